@@ -1,0 +1,1 @@
+"""Estimators: epochs of readings in, positions out."""

@@ -1,0 +1,1 @@
+"""The floor plan: its support, its walls, and the wall count of a link."""

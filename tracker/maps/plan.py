@@ -1,0 +1,245 @@
+"""The floor plan."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from shapely import Geometry
+
+from tracker.errors import InputError
+from tracker.maps.barriers import Barriers
+from tracker.maps.crossings import Faces, WallCounter
+from tracker.maps.enclosure import enclosed_floor
+from tracker.maps.features import (
+    Room,
+    Wall,
+    area_of,
+    faces_of,
+    opening,
+    segments_of,
+    simple_parts,
+)
+from tracker.numeric import Bools, Floats, Ints, as_points
+
+DEEPEST_MOUNT = 0.5
+"""An anchor in a solid hangs on it if it is within this many metres of a face."""
+
+_COUNTERS_KEPT = 32
+
+
+class FloorPlan:
+    """One floor of a building, in metres.
+
+    The *support* is where the agent can be: the `outline`, less the `walls` and the `keep_out`
+    areas, with the `doors` cut open. With no outline it is what the outer walls enclose, or else
+    their bounding box. The space outside the outline counts as a solid wall. A keep-out area
+    stops the agent but not the radio.
+    """
+
+    def __init__(
+        self,
+        walls: Iterable[Wall | Geometry] = (),
+        *,
+        outline: Geometry | None = None,
+        doors: Iterable[Geometry] = (),
+        rooms: Iterable[Room] = (),
+        keep_out: Iterable[Geometry] = (),
+    ):
+        drawn = [wall if isinstance(wall, Wall) else Wall(wall) for wall in walls]
+        doors = tuple(doors)
+        shapes = [wall.geometry for wall in drawn]
+        if not np.isfinite(shapely.get_coordinates([*shapes, *doors, outline])).all():
+            raise InputError("The plan has a coordinate that is not a finite number.")
+        if outline is None and shapely.is_empty(shapes).all():
+            raise InputError("The plan is empty: it needs walls or an outline.")
+
+        outline = area_of(enclosed_floor(shapes) if outline is None else outline)
+        pierced = _pierce(drawn, doors)
+        filled = [_footprint(wall) for wall in pierced] + [area_of(area) for area in keep_out]
+        support = area_of(outline.difference(shapely.union_all(filled)))
+        if support.area < 1e-6:
+            raise InputError(
+                "The plan has no free space: its walls fill it, or they span no area. "
+                "Check that it is not inverted, or give it an outline."
+            )
+        self._assemble(pierced, outline, support, doors, tuple(rooms))
+
+    def _assemble(
+        self,
+        walls: tuple[Wall, ...],
+        outline: Geometry,
+        support: Geometry,
+        doors: tuple[Geometry, ...] = (),
+        rooms: tuple[Room, ...] = (),
+    ) -> None:
+        self.walls = walls
+        """One line or one polygon each, with the doors cut out."""
+        self.outline, self.support, self.doors, self.rooms = outline, support, doors, rooms
+        shapely.prepare(self.support)
+        self._counters: dict[tuple[float, float], WallCounter] = {}
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The support's bounding box: least x, least y, greatest x, greatest y."""
+        return self.support.bounds
+
+    def contains(self, points: ArrayLike) -> Bools:
+        """(n,): whether each of (n, 2) points lies in the support."""
+        points = as_points(points)
+        return shapely.intersects_xy(self.support, points[:, 0], points[:, 1])
+
+    def count_walls(self, points: ArrayLike, anchor: Sequence[float]) -> Ints:
+        """(n,): the number of walls between each of (n, 2) points and `anchor`, an (x, y)."""
+        no_weights = np.empty((len(self._builds), 0))
+        return self._counter(anchor).count(as_points(points), no_weights)[0]
+
+    def blocks(self, origins: ArrayLike, targets: ArrayLike) -> Bools:
+        """(n,): whether each straight move from the support meets a wall or leaves the support."""
+        origins, targets = as_points(origins), as_points(targets)
+        if len(origins) != len(targets):
+            raise InputError(f"There are {len(origins)} origins but {len(targets)} targets.")
+        return self._barriers.block(origins, targets)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """(count, 2) points drawn uniformly from the support."""
+        low, high = np.reshape(self.bounds, (2, 2))
+        share = self.support.area / np.prod(high - low)
+        found = np.empty((0, 2))
+        while len(found) < count:
+            draws = min(int(1.2 * (count - len(found)) / share) + 16, 1_000_000)
+            tried = rng.uniform(low, high, (draws, 2))
+            found = np.concatenate([found, tried[self.contains(tried)]])
+        return found[:count]
+
+    def room_at(self, point: Sequence[float] | Floats) -> str | None:
+        """The name of the smallest room that holds an (x, y) point, if any does."""
+        if not self.rooms:
+            return None
+        found = self._room_index.query(shapely.Point(point), predicate="intersects")
+        holding = sorted((self.rooms[i].geometry.area, i) for i in found)
+        return self.rooms[holding[0][1]].name if holding else None
+
+    @cached_property
+    def _builds(self) -> list["Build"]:
+        """The distinct makes of wall. The plain one comes first and the thickest last."""
+        described = {_build_of(wall) for wall in self.walls} - {Build()}
+        return [
+            Build(),
+            *sorted(described, key=lambda b: (b.thickness or 0, b.permittivity or 0, str(b))),
+        ]
+
+    @cached_property
+    def _room_index(self) -> shapely.STRtree:
+        return shapely.STRtree([room.geometry for room in self.rooms])
+
+    @cached_property
+    def _shapes(self) -> tuple[np.ndarray, Bools]:
+        """The walls' geometries, and which of them are solid."""
+        shapes = np.array([wall.geometry for wall in self.walls], dtype=object)
+        return shapes, shapely.get_dimensions(shapes) == 2
+
+    @cached_property
+    def _barriers(self) -> Barriers:
+        shapes, solid = self._shapes
+        edges, _ = faces_of(shapely.get_parts(self.support))
+        return Barriers(np.concatenate([edges, segments_of(shapes[~solid])[0]]))
+
+    @cached_property
+    def _faces(self) -> Faces:
+        shapes, solid = self._shapes
+        rank = {build: index for index, build in enumerate(self._builds)}
+        build = np.array([rank[_build_of(wall)] for wall in self.walls], dtype=int)
+        thickness = np.array([wall.thickness or 0.0 for wall in self.walls])
+        lines, line = segments_of(shapes[~solid])
+        solids, polygon = faces_of(shapes[solid])
+        outside = faces_of(shapely.get_parts(self.outline))[0][:, [2, 3, 0, 1]]
+        segments = np.concatenate([lines, solids, outside])
+        return Faces(
+            segments=segments,
+            solid=np.arange(len(segments)) >= len(lines),
+            build=np.r_[build[~solid][line], build[solid][polygon], np.zeros(len(outside), int)],
+            half_thickness=np.r_[thickness[~solid][line] / 2, np.zeros(len(solids) + len(outside))],
+        )
+
+    def _counter(self, anchor: Sequence[float]) -> WallCounter:
+        if len(anchor) not in (2, 3) or not np.isfinite(anchor).all():
+            raise InputError(f"An anchor must be a finite (x, y), not {anchor}.")
+        position = float(anchor[0]), float(anchor[1])
+        if position not in self._counters:
+            if len(self._counters) >= _COUNTERS_KEPT:
+                del self._counters[next(iter(self._counters))]
+            self._counters[position] = WallCounter(self._faces, position, *self._mount(position))
+        return self._counters[position]
+
+    def _mount(self, anchor: tuple[float, float]) -> tuple[int, bool]:
+        """How many solids are around the anchor, and whether it hangs on one."""
+        shapes, solid = self._shapes
+        point = shapely.Point(anchor)
+        solids = shapes[solid]
+        touching = solids[shapely.intersects(solids, point)]
+        depths = list(shapely.distance(shapely.boundary(touching), point))
+        if not self.outline.contains(point):
+            depths.append(self.outline.distance(point))
+        return sum(int(depth > 1e-9) for depth in depths), bool(
+            depths and max(depths) <= DEEPEST_MOUNT
+        )
+
+
+class Build(NamedTuple):
+    """What a wall is made of, as far as the plan says."""
+
+    thickness: float | None = None
+    permittivity: float | None = None
+    material: str | None = None
+
+
+def traced_plan(solids: Iterable[Geometry], outline: Geometry, support: Geometry) -> FloorPlan:
+    """A plan from polygons known to be valid and to fit together, which spares the overlay."""
+    plan = FloorPlan.__new__(FloorPlan)
+    plan._assemble(tuple(map(Wall, solids)), outline, support)
+    return plan
+
+
+def wall_builds(plan: FloorPlan) -> list[Build]:
+    """The distinct makes of wall in `plan`, in the order that `weigh_walls` expects."""
+    return plan._builds
+
+
+def weigh_walls(
+    plan: FloorPlan, points: Floats, anchor: Sequence[float], weights: Floats
+) -> tuple[Ints, Floats]:
+    """As `count_walls`, with the (n, k) sums of (builds, k) `weights` over the walls counted."""
+    return plan._counter(anchor).count(points, weights)
+
+
+def _build_of(wall: Wall) -> Build:
+    return Build(wall.thickness, wall.permittivity, wall.material)
+
+
+def _pierce(walls: list[Wall], doors: tuple[Geometry, ...]) -> tuple[Wall, ...]:
+    shapes = shapely.make_valid(
+        np.array([wall.geometry for wall in walls], dtype=object), method="structure"
+    )
+    if doors:
+        openings = shapely.union_all([opening(door) for door in doors])
+        shapely.prepare(openings)
+        cut = shapely.intersects(openings, shapes)
+        shapes[cut] = shapely.difference(shapes[cut], openings)
+    parts, source = simple_parts(shapes)
+    return tuple(
+        replace(walls[index], geometry=part)
+        for part, index in zip(parts, source, strict=True)
+        if part.length > 0
+    )
+
+
+def _footprint(wall: Wall) -> Geometry | None:
+    if wall.geometry.area > 0:
+        return wall.geometry
+    if wall.thickness is None:
+        return None
+    return wall.geometry.buffer(wall.thickness / 2, cap_style="flat", join_style="mitre")

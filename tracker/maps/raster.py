@@ -1,0 +1,100 @@
+"""Floor plans from pixels."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from shapely import Geometry
+
+from tracker.errors import InputError
+from tracker.maps.enclosure import LEAST_ENCLOSED, WIDEST_GAP
+from tracker.maps.plan import FloorPlan, traced_plan
+from tracker.maps.tracing import trace
+from tracker.numeric import Bools
+
+HAIRLINE = 0.04
+"""Gaps in a wall narrower than this many metres are the grain of a scan, and are filled."""
+
+SPECK = 0.1
+"""Marks in a drawing that fit in a square of this many metres are dirt or dither, not walls."""
+
+
+def plan_from_pixels(
+    occupied: Bools,
+    free: Bools | None,
+    resolution: float,
+    origin: Sequence[float],
+    *,
+    outline: Geometry | None = None,
+    doors: Iterable[Geometry] = (),
+) -> FloorPlan:
+    """A plan from (rows, columns) masks whose first row is the far edge, as in an image.
+
+    `origin` is the lower-left corner's (x, y) or (x, y, yaw), and `resolution` is metres a pixel.
+
+    A robot's map says which pixels are `free`; the rest of those not occupied are unknown. Unknown
+    space that adjoins a wall is the inside of that wall, or the outdoors, and is solid. Unknown
+    specks in the open stop the agent but not the radio.
+
+    A drawing has `free=None`. Its floor is `outline`, or else what its outer walls enclose.
+    """
+    yaw = origin[2] if len(origin) > 2 else 0.0
+    rotation = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+
+    def polygons(mask: Bools) -> np.ndarray:
+        return trace(mask[::-1], resolution * rotation, np.array(origin[:2], dtype=float))
+
+    if free is None:
+        solid = _fill_hairlines(_without_specks(occupied, resolution), resolution)
+        floor, unknown = _enclosed(solid, resolution), np.zeros_like(solid)
+    else:
+        regions, count = ndimage.label(~free, np.ones((3, 3)))
+        walled = np.zeros(count + 1, bool)
+        walled[regions[occupied & ~free]] = True
+        solid = _fill_hairlines(walled[regions], resolution)
+        floor, unknown = np.ones_like(free), ~free & ~solid
+
+    walkable = floor & ~solid & ~unknown
+    if outline is None and not walkable.any():
+        raise InputError("The plan has no free space. Check that its image is not inverted.")
+    doors = tuple(doors)
+    if outline is None:
+        outline = shapely.multipolygons(polygons(floor))
+        if not doors:
+            return traced_plan(polygons(solid), outline, shapely.multipolygons(polygons(walkable)))
+    return FloorPlan(polygons(solid), outline=outline, doors=doors, keep_out=polygons(unknown))
+
+
+def _without_specks(walls: Bools, resolution: float) -> Bools:
+    marks, _ = ndimage.label(walls, np.ones((3, 3)))
+    extents = [max(r.stop - r.start, c.stop - c.start) for r, c in ndimage.find_objects(marks)]
+    return (np.array([0, *extents]) * resolution >= SPECK - 1e-9)[marks]
+
+
+def _fill_hairlines(walls: Bools, resolution: float) -> Bools:
+    width = int(HAIRLINE / resolution)
+    if not 0 < width < min(walls.shape):
+        return walls
+    return ndimage.grey_closing(walls, size=(width + 1, width + 1), mode="nearest") | walls
+
+
+def _enclosed(walls: Bools, resolution: float) -> Bools:
+    """`enclosure.enclosed_floor`, on pixels. A blank drawing is all floor."""
+    rows = np.flatnonzero(walls.any(axis=1))
+    if len(rows) == 0:
+        return np.ones_like(walls)
+    first = walls[rows].argmax(axis=1)
+    last = walls.shape[1] - 1 - walls[rows, ::-1].argmax(axis=1)
+    box = np.s_[rows[0] : rows[-1] + 1, first.min() : last.max() + 1]
+    hull = shapely.multipoints(np.c_[np.r_[first, last], np.r_[rows, rows]]).convex_hull
+
+    reach = min(math.ceil(WIDEST_GAP / 2 / resolution), max(walls.shape))
+    thick = ndimage.maximum_filter(np.pad(walls[box], reach + 1), 2 * reach + 1)
+    regions, _ = ndimage.label(~thick)
+    outdoors = ndimage.maximum_filter(regions == regions[0, 0], 2 * reach + 1)
+    inside = ~outdoors[reach + 1 : -reach - 1, reach + 1 : -reach - 1]
+    floor = np.zeros_like(walls)
+    floor[box] = inside if inside.sum() > LEAST_ENCLOSED * hull.area else True
+    return floor

@@ -1,0 +1,1 @@
+"""Readings, likelihoods, motion and their parameters."""

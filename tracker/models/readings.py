@@ -1,0 +1,133 @@
+"""Anchors, readings, and the epochs in which estimators take them."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from tracker.errors import InputError
+from tracker.numeric import Bools, Floats, Ints
+
+SPEED_OF_LIGHT = 299_792_458.0
+"""Metres a second."""
+
+EPOCH_WINDOW = 0.1
+"""Seconds within which readings count as simultaneous, unless a scenario says otherwise."""
+
+Kind: TypeAlias = Literal["range", "tdoa", "rss"]
+"""A time of arrival is a `range`, once it is multiplied by the speed of light."""
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A fixed radio, in metres. It is never heard from beyond `max_range` on the plan."""
+
+    x: float
+    y: float
+    z: float | None = None
+    max_range: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not all(map(math.isfinite, (self.x, self.y, self.z or 0.0))):
+            raise InputError(f"An anchor's position must be finite, not {self.x, self.y, self.z}.")
+        if not self.max_range > 0:
+            raise InputError(f"An anchor's max_range must be above 0 m, not {self.max_range}.")
+
+
+class Reading(NamedTuple):
+    """One measurement: metres for `range` and `tdoa`, dBm for `rss`.
+
+    A `tdoa` is the arrival at `anchor` minus the arrival at `reference`.
+    """
+
+    anchor: str
+    value: float
+    kind: Kind = "range"
+    reference: str | None = None
+
+
+class Epoch(NamedTuple):
+    """Readings close enough in time to share a position. `time` is the last one's, in seconds."""
+
+    time: float
+    readings: tuple[Reading, ...]
+
+
+def group_into_epochs(
+    readings: Iterable[tuple[float, Reading]], window: float = EPOCH_WINDOW
+) -> Iterator[Epoch]:
+    """Group (time, reading) pairs, given in order of time, without looking ahead.
+
+    An epoch ends `window` seconds after its first reading, or sooner if a link repeats.
+    Readings with the same time are never parted.
+    """
+    held: list[Reading] = []
+    links: set[tuple[str, Kind, str | None]] = set()
+    first = last = -math.inf
+    for time, reading in readings:
+        link = reading.anchor, reading.kind, reading.reference
+        if held and time > last and (time - first > window - 1e-6 or link in links):
+            yield Epoch(last, tuple(held))
+            held, links = [], set()
+        if not held:
+            first = time
+        held.append(reading)
+        links.add(link)
+        last = time
+    if held:
+        yield Epoch(last, tuple(held))
+
+
+@dataclass(frozen=True)
+class Log:
+    """Finite readings in order of time, as (n,) columns. Units are those of `Reading`."""
+
+    anchor_ids: tuple[str, ...]
+    time: Floats
+    anchor: Ints
+    """Indices into `anchor_ids`."""
+    value: Floats
+    kind: Ints
+    """Indices into `KINDS`."""
+    reference: Ints
+    """Indices into `anchor_ids`; -1 where the kind is not `tdoa`."""
+
+    @classmethod
+    def of(cls, anchor_ids: Iterable[str], epochs: Iterable[Epoch]) -> "Log":
+        """The log that holds `epochs`."""
+        ids = tuple(anchor_ids)
+        index: dict[str | None, int] = {name: i for i, name in enumerate(ids)} | {None: -1}
+        rows = [
+            (time, index[r.anchor], r.value, KINDS.index(r.kind), index[r.reference])
+            for time, readings in epochs
+            for r in readings
+        ]
+        time, anchor, value, kind, reference = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
+        return cls(ids, time, anchor.astype(int), value, kind.astype(int), reference.astype(int))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __iter__(self) -> Iterator[tuple[float, Reading]]:
+        names = [*self.anchor_ids, None]
+        for start in range(0, len(self), 10_000):
+            columns = self.time, self.anchor, self.value, self.kind, self.reference
+            rows = zip(
+                *(column[start : start + 10_000].tolist() for column in columns), strict=True
+            )
+            for time, anchor, value, kind, reference in rows:
+                yield time, Reading(self.anchor_ids[anchor], value, KINDS[kind], names[reference])
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """The kinds of reading that occur."""
+        return tuple(KINDS[code] for code in np.flatnonzero(np.bincount(self.kind)))
+
+    def select(self, rows: Bools | Ints | slice) -> "Log":
+        """The log of the chosen rows."""
+        columns = self.time, self.anchor, self.value, self.kind, self.reference
+        return Log(self.anchor_ids, *(column[rows] for column in columns))

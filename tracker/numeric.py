@@ -1,0 +1,38 @@
+"""Array types, and the decorator that compiles inner loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tracker.errors import InputError
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba, and cache the result on disk where any cache folder is writable.
+
+    `fastmath` stays off: log-weights hold -inf, and geometry needs exact signs. A kernel calls
+    only kernels of its own file, because numba's cache does not notice changes in other files.
+    """
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(error_model="numpy")(function))
+
+
+def as_points(points: ArrayLike) -> Floats:
+    """`points` as a contiguous (n, 2) float array. A lone (x, y) becomes one row."""
+    array = np.asarray(points, dtype=np.float64)
+    if array.shape in ((2,), (0,)):
+        array = array.reshape(-1, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"Points must have the shape (n, 2), not {array.shape}.")
+    return np.require(array, requirements=["C", "W"])
