@@ -5,6 +5,7 @@ metres for ranges and for linear RSS, decibels of loss for log-distance RSS. Bia
 deviations below are in the unit of `z`. docs/model.md has the equations.
 """
 
+import math
 from dataclasses import field
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
@@ -12,7 +13,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
-from tracker.models.readings import Kind
+from tracker.models.readings import Anchor, Kind
 from tracker.numeric import Floats
 
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -24,6 +25,8 @@ Sensor: TypeAlias = Literal["range", "rss"]
 
 NEAREST = 0.1
 """Metres. Logarithms and powers take shorter distances as this one, and so stay finite."""
+
+_SAME_PLACE = 0.25
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -110,6 +113,16 @@ class Propagation:
         if self.path_loss is not None and self.logarithmic:
             distance = 10 * self.path_loss.slope * np.log10(np.maximum(distance, NEAREST))
         return self.offset + (1 + self.stretch) * distance
+
+    def correction(self, name: str, anchor: Anchor) -> AnchorCorrection:
+        """What is known of an anchor, if it still stands where it was calibrated."""
+        known = self.anchors.get(name)
+        if (
+            known is None
+            or math.dist(known.position or (anchor.x, anchor.y), (anchor.x, anchor.y)) > _SAME_PLACE
+        ):
+            return AnchorCorrection()
+        return known
 
     def noise_sd(self, distance: Floats) -> Floats:
         """The paper's `sd_n`."""

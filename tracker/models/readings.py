@@ -37,6 +37,19 @@ class Anchor:
         if not self.max_range > 0:
             raise InputError(f"An anchor's max_range must be above 0 m, not {self.max_range}.")
 
+    def rise(self, agent_height: float | None) -> float:
+        """Metres above the agent, or 0 if either height is unknown."""
+        return 0.0 if self.z is None or agent_height is None else self.z - agent_height
+
+    def distance(self, points: Floats, agent_height: float | None) -> Floats:
+        """(n,) metres to an agent at each of (n, 2) points."""
+        across, along = points[:, 0] - self.x, points[:, 1] - self.y
+        return np.sqrt(across * across + along * along + self.rise(agent_height) ** 2)
+
+    def covers(self, points: Floats) -> Bools:
+        """(n,): whether each point lies in the coverage disc."""
+        return self.distance(points, None) <= self.max_range
+
 
 class Reading(NamedTuple):
     """One measurement: metres for `range` and `tdoa`, dBm for `rss`.
@@ -129,5 +142,7 @@ class Log:
 
     def select(self, rows: Bools | Ints | slice) -> "Log":
         """The log of the chosen rows."""
-        columns = self.time, self.anchor, self.value, self.kind, self.reference
-        return Log(self.anchor_ids, *(column[rows] for column in columns))
+        return Log(
+            self.anchor_ids, self.time[rows], self.anchor[rows],
+            self.value[rows], self.kind[rows], self.reference[rows],
+        )  # fmt: skip

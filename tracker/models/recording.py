@@ -22,6 +22,19 @@ class Site:
     agent_height: float | None = None
     """Metres, in the anchors' frame. Without it, distances are planar."""
 
+    def layout(self) -> "Layout":
+        """The site as a map-unaware estimator may know it."""
+        return Layout(self.plan.bounds, self.anchors, self.agent_height)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A site with only the bounding box of its plan."""
+
+    bounds: tuple[float, float, float, float]
+    anchors: Mapping[str, Anchor]
+    agent_height: float | None = None
+
 
 @dataclass(frozen=True)
 class Trajectory:

@@ -1,0 +1,42 @@
+"""Whether an estimate deserves trust."""
+
+import math
+from collections.abc import Sequence
+
+from tracker.estimators.base import Status
+from tracker.numeric import Floats
+
+FIX_RADIUS = 2.5
+"""Metres of root-mean-square spread within which a belief is a fix."""
+
+_LOST_RADIUS = 4.0
+_SURPRISING = 3.0
+"""Nats below the density's peak. About one reading in twenty is, at the true position."""
+_READINGS_REMEMBERED = 12
+
+
+def spread_of(covariance: Floats) -> float:
+    """The root-mean-square radius of a (2, 2) covariance."""
+    return math.sqrt(covariance[0, 0] + covariance[1, 1])
+
+
+class Health:
+    """Lost means that the belief has spread out again, or that half the readings contradict it."""
+
+    def __init__(self) -> None:
+        self._status: Status = "searching"
+        self._contradicted = 0.0
+
+    def assess(self, covariance: Floats, misfits: Sequence[float]) -> Status:
+        """The status, given the belief's covariance and each new reading's misfit in nats."""
+        for misfit in misfits:
+            self._contradicted += (
+                (misfit > _SURPRISING) - self._contradicted
+            ) / _READINGS_REMEMBERED
+        spread = spread_of(covariance)
+        if self._status == "tracking":
+            if spread > _LOST_RADIUS or self._contradicted > 0.5:
+                self._status = "lost"
+        elif spread < FIX_RADIUS and self._contradicted < 0.35:
+            self._status = "tracking"
+        return self._status
