@@ -1,0 +1,145 @@
+"""The map-unaware baseline: filterpy's extended Kalman filter, with an NLOS detector.
+
+It knows the plan's bounding box and nothing else of it. For each link the detector gives a chance
+of NLOS, and the link's bias and variance blend between the paper's two map-unaware models by that
+chance. A reading that neither state explains is downweighted. The filter starts from a global
+search over the box, repeats that search every few seconds, and restarts where the search keeps
+finding a far better position than its own.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
+from scipy.linalg import block_diag
+
+from tracker.estimators.base import Estimate, elapsed, estimate_of
+from tracker.estimators.blind_links import Batch, BlindLinks, batches_of
+from tracker.estimators.health import FIX_RADIUS, Health, spread_of
+from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
+from tracker.models.evidence import Evidence, Term, by_sensor
+from tracker.models.grid import Grid
+from tracker.models.motion import transition
+from tracker.models.parameters import Baseline
+from tracker.models.readings import Epoch
+from tracker.models.recording import Layout
+from tracker.numeric import Floats
+
+_GATE = 3.0
+"""Innovations beyond this many deviations lose weight in proportion."""
+_SEARCH_CELLS = 900
+_SEARCH_SECONDS = 3.0
+"""How often the filter checks itself, and how old a reading may be to serve in a search."""
+_DIVERGED, _TOLERATED = 8.0, 3.0
+"""Restart once searches have beaten the filter by this many nats in all, beyond this many each."""
+
+
+class Ekf:
+    """Tracks one agent, with the state (x, y, vx, vy). It needs no starting position."""
+
+    def __init__(self, layout: Layout, baseline: Baseline, *, detector: Detector | None = None):
+        self._baseline = baseline
+        self._models = by_sensor(baseline.range, baseline.rss)
+        self._links = BlindLinks(layout, self._models)
+        self._evidence = Evidence(layout.anchors, self._models)
+        self._detector = detector or InnovationDetector(self._models)
+        self._box = np.reshape(layout.bounds, (2, 2))
+        grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
+        self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
+        self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
+        self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
+        self._time: float | None = None
+        self._started = False
+        self._waiting_since = self._searched_at = self._beaten_by = 0.0
+        self._health = Health()
+
+    def update(self, epoch: Epoch) -> Estimate:
+        """Take in an epoch, and estimate the position at its time."""
+        seconds = elapsed(self._time, epoch.time)
+        terms = self._evidence.terms(epoch.readings, epoch.time)
+        self._time = epoch.time
+        self._recent |= {(term.sensor, *term.anchors): (epoch.time, term) for term in terms}
+
+        kalman, misfits = self._kalman, []
+        if seconds < np.inf and self._started:
+            self._predict(seconds)
+        vague = spread_of(kalman.P) > np.hypot(*np.ptp(self._box, axis=0)) / 2
+        if seconds == np.inf or (self._started and vague):
+            self._started, self._waiting_since, self._health = False, epoch.time, Health()
+        if self._started and terms:
+            misfits = self._correct(epoch.time, batches_of(terms))
+        if not self._started or epoch.time - self._searched_at >= _SEARCH_SECONDS:
+            self._search(epoch.time)
+        kalman.x[:2] = kalman.x[:2].clip(*self._box)
+
+        covariance = kalman.P[:2, :2] * self._baseline.covariance_scale
+        status = self._health.assess(covariance, misfits)
+        return estimate_of(epoch.time, kalman.x[:2], covariance, status)
+
+    def _predict(self, seconds: float) -> None:
+        step = transition(self._baseline.motion, seconds)
+        motion, noise = np.eye(4), np.zeros((4, 4))
+        for place, pace in ((0, 2), (1, 3)):
+            motion[place, pace], motion[pace, pace] = step.carry, step.decay
+            noise[place, place], noise[pace, pace] = step.position_variance, step.velocity_variance
+            noise[place, pace] = noise[pace, place] = step.covariance
+        self._kalman.F, self._kalman.Q = motion, noise
+        self._kalman.predict()
+
+    def _correct(self, time: float, batches: Sequence[Batch]) -> list[float]:
+        """One Kalman update with all the batches. Returns each reading's misfit in nats."""
+        innovations, gradients, noises, misfits = zip(
+            *(self._linearise(time, batch) for batch in batches), strict=True
+        )
+        innovation = np.concatenate(innovations)
+        jacobian = np.zeros((len(innovation), 4))
+        jacobian[:, :2] = np.concatenate(gradients)
+        noise = noises[0] if len(noises) == 1 else block_diag(*noises)
+        self._kalman.update(innovation, lambda _: jacobian, lambda _: 0.0, R=noise)
+        return np.concatenate(misfits).tolist()
+
+    def _linearise(self, time: float, batch: Batch) -> tuple[Floats, Floats, Floats, Floats]:
+        """A batch's innovations, their gradients, their noise covariance, and the misfits."""
+        model, covariance = self._models[batch.sensor], self._kalman.P[:2, :2]
+        links = self._links.residuals(batch, self._kalman.x[None, :2], np.trace(covariance) / 2)
+        residual, distance, slope, direction = (values[0] for values in links)
+        gradient = slope[:, None] * direction
+        doubt = ((gradient @ covariance) * gradient).sum(axis=1)
+
+        clear, blocked = state_log_densities(model, residual, distance, doubt)
+        chance = self._detector.detect(time, batch.sensor, batch.anchors, blocked - clear)
+        noise = model.noise_sd(distance) ** 2
+        bias, bias_sd = bias_moments(model, distance)
+        as_blocked = chance / (noise + bias_sd**2)
+        variance = 1 / ((1 - chance) / noise + as_blocked)
+        innovation = residual - variance * as_blocked * bias
+
+        misfit = innovation**2 / (variance + doubt) / 2
+        variance *= np.maximum(2 * misfit / _GATE**2, 1) / batch.weights
+        if not batch.differenced:
+            return innovation, gradient, np.diag(variance), misfit
+        shared = np.diag(variance[1:]) + variance[0]
+        return innovation[1:] - innovation[0], gradient[1:] - gradient[0], shared, misfit
+
+    def _search(self, time: float) -> None:
+        """Score the whole box on the latest reading of each link, and start there if need be."""
+        self._searched_at = time
+        self._recent = {k: v for k, v in self._recent.items() if time - v[0] <= _SEARCH_SECONDS}
+        terms = [term for _, term in self._recent.values()][-32:]
+        points = np.vstack([self._candidates, self._kalman.x.ravel()[:2]])
+        scores = self._links.log_likelihood(batches_of(terms), points, self._cell_variance)
+        best = scores[:-1].max()
+        self._beaten_by = max(self._beaten_by + best - scores[-1] - _TOLERATED, 0)
+        if self._started and self._beaten_by < _DIVERGED:
+            return
+
+        weights = np.exp(scores[:-1] - best)
+        weights /= weights.sum()
+        centre = self._candidates[weights.argmax()] if terms else self._box.mean(axis=0)
+        away = self._candidates - centre
+        covariance = (weights * away.T) @ away + self._cell_variance * np.eye(2)
+        self._kalman.x = np.r_[centre, 0.0, 0.0]
+        self._kalman.P = block_diag(covariance, self._baseline.motion.speed**2 / 2 * np.eye(2))
+        self._beaten_by = 0.0
+        waited = time - self._waiting_since >= _SEARCH_SECONDS
+        self._started = waited or spread_of(covariance) < FIX_RADIUS
