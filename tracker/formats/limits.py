@@ -1,0 +1,25 @@
+"""How large an input may be. Each limit is far above real use, and docs/scenario.md lists them."""
+
+from tracker.errors import InputError
+
+TABLE_BYTES = 4_000_000_000
+"""A log, bag or other table, once unzipped."""
+DOCUMENT_BYTES = 200_000_000
+"""A file that is held whole: GeoJSON, DXF, an image, or a workbook once unzipped."""
+YAML_BYTES = 20_000_000
+YAML_VALUES = 2_000_000
+"""Values in a YAML file, counting each use of an alias in full."""
+LINE_CHARACTERS = 1_000_000
+READINGS = 50_000_000
+PIXELS = 100_000_000
+SEGMENTS = 1_000_000
+NESTING = 32
+"""Levels of YAML, JSON or DXF blocks."""
+COORDINATE = 1e8
+"""Metres from the origin. Any grid on Earth stays below it."""
+
+
+def require_at_most(count: float, limit: float, what: str, source: object, mend: str) -> None:
+    """Refuse `source`, a file, if it holds more than `limit` of `what`."""
+    if count > limit:
+        raise InputError(f"{source}: it has more than the limit of {limit:,.0f} {what}. {mend}")

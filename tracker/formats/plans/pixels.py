@@ -1,0 +1,149 @@
+"""Plans in pixels: plain images, and the maps that ROS saves."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from tracker.errors import InputError
+from tracker.formats import limits
+from tracker.formats.ledger import Ledger
+from tracker.formats.plans.drawing import blamed_on, marks
+from tracker.formats.spec import MapSpec, resolve_path
+from tracker.formats.text import read_bytes
+from tracker.formats.yaml_file import read_yaml
+from tracker.maps.plan import FloorPlan
+from tracker.numeric import Bools, Ints
+
+_UNKNOWN_GREY = 205
+_FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF")
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Coordinate = Annotated[float, Field(gt=-limits.COORDINATE, lt=limits.COORDINATE)]
+
+
+class _RosMap(BaseModel):
+    """The keys that the map servers read. They pass over any other, and so does this."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    image: str
+    resolution: Annotated[float, Field(ge=1e-6, le=1e3)]
+    origin: Annotated[tuple[_Coordinate, ...], Field(min_length=2, max_length=3)]
+    negate: bool = False
+    occupied_thresh: _Share = 0.65
+    free_thresh: _Share = 0.196
+    mode: Literal["trinary", "scale", "raw"] = "trinary"
+
+    @field_validator("origin", mode="before")
+    @classmethod
+    def _without_nan_yaw(cls, origin: Any) -> Any:
+        """Some savers write `-nan` for a yaw of 0."""
+        unset = isinstance(origin, list) and "nan" in str(origin[2:]).lower()
+        return origin[:2] if unset else origin
+
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _in_lower_case(cls, mode: Any) -> Any:
+        return mode.lower() if isinstance(mode, str) else mode
+
+
+def read_image(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
+    """A drawing with dark walls on a light or transparent ground."""
+    grey, alpha = _read_pixels(path, ledger)
+    if spec.resolution is None:
+        raise InputError(
+            f"{path}: an image needs a scale. Set `resolution` to the metres in a pixel: a known "
+            "length over its length in pixels. For a ROS map, name its YAML file instead."
+        )
+    dark = grey < 128 if alpha is None else (255 - grey.astype(np.uint16)) * alpha > 127 * 255
+    if dark.mean() > 0.5:
+        ledger.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
+    return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec)
+
+
+def read_ros_map(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
+    """A map server's YAML file and its image."""
+    document = read_yaml(path, ledger)
+    keys = document.validated(_RosMap)
+    if keys.free_thresh > keys.occupied_thresh:
+        raise InputError(
+            f"{document.place('free_thresh')}: free_thresh is above occupied_thresh. Swap them."
+        )
+    image = resolve_path(keys.image, path.parent)
+    if not image.exists() and (path.parent / image.name).is_file():
+        ledger.note(path, f"{keys.image} is missing, so the {image.name} beside it was read.")
+        image = path.parent / image.name
+    grey, alpha = _read_pixels(image, ledger)
+
+    levels = np.arange(256)
+    if keys.mode == "raw":
+        occupancy = np.where(levels <= 100, levels / 100, np.nan)
+    else:
+        occupancy = (levels if keys.negate else 255 - levels) / 255
+    is_occupied = occupancy >= keys.occupied_thresh
+    is_free = (occupancy <= keys.free_thresh) & ~is_occupied
+    occupied, free = is_occupied[grey], is_free[grey]
+    if alpha is not None:
+        occupied, free = occupied & (alpha == 255), free & (alpha == 255)
+    if is_free[_UNKNOWN_GREY] and (share := np.mean(free & (grey == _UNKNOWN_GREY))) > 0.01:
+        ledger.note(
+            path,
+            f"free_thresh makes grey {_UNKNOWN_GREY}, which savers write for unknown, free "
+            f"({share:.0%} of the map). Lower it to 0.196 to keep the agent out of there.",
+        )
+    return _plan(occupied, free, keys.resolution, keys.origin, spec)
+
+
+def _plan(
+    occupied: Bools, free: Bools | None, resolution: float, origin: tuple[float, ...], spec: MapSpec
+) -> FloorPlan:
+    from tracker.maps.raster import plan_from_pixels
+
+    corners = sum(_corners(mask) for mask in (occupied, free) if mask is not None)
+    mend = "Clean its noise, or lower its resolution."
+    limits.require_at_most(corners, limits.SEGMENTS, "segments", spec.file, mend)
+    doors, outline = marks(spec)
+    with blamed_on(spec):
+        return plan_from_pixels(occupied, free, resolution, origin, outline=outline, doors=doors)
+
+
+def _corners(mask: Bools) -> int:
+    edges = mask[1:] ^ mask[:-1]
+    return int(np.count_nonzero(edges[:, 1:] ^ edges[:, :-1]))
+
+
+def _read_pixels(path: Path, ledger: Ledger) -> tuple[Ints, Ints | None]:
+    """(rows, columns) grey levels from 0 to 255, and opacities if any pixel is not opaque."""
+    from PIL import Image, ImageOps
+
+    content = io.BytesIO(read_bytes(path, ledger))
+    pixels = limits.PIXELS + 1
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            opened = Image.open(content, formats=_FORMATS)
+            pixels = opened.width * opened.height
+            if pixels <= limits.PIXELS:
+                ImageOps.exif_transpose(opened, in_place=True)
+                return _grey_and_alpha(opened)
+    except Image.DecompressionBombError:
+        pass
+    except Exception:  # Pillow's decoders raise many kinds of error on damaged files.
+        raise InputError(f"{path}: the image is damaged or unknown. Save it as PNG.") from None
+    raise InputError(
+        f"{path}: it has more than the limit of {limits.PIXELS:,} pixels. Scale it down or crop it."
+    )
+
+
+def _grey_and_alpha(image: Any) -> tuple[Ints, Ints | None]:
+    if image.mode.startswith("I"):
+        return (np.asarray(image) >> 8).clip(0, 255).astype(np.uint8), None
+    if image.mode in ("1", "L") and not image.has_transparency_data:
+        return np.asarray(image.convert("L")), None
+    channels = np.asarray(image.convert("RGBA"))
+    total = channels[..., 0].astype(np.uint16) + channels[..., 1] + channels[..., 2]
+    alpha = channels[..., 3]
+    return ((total + 1) // 3).astype(np.uint8), None if alpha.min() == 255 else alpha

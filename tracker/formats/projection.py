@@ -1,0 +1,70 @@
+"""Between longitude and latitude and the metres of a plan, and tracks as GeoJSON."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tracker.formats.output import atomic_write
+from tracker.numeric import Floats
+
+_EQUATOR = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The plane that touches the WGS 84 ellipsoid at an origin in degrees: x east, y north.
+
+    Within 10 km of the origin it changes lengths by about a millionth at most.
+    """
+
+    longitude: float
+    latitude: float
+
+    def to_metres(self, degrees: Floats) -> Floats:
+        """(n, 2) x and y of (n, 2) longitudes and latitudes."""
+        longitude, latitude = np.radians(degrees - (self.longitude, 0)).T
+        origin = np.radians(self.latitude)
+        (radius, height), (origin_radius, origin_height) = _meridian(latitude), _meridian(origin)
+        outward, upward = radius * np.cos(longitude) - origin_radius, height - origin_height
+        north = upward * np.cos(origin) - outward * np.sin(origin)
+        return np.column_stack([radius * np.sin(longitude), north])
+
+    def to_degrees(self, metres: Floats) -> Floats:
+        """The inverse of `to_metres`, by iteration."""
+        per_degree = np.radians(_EQUATOR) * np.array([np.cos(np.radians(self.latitude)), 1])
+        degrees = np.array([self.longitude, self.latitude]) + metres / per_degree
+        for _ in range(6):
+            degrees += (metres - self.to_metres(degrees)) / per_degree
+        degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360)
+        return degrees
+
+
+def _meridian(latitude: Floats) -> tuple[Floats, Floats]:
+    """Metres from the Earth's axis and from its equator's plane, at a latitude in radians."""
+    normal = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    return normal * np.cos(latitude), normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
+
+
+def write_geojson_track(
+    path: str | Path,
+    times: Floats,
+    positions: Floats,
+    projection: Projection,
+    inputs: Iterable[Path] = (),
+) -> None:
+    """Write (n, 2) positions in metres as a line in longitude and latitude, with its `times`."""
+    known = np.isfinite(positions).all(axis=1)
+    points = projection.to_degrees(positions[known]).round(9).tolist()
+    geometry = None
+    if len(points) > 1:
+        geometry = {"type": "LineString", "coordinates": points}
+    elif points:
+        geometry = {"type": "Point", "coordinates": points[0]}
+    properties = {"type": "track", "times": times[known].tolist()}
+    feature = {"type": "Feature", "properties": properties, "geometry": geometry}
+    with atomic_write(path, inputs) as temporary:
+        temporary.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))

@@ -1,0 +1,159 @@
+"""Scenario files: a plan, its anchors, logs, truth and model, named in one place."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tracker.errors import InputError, suggestion
+from tracker.formats.ledger import Ledger, listed
+from tracker.formats.logs import read_logs
+from tracker.formats.model_file import read_model
+from tracker.formats.plans import read_plan
+from tracker.formats.positions import read_anchors, read_truth
+from tracker.formats.projection import Projection
+from tracker.formats.spec import MeasurementSpec, ScenarioSpec, resolve_path
+from tracker.formats.yaml_file import read_yaml
+from tracker.models.parameters import Model, sensor_of
+from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
+from tracker.models.readings import Log
+from tracker.models.recording import Recording, Site, Trajectory
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A scenario without its logs: all that is known before the first reading."""
+
+    name: str
+    path: Path
+    site: Site
+    model: Model
+    model_name: str
+    measurements: tuple[MeasurementSpec, ...]
+    epoch_window: float
+    tag: str | None
+    """The tag that `agent.tag` chooses."""
+    simulated: bool
+    projection: Projection | None
+    """Between the plan's metres and longitude and latitude, if the plan was drawn in those."""
+    notes: tuple[str, ...]
+    """What was skipped or assumed while reading, a sentence each."""
+    inputs: tuple[Path, ...]
+    """Every file that was read."""
+
+
+@dataclass(frozen=True)
+class Scenario(Setup):
+    """A setup, and what was recorded in it."""
+
+    recordings: dict[str | None, Recording]
+    """One for each tag. The key is None if the logs name no tags."""
+    skipped: int
+    """How many rows were unusable or repeated."""
+
+    @property
+    def recording(self) -> Recording:
+        """The only recording."""
+        if len(self.recordings) > 1:
+            raise InputError(
+                f"{self.path}: the log holds the {listed('tag', list(self.recordings))}. "
+                "Choose one with the scenario key `agent.tag`."
+            )
+        return next(iter(self.recordings.values()))
+
+
+def load_setup(path: str | Path, model: str | Path | None = None) -> Setup:
+    """Read a scenario file, but not its logs or truth. `model` overrides the file's."""
+    ledger = Ledger()
+    return _read_setup(Path(path), _read_spec(Path(path), ledger), model, ledger)
+
+
+def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario:
+    """Read a scenario file and all that it names. `model` overrides the file's."""
+    path, ledger = Path(path), Ledger()
+    spec = _read_spec(path, ledger)
+    if not spec.measurements:
+        raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
+    setup = _read_setup(path, spec, model, ledger)
+    logs = _chosen(read_logs(spec.measurements, tuple(setup.site.anchors), ledger), setup)
+    truths: dict[str | None, Trajectory] = {}
+    if spec.truth is not None:
+        truths = read_truth(spec.truth, setup.projection, ledger)
+        truths = _matched(truths, logs, spec.truth.file, ledger)
+    recordings = {
+        tag: Recording(setup.site, log, truths.get(tag), spec.epoch_window)
+        for tag, log in logs.items()
+    }
+    setup = replace(setup, notes=ledger.notes, inputs=tuple(ledger.inputs))
+    return Scenario(**vars(setup), recordings=recordings, skipped=ledger.skipped)
+
+
+def _read_spec(path: Path, ledger: Ledger) -> ScenarioSpec:
+    document = read_yaml(path, ledger)
+    document.take_version()
+    if {"image", "resolution"} <= document.content.keys():
+        raise InputError(f"{path}: this is a ROS map. Name it under `map: file:` in a scenario.")
+    return document.validated(ScenarioSpec, context=path.parent)
+
+
+def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger: Ledger) -> Setup:
+    named = [name if name in PRESETS else resolve_path(name, path.parent) for name in spec.model]
+    chosen, model_name = _read_models(named if model is None else [model], spec, path, ledger)
+    plan, projection = read_plan(spec.map, ledger)
+    anchors = read_anchors(spec.anchors, projection, ledger)
+    return Setup(
+        name=spec.name or path.stem,
+        path=path,
+        site=Site(plan, anchors, spec.agent.height),
+        model=chosen,
+        model_name=model_name,
+        measurements=spec.measurements,
+        epoch_window=spec.epoch_window,
+        tag=spec.agent.tag,
+        simulated=spec.simulated,
+        projection=projection,
+        notes=ledger.notes,
+        inputs=tuple(ledger.inputs),
+    )
+
+
+def _read_models(
+    sources: Iterable[str | Path], spec: ScenarioSpec, path: Path, ledger: Ledger
+) -> tuple[Model, str]:
+    """The named models as one, with a preset for each sensor that they lack."""
+    named = [(Path(source).name, read_model(source, ledger)) for source in sources]
+    sensors = dict.fromkeys(sensor_of(log.reading_kind) for log in spec.measurements)
+    for sensor in sensors or ([] if named else DEFAULT_PRESET):
+        aware = any(getattr(model, sensor) for _, model in named)
+        if not aware or not any(getattr(model.unaware, sensor) for _, model in named):
+            preset = DEFAULT_PRESET[sensor]
+            part = f"unaware.{sensor}" if aware else sensor
+            ledger.note(path, f"no model describes `{part}`, so the preset {preset} stands in.")
+            named.append((preset, PRESETS[preset]))
+    return combine(model for _, model in named), " + ".join(name for name, _ in named)
+
+
+def _chosen(logs: dict[str | None, Log], setup: Setup) -> dict[str | None, Log]:
+    if setup.tag is None:
+        return logs
+    if None in logs:
+        return {setup.tag: logs[None]}
+    if setup.tag not in logs:
+        hint = suggestion(setup.tag, map(str, logs))
+        raise InputError(f"{setup.path}: `agent.tag` is {setup.tag!r}, which no log has. {hint}")
+    return {setup.tag: logs[setup.tag]}
+
+
+def _matched(
+    truths: dict[str | None, Trajectory], logs: dict[str | None, Log], path: Path, ledger: Ledger
+) -> dict[str | None, Trajectory]:
+    """The truth of each log's tag. Where one side names no tags, there must be one of each."""
+    if None in truths or None in logs:
+        if len(truths) > 1 or len(logs) > 1:
+            raise InputError(
+                f"{path}: only one of the log and the truth has a tag column, and it holds "
+                "several tags. Give both a tag column, or choose one with `agent.tag`."
+            )
+        return dict(zip(logs, truths.values(), strict=True))
+    if lacking := [tag for tag in logs if tag not in truths]:
+        ledger.note(path, f"it has no truth for the {listed('tag', lacking)}.")
+    return truths

@@ -1,0 +1,110 @@
+"""Numbers, times and ids from the text of cells. What cannot be read becomes NaN."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from tracker.numeric import Floats, Ints
+
+NO_VALUE = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
+
+_SPELLING = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " "})
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that `cells` prove to be in use. `1,234` proves nothing."""
+    proved = set()
+    for cell in cells:
+        text = cell.translate(_SPELLING).strip()
+        if not _EITHER.fullmatch(text):
+            readable = {mark for mark in ".," if not math.isnan(_number(text, mark))}
+            proved |= readable if len(readable) == 1 else set()
+    return proved
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether a cell, like `1,234`, may be a little over one or over a thousand."""
+    return _EITHER.fullmatch(cell.translate(_SPELLING).strip()) is not None
+
+
+def numbers(cells: Sequence[str], mark: str = ".") -> Floats:
+    """(n,) numbers whose decimal `mark` is a point or a comma."""
+    text = "\n".join(cells)
+    if "_" not in text and ("." if mark == "," else ",") not in text:
+        plain = text.replace(",", ".").split("\n") if mark == "," else cells
+        try:
+            return np.array([cell or "nan" for cell in plain], float).reshape(len(cells))
+        except ValueError:
+            pass
+    return np.array([_number(cell, mark) for cell in cells], float)
+
+
+def _number(cell: str, mark: str) -> float:
+    if not cell.isascii():
+        cell = cell.translate(_SPELLING)
+    if "_" not in cell and (mark == "." or "." not in cell):
+        try:
+            return float(cell if mark == "." else cell.replace(",", "."))
+        except ValueError:
+            pass
+    cell = cell.strip()
+    if _GROUPED[mark].fullmatch(cell):
+        return float(re.sub(rf"[^\d+\-{mark}]", "", cell).replace(",", "."))
+    return math.nan
+
+
+def dates(cells: Sequence[str], pattern: str | None = None) -> Floats:
+    """(n,) seconds since 1970 of ISO dates, or of those that fit a `strptime` pattern.
+
+    A date with no zone is in UTC. A time of day alone is seconds since midnight.
+    """
+    seconds = {cell: _date(cell.strip(), pattern) for cell in set(cells)}
+    return np.array([seconds[cell] for cell in cells], float)
+
+
+def _date(text: str, pattern: str | None) -> float:
+    try:
+        moment = datetime.strptime(text, pattern) if pattern else datetime.fromisoformat(text)
+    except (ValueError, re.error):
+        if pattern:
+            return math.nan
+        if clock := _CLOCK.fullmatch(text):
+            return float(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+        tidied = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text).removesuffix(" UTC")
+        return math.nan if tidied == text else _date(tidied, None)
+    if not pattern and len(text) < 13:  # A day alone, or a number that looks like one.
+        return math.nan
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+class Labels:
+    """Numbers ids in order of appearance. Ids stay text; an empty cell is -1."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+        self._codes: dict[str, int] = {}
+
+    def codes(self, cells: Sequence[str]) -> Ints:
+        """(n,) the number of each cell's id."""
+        for cell in dict.fromkeys(cells):
+            if cell not in self._codes:
+                name = label(cell)
+                self._codes[cell] = self.names.setdefault(name, len(self.names)) if name else -1
+        return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
+
+
+def label(cell: str) -> str:
+    """An id, less the padding and the guards (`="0090"`, `'0090`) that keep it text in a sheet."""
+    name = cell.replace("\u200b", "").strip()
+    if name.startswith('="') and name.endswith('"'):
+        return name[2:-1]
+    return name[1:].removesuffix("'") if name.startswith("'") else name

@@ -1,0 +1,130 @@
+"""Which column of a table plays which role."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from tracker.errors import InputError, suggestion
+
+_UNITS = {
+    "m": "m metres meters metre meter", "cm": "cm", "mm": "mm", "ft": "ft feet", "in": "in inches",
+    "s": "s sec secs seconds", "ms": "ms msec millis", "us": "us µs μs usec micros",
+    "ns": "ns nsec nanos", "ps": "ps", "dBm": "dbm db", "deg": "deg degrees",
+}  # fmt: skip
+_UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+
+TIME = "time timestamp ts t stamp datetime unixtime epochtime timeutc epoch"
+TAG = "tag tagid"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles that a kind of table has.
+
+    Each role lists the names that it goes by: lower case, without punctuation, best first.
+    """
+
+    required: Mapping[str, str]
+    optional: Mapping[str, str] = field(default_factory=dict)
+    bare: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    """The roles in order, in a table with so many columns and no header."""
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """All the roles, and their names."""
+        return {**self.required, **self.optional}
+
+
+@lru_cache(maxsize=4096)
+def name_and_unit(heading: str) -> tuple[str, str | None]:
+    """`Range (mm)`, `range_mm` and `rangeMm` are all ("range", "mm")."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]+$)", " ", heading).lower())
+    if len(words) > 1 and words[-1] in _UNIT_OF_WORD:
+        return "".join(words[:-1]), _UNIT_OF_WORD[words[-1]]
+    return "".join(words), None
+
+
+def is_position(column: str) -> bool:
+    """Whether the user named a column by its position from 0."""
+    return column.isascii() and column.isdigit() and len(column) < 7
+
+
+def columns_named(column: str, names: Sequence[str]) -> list[int]:
+    """The positions that `column`, a position or a name, may stand for."""
+    if is_position(column):
+        return [int(column)]
+    exact = [i for i, name in enumerate(names) if name.strip() == column.strip()]
+    plain = name_and_unit(column)[0]
+    return exact or [i for i, name in enumerate(names) if name_and_unit(name)[0] == plain]
+
+
+def candidates(
+    layout: Layout, chosen: Mapping[str, str], names: Sequence[str]
+) -> dict[str, list[int]]:
+    """For each role, the columns that the user's choice or its best known name points to."""
+    found = {role: columns_named(column, names) for role, column in chosen.items()}
+    taken = {index for indices in found.values() for index in indices}
+    plain = ["" if i in taken else name_and_unit(name)[0] for i, name in enumerate(names)]
+    for role, known in layout.roles.items():
+        if role not in found:
+            best = next((name for name in known.split() if name in plain), None)
+            found[role] = [i for i, name in enumerate(plain) if name == best]
+    return found
+
+
+def is_header(layout: Layout, chosen: Mapping[str, str], cells: Sequence[str]) -> bool:
+    """Whether `cells` name every required role that has no position, and at least one role."""
+    if len(cells) < 2 or all(map(looks_numeric, cells)):
+        return False
+    found = candidates(layout, chosen, cells)
+    named = [role for role in layout.required if not is_position(chosen.get(role, ""))]
+    return bool(named) and all(found[role] for role in named)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number, date or time rather than a word."""
+    return re.fullmatch(r"[\s'+\-−.,]*\d[\d\s.,:/'+\-eETZ]*", cell) is not None
+
+
+def usual_width(rows: Sequence[Sequence[str]]) -> int:
+    """The commonest number of cells in a row."""
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def assign(
+    layout: Layout, chosen: Mapping[str, str], names: Sequence[str], width: int, place: str
+) -> dict[str, int]:
+    """The position of each role that the table has. `place` is the file and line, for errors."""
+    positions = {}
+    shown = [name.strip() for name in names if name.strip()]
+    for role, found in candidates(layout, chosen, names).items():
+        example = f"`columns: {{{role}: ...}}`"
+        if len(found) > 1:
+            raise InputError(
+                f"{place}: columns {found[0]} and {found[1]} are both called "
+                f"{names[found[0]].strip()!r}. Choose one by its position, with {example}."
+            )
+        if found and found[0] >= width:
+            raise InputError(
+                f"{place}: `columns` puts {role} at position {found[0]}, but the table has "
+                f"{width} columns, counted from 0."
+            )
+        if found:
+            positions[role] = found[0]
+        elif not shown and (role in chosen or role in layout.required):
+            raise InputError(
+                f"{place}: the table has no header. Add one with {', '.join(layout.required)}, "
+                f"or give each position from 0, as in {example}."
+            )
+        elif role in chosen:
+            hint = suggestion(chosen[role], shown)
+            raise InputError(f"{place}: there is no column {chosen[role]!r}. {hint}")
+        elif role in layout.required:
+            wide = ', or set `wide: "{anchor}"` for a column per anchor' if role == "anchor" else ""
+            raise InputError(
+                f"{place}: no column gives the {role}; there are {', '.join(shown[:20]):.400}. "
+                f"Name it with {example}{wide}."
+            )
+    return positions

@@ -1,0 +1,38 @@
+"""What every kind of table file is reduced to."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.numeric import Ints
+
+_BLOCK_ROWS = 20_000
+
+
+class Rows(NamedTuple):
+    """Consecutive rows of text cells, and the (n,) number of each one's line."""
+
+    places: Ints
+    cells: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The rows of a file. Titles, the header and blank rows are still among them."""
+
+    blocks: Iterator[Rows]
+    names: Sequence[str] | None = None
+    """The columns' names, where the format fixes them and no row is a header."""
+    place: str = "line"
+    """What `Rows.places` counts."""
+    separator: str | None = None
+
+
+def in_blocks(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Rows]:
+    """Gather (place, cells) pairs."""
+    remaining = iter(rows)
+    while block := list(islice(remaining, _BLOCK_ROWS)):
+        yield Rows(np.array([place for place, _ in block]), [cells for _, cells in block])

@@ -1,0 +1,165 @@
+"""Opening a user's file: the one place that unzips, decodes and checks sizes."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from tracker.errors import InputError, suggestion
+from tracker.formats import limits
+from tracker.formats.ledger import Ledger
+
+_CHUNK = 1 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unzip it, or name a workbook .xlsx",
+    b"\xd0\xcf\x11\xe0": "an old Office file. Save it as .xlsx or CSV",
+    b"%PDF": "a PDF. Export it as DXF or PNG",
+    b"\x89PNG": "an image",
+    b"#ROSBAG": "a ROS bag. Name it .bag, and give its `topic`",
+    b"{\\rtf": "rich text. Save it as plain text",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
+}
+
+
+def suffix_of(path: Path) -> str:
+    """The lower-case suffix that tells a file's format, looking past `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def optional_module(name: str, extra: str, path: Path) -> ModuleType:
+    """Import a library that `path` needs, or say how to install it."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(
+            f"{path}: reading it needs {name.partition('.')[0]}. "
+            f"Install it with: pip install 'mapaware-tracker[{extra}]'"
+        ) from None
+
+
+def require_file(path: Path, most_bytes: int) -> None:
+    """Refuse a `path` that is missing, is not a file, or is too large."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Name a file in it.")
+        if not path.exists():
+            if unset := re.search(r"\$\{(\w+)\}.*", str(path)):
+                raise InputError(f"{unset[0]}: the environment has no {unset[1]}. Set it.")
+            if not path.parent.is_dir():
+                raise InputError(f"{path}: no such file; the folder {path.parent} does not exist.")
+            beside = sorted(entry.name for entry in path.parent.iterdir())
+            hint = suggestion(path.name, beside) if beside else ""
+            raise InputError(f"{path}: no such file. {hint if '?' in hint else 'Check the path.'}")
+        if not path.is_file():
+            raise InputError(f"{path}: this is a pipe or a device. Save its content to a file.")
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    limits.require_at_most(size, most_bytes, "bytes", path, "Split it or crop it.")
+
+
+@contextmanager
+def _opened(path: Path, most_bytes: int) -> Iterator[io.BufferedIOBase]:
+    require_file(path, most_bytes)
+    try:
+        with path.open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: the gzip data is damaged or cut short. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
+    with _opened(path, most_bytes) as file:
+        while chunk := file.read(_CHUNK):
+            limits.require_at_most(file.tell(), most_bytes, "bytes unzipped", path, "Split it.")
+            yield chunk
+
+
+def read_bytes(path: Path, ledger: Ledger) -> bytes:
+    """The whole of a file, unzipped if it is gzip."""
+    return b"".join(_chunks(ledger.read(path), limits.DOCUMENT_BYTES))
+
+
+def read_text(path: Path, ledger: Ledger, most_bytes: int = limits.DOCUMENT_BYTES) -> str:
+    """The whole of a text file, with its line ends as `\\n`."""
+    return "".join(_decoded(path, ledger, most_bytes, None))
+
+
+def read_lines(path: Path, ledger: Ledger, encoding: str | None = None) -> Iterator[list[str]]:
+    """The lines of a text file without their ends, about a megabyte at a time."""
+    unfinished = ""
+    for text in _decoded(path, ledger, limits.TABLE_BYTES, encoding):
+        *lines, unfinished = (unfinished + text).split("\n")
+        longest = max(len(unfinished), len(lines[0]) if lines else 0)
+        limits.require_at_most(
+            longest, limits.LINE_CHARACTERS, "characters in a line", path, "Write a row a line."
+        )
+        if lines:
+            yield lines
+    if unfinished:
+        yield [unfinished]
+
+
+def _decoded(path: Path, ledger: Ledger, most_bytes: int, encoding: str | None) -> Iterator[str]:
+    encoding = encoding or _encoding_of(path, ledger, most_bytes)
+    # A byte that does not decode becomes U+FFFD, which spoils its own cell and no other.
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+    try:
+        for chunk in _chunks(ledger.read(path), most_bytes):
+            # Joined files hold marks midway, and DOS ends a file with Ctrl-Z.
+            yield decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", "")
+        yield decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise InputError(f"{path}: it is not {encoding} text. Correct `encoding`.") from None
+
+
+def _encoding_of(path: Path, ledger: Ledger, most_bytes: int) -> str:
+    with _opened(path, most_bytes) as file:
+        head = file.read(_CHUNK)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for mark, what in _NOT_TEXT.items():
+        if head.startswith(mark):
+            raise InputError(f"{path}: text was expected, but this is {what}.")
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if abs(even - odd) > len(head[:2000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if sum(byte < 9 for byte in head[:2000]) > 20:
+        raise InputError(f"{path}: text was expected, but this is a binary file. Check the path.")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        encoding = _code_page(head)
+        ledger.note(path, f"it is not UTF-8, and was read as {encoding}.")
+        return encoding
+    return "utf-8"
+
+
+def _code_page(head: bytes) -> str:
+    """A guess at a legacy encoding. Digits and separators are the same in all that it offers."""
+    from charset_normalizer import from_bytes
+
+    foreign = b"\n".join([line for line in head.splitlines() if not line.isascii()][:200])
+    # Accents stand alone among Latin letters, too few to tell one Western code page from another.
+    high = [byte >= 0x80 for byte in foreign]
+    if sum(map(min, high, high[1:])) < sum(high) / 3:
+        return "cp1252"
+    common = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+    best = from_bytes(foreign, cp_isolation=common).best()
+    return best.encoding if best else "cp1252"
