@@ -22,10 +22,19 @@ def kernel(function: _Function) -> _Function:
     `fastmath` stays off: log-weights hold -inf, and geometry needs exact signs. A kernel calls
     only kernels of its own file, because numba's cache does not notice changes in other files.
     """
+    return _compiled(function)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A `kernel` whose sums may be reordered, so that they can use vector instructions."""
+    return _compiled(function, fastmath={"reassoc"})
+
+
+def _compiled(function: _Function, **options: object) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def as_points(points: ArrayLike) -> Floats:

@@ -6,11 +6,12 @@ lets two clouds stand for two hypotheses and be weighed against each other.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
-from tracker.numeric import Floats, Ints, kernel
+from tracker.numeric import Floats, Ints, kernel, summing_kernel
 
 _MEDIAN_ROUNDS = 3
 
@@ -26,14 +27,29 @@ class Cloud:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def weigh(self) -> tuple[Floats, float]:
-        """(n,) weights that sum to 1, and the log of the mass. With no mass, weights are even."""
-        peak = self.log_weights.max()
+    def __getitem__(self, part: slice) -> "Cloud":
+        return Cloud(self.positions[part], self.states[part], self.log_weights[part])
+
+    @cached_property
+    def _weighed(self) -> tuple[Floats, float]:
+        peak = float(self.log_weights.max())
         if peak == -np.inf:
-            return np.full(len(self), 1 / len(self)), -np.inf
-        weights = np.exp(self.log_weights - peak)
+            return np.full(len(self), 1 / len(self)), peak
+        # The floor keeps clear of subnormal numbers, on which arithmetic crawls.
+        weights = np.exp(np.maximum(self.log_weights - peak, -600))
         total = weights.sum()
-        return weights / total, peak + math.log(total)
+        weights *= 1 / total
+        return weights, peak + math.log(total)
+
+    @property
+    def weights(self) -> Floats:
+        """(n,) weights that sum to 1. With no mass they are even."""
+        return self._weighed[0]
+
+    @property
+    def log_mass(self) -> float:
+        """The logarithm of the weights' sum."""
+        return self._weighed[1]
 
     def times(self, log_factors: Floats | float) -> "Cloud":
         """The cloud with its weights multiplied."""
@@ -49,18 +65,16 @@ class Cloud:
 
     def resampled(self, count: int, rng: np.random.Generator) -> "Cloud":
         """`count` particles of equal weight and the same mass, by systematic resampling."""
-        weights, log_mass = self.weigh()
-        chosen = _systematic(weights, count, rng.random())
+        chosen = _systematic(self.weights, count, rng.random())
         return Cloud(
             self.positions.take(chosen, axis=0),
             self.states.take(chosen, axis=0),
-            np.full(count, log_mass - math.log(count)),
+            np.full(count, self.log_mass - math.log(count)),
         )
 
-    def effective_size(self) -> float:
-        """How many particles of equal weight the cloud is worth."""
-        weights, _ = self.weigh()
-        return 1 / float(weights @ weights)
+    def is_uneven(self) -> bool:
+        """Whether the cloud is worth less than half as many particles of equal weight."""
+        return bool(np.einsum("i,i", self.weights, self.weights) * len(self) > 2)
 
     def summary(self, plan: FloorPlan) -> tuple[Floats, Floats]:
         """A (2,) position in the support, and the (2, 2) covariance about it.
@@ -69,55 +83,57 @@ class Cloud:
         split one it lies with the heavier part, where the mean would fall between the rooms.
         Should it still miss the support, the nearest particle that has weight stands in.
         """
-        weights, _ = self.weigh()
+        weights = self.weights
         centre = _spatial_median(self.positions, weights)
         if not plan.contains(centre)[0]:
             distance = ((self.positions - centre) ** 2).sum(axis=1)
             distance[weights < 0.01 / len(self)] = np.inf
             centre = self.positions[distance.argmin()].copy()
-        return centre, _covariance_about(self.positions, weights, centre)
+        return centre, np.array(_second_moments(self.positions, weights, *centre)).reshape(2, 2)
 
 
 @kernel
 def _systematic(weights: Floats, count: int, phase: float) -> Ints:
-    chosen = np.empty(count, np.int64)
-    last = len(weights) - 1
-    while weights[last] == 0:
-        last -= 1
-    source, reached = 0, weights[0]
-    for i in range(count):
-        while reached <= (i + phase) / count and source < last:
-            source += 1
-            reached += weights[source]
-        chosen[i] = source
-    return chosen
+    """Each particle marks where its copies begin, and a running maximum fills in the rest.
+
+    Unlike the usual nested loop, this has no branch that depends on the weights.
+    """
+    chosen = np.zeros(count + 1, np.int64)
+    reached = 0.0
+    for source in range(len(weights)):
+        chosen[min(int(reached * count + phase), count)] = source
+        reached += weights[source]
+    for i in range(1, count):
+        chosen[i] = max(chosen[i], chosen[i - 1])
+    return chosen[:count]
 
 
-@kernel
+@summing_kernel
 def _spatial_median(positions: Floats, weights: Floats) -> Floats:
     """The mean, then a few rounds of Weiszfeld's iteration, softened at short distances."""
-    centre = np.zeros(2)
+    flat, centre = positions.ravel(), np.zeros(2)
     for attempt in range(1 + _MEDIAN_ROUNDS):
+        from_x, from_y = centre[0], centre[1]
         x = y = total = 0.0
         for p in range(len(weights)):
-            across, along = positions[p, 0] - centre[0], positions[p, 1] - centre[1]
+            across, along = flat[2 * p] - from_x, flat[2 * p + 1] - from_y
             pull = weights[p]
             if attempt > 0:
-                pull /= np.sqrt(across * across + along * along + 0.04)
-            x, y, total = x + pull * across, y + pull * along, total + pull
-        centre[0] += x / total
-        centre[1] += y / total
+                pull *= np.float32(1) / np.sqrt(np.float32(across * across + along * along + 0.04))
+            x += pull * across
+            y += pull * along
+            total += pull
+        centre[0], centre[1] = from_x + x / total, from_y + y / total
     return centre
 
 
-@kernel
-def _covariance_about(positions: Floats, weights: Floats, centre: Floats) -> Floats:
+@summing_kernel
+def _second_moments(positions: Floats, weights: Floats, x: float, y: float) -> tuple[float, ...]:
+    flat = positions.ravel()
     xx, xy, yy = 1e-6, 0.0, 1e-6
     for p in range(len(weights)):
-        across, along = positions[p, 0] - centre[0], positions[p, 1] - centre[1]
+        across, along = flat[2 * p] - x, flat[2 * p + 1] - y
         xx += weights[p] * across * across
         xy += weights[p] * across * along
         yy += weights[p] * along * along
-    covariance = np.empty((2, 2))
-    covariance[0, 0], covariance[0, 1], covariance[1, 0], covariance[1, 1] = xx, xy, xy, yy
-    return covariance
+    return xx, xy, xy, yy

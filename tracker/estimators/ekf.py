@@ -19,7 +19,7 @@ from tracker.estimators.health import FIX_RADIUS, Health, spread_of
 from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
 from tracker.models.evidence import Evidence, Term, by_sensor
 from tracker.models.grid import Grid
-from tracker.models.motion import transition
+from tracker.models.motion import hindsight, transition
 from tracker.models.parameters import Baseline
 from tracker.models.readings import Epoch
 from tracker.models.recording import Layout
@@ -47,6 +47,8 @@ class Ekf:
         grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
         self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
         self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
+        # The state is the one that the readings describe; this carries it to the present.
+        self._now = np.c_[np.eye(2), hindsight(baseline.motion) * np.eye(2)]
         self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
         self._time: float | None = None
         self._started = False
@@ -72,9 +74,10 @@ class Ekf:
             self._search(epoch.time)
         kalman.x[:2] = kalman.x[:2].clip(*self._box)
 
-        covariance = kalman.P[:2, :2] * self._baseline.covariance_scale
+        position = (self._now @ kalman.x).clip(*self._box)
+        covariance = self._now @ kalman.P @ self._now.T * self._baseline.covariance_scale
         status = self._health.assess(covariance, misfits)
-        return estimate_of(epoch.time, kalman.x[:2], covariance, status)
+        return estimate_of(epoch.time, position, covariance, status)
 
     def _predict(self, seconds: float) -> None:
         step = transition(self._baseline.motion, seconds)

@@ -67,103 +67,96 @@ class ParticleFilter:
         self._time: float | None = None
         self._restart()
 
-    @property
-    def cloud(self) -> Cloud:
-        """Every particle, scouts included."""
-        return self._belief if self._scouts is None else self._belief.joined(self._scouts)
-
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
+        terms = self.advance(epoch)
+        explained = self.reweight(terms)
+        position, covariance = self.cloud.summary(self._plan)
+        covariance *= self._settings.covariance_scale
+        misfits = self.misfit(position, terms) if explained else [np.inf] * len(terms)
+        status = self._health.assess(covariance, misfits)
+        return estimate_of(epoch.time, position, covariance, status, self._plan.room_at(position))
+
+    def advance(self, epoch: Epoch) -> list[Term]:
+        """Carry the cloud to the epoch's time. Returns the terms that its readings make."""
         seconds = elapsed(self._time, epoch.time)
         terms = self._evidence.terms(epoch.readings, epoch.time)
         self._time = epoch.time
-        self._propagate(seconds)
-        self._renew_scouts()
-        explained = self._reweight(terms)
-        estimate = self._estimate(epoch.time, terms, explained)
-        self._resample()
-        return estimate
+        if seconds > _MOST_STEPS * self._motion.longest_step:
+            self._restart()
+            return terms
+        steps = math.ceil(seconds / self._motion.longest_step)
+        for _ in range(steps):
+            self._resample()
+            self._move(seconds / steps)
+        self._scout_seconds += seconds
+        self._scout_epochs += 1
+        if self._scout_seconds >= _SCOUT_SECONDS and self._scout_epochs >= _SCOUT_EPOCHS:
+            self._renew_scouts()
+        return terms
+
+    def reweight(self, terms: Sequence[Term]) -> bool:
+        """Apply the terms. If no particle explains them, ignore them and return False."""
+        sensed_at = self._motion.sensed_at(self.cloud.positions, self.cloud.states)
+        scores = self._likelihood.log_likelihood(sensed_at, terms)
+        weighed = self.cloud.times(scores)
+        explained = math.isfinite(weighed.log_mass)
+        if explained:
+            self.cloud = weighed
+        return explained
+
+    def misfit(self, position: Floats, terms: Sequence[Term]) -> list[float]:
+        """How badly a (2,) position explains each reading, in nats."""
+        return self._likelihood.misfit(position, terms)
 
     def _restart(self) -> None:
-        self._belief = self._born_at(self._anywhere, 1.0)
-        self._scouts: Cloud | None = None
+        self.cloud: Cloud = self._born_at(self._anywhere, 0.0)
+        """The belief's particles, followed by the scouts."""
+        self._believers = len(self.cloud)
         self._scout_seconds, self._scout_epochs = 0.0, 0
         self._health = Health()
 
-    def _born_at(self, positions: Floats, mass: float) -> Cloud:
+    def _born_at(self, positions: Floats, log_mass: float) -> Cloud:
         count = len(positions)
-        log_weight = math.log(mass / count) if mass > 0 and count else -np.inf
-        return Cloud(positions, self._motion.start(count, self._rng), np.full(count, log_weight))
+        log_weights = np.full(count, log_mass - math.log(max(count, 1)))
+        return Cloud(positions, self._motion.start(count, self._rng), log_weights)
 
-    def _propagate(self, seconds: float) -> None:
-        if seconds > _MOST_STEPS * self._motion.longest_step:
-            self._restart()
-            return
-        steps = math.ceil(seconds / self._motion.longest_step)
-        for step in range(steps):
-            if step > 0:
-                self._resample()
-            self._belief = self._moved(self._belief, seconds / steps)
-            if self._scouts is not None:
-                self._scouts = self._moved(self._scouts, seconds / steps)
-        self._scout_seconds += seconds
-        self._scout_epochs += 1
-
-    def _moved(self, cloud: Cloud, seconds: float) -> Cloud:
+    def _move(self, seconds: float) -> None:
+        cloud = self.cloud
         positions, states = self._motion.move(cloud.positions, cloud.states, seconds, self._rng)
-        blocked = self._plan.blocks(cloud.positions, positions)
-        if not blocked.any():
-            return Cloud(positions, states, cloud.log_weights)
-        np.copyto(positions, cloud.positions, where=blocked[:, None])
-        self._motion.stop(states, blocked)
-        # The floor keeps the mass above zero should every particle be stopped.
-        penalty = math.log(max(self._settings.blocked_weight, 1e-300))
-        return Cloud(positions, states, cloud.log_weights + penalty * blocked)
+        blocked = np.flatnonzero(self._plan.blocks(cloud.positions, positions))
+        log_weights = cloud.log_weights - cloud.log_mass
+        if len(blocked):
+            positions[blocked] = cloud.positions[blocked]
+            self._motion.stop(states, blocked)
+            log_weights[blocked] += _log_of(self._settings.blocked_weight)
+        self.cloud = Cloud(positions, states, log_weights)
+
+    def _resample(self) -> None:
+        """Resample the belief and the scouts, each on its own, once its weights are uneven."""
+        belief, scouts = self.cloud[: self._believers], self.cloud[self._believers :]
+        uneven = belief.is_uneven(), len(scouts) > 0 and scouts.is_uneven()
+        if uneven[0]:
+            belief = belief.resampled(self._needed(belief), self._rng)
+        if uneven[1]:
+            scouts = scouts.resampled(math.ceil(_SCOUT_SHARE * self._particles), self._rng)
+        if any(uneven):
+            self.cloud, self._believers = belief.joined(scouts), len(belief)
 
     def _renew_scouts(self) -> None:
-        if self._scout_seconds < _SCOUT_SECONDS or self._scout_epochs < _SCOUT_EPOCHS:
-            return
         self._scout_seconds, self._scout_epochs = 0.0, 0
         kidnap, slip = self._settings.kidnap_rate, self._settings.slip_rate
         if kidnap == slip == 0:
             return
-        everything = self.cloud
-        self._belief = everything.resampled(self._needed(everything), self._rng)
-        mass = math.exp(self._belief.weigh()[1]) * _SCOUT_SECONDS
-
-        near = self._belief.resampled(self._particles, self._rng).positions
+        belief = self.cloud.resampled(self._needed(self.cloud), self._rng)
+        near = belief.resampled(math.ceil(self._particles / 2), self._rng).positions
         near += self._rng.normal(0, _SLIP, near.shape)
+        near = near[self._plan.contains(near)]
         far = self._anywhere[self._rng.integers(len(self._anywhere), size=2 * self._particles)]
-        nearby = self._born_at(near[self._plan.contains(near)], slip * mass)
-        self._scouts = nearby.joined(self._born_at(far, kidnap * mass))
-
-    def _reweight(self, terms: Sequence[Term]) -> bool:
-        """Apply the readings, and keep the total mass at 1. False if nothing explains them."""
-        belief, scouts = self._belief, self._scouts
-        belief = belief.times(self._likelihood.log_likelihood(belief.positions, terms))
-        log_mass = belief.weigh()[1]
-        if scouts is not None:
-            scouts = scouts.times(self._likelihood.log_likelihood(scouts.positions, terms))
-            log_mass = np.logaddexp(log_mass, scouts.weigh()[1])
-        if not math.isfinite(log_mass):
-            return False
-        self._belief = belief.times(-log_mass)
-        self._scouts = None if scouts is None else scouts.times(-log_mass)
-        return True
-
-    def _estimate(self, time: float, terms: Sequence[Term], explained: bool) -> Estimate:
-        position, covariance = self.cloud.summary(self._plan)
-        covariance *= self._settings.covariance_scale
-        misfits = self._likelihood.misfit(position, terms) if explained else [np.inf] * len(terms)
-        status = self._health.assess(covariance, misfits)
-        return estimate_of(time, position, covariance, status, self._plan.room_at(position))
-
-    def _resample(self) -> None:
-        if self._belief.effective_size() < 0.5 * len(self._belief):
-            self._belief = self._belief.resampled(self._needed(self._belief), self._rng)
-        scouts, count = self._scouts, math.ceil(_SCOUT_SHARE * self._particles)
-        if scouts is not None and scouts.effective_size() < 0.5 * len(scouts):
-            self._scouts = scouts.resampled(count, self._rng)
+        self.cloud, self._believers = belief, len(belief)
+        for positions, rate in ((near, slip), (far, kidnap)):
+            log_mass = belief.log_mass + _log_of(rate * _SCOUT_SECONDS)
+            self.cloud = self.cloud.joined(self._born_at(positions, log_mass))
 
     def _needed(self, cloud: Cloud) -> int:
         """More particles for a belief that covers more floor, after Fox's KLD sampling."""
@@ -171,3 +164,8 @@ class ParticleFilter:
         square_metres = len(set((probe[:, 0] + 1j * probe[:, 1]).tolist()))
         wanted = int(self._particles * square_metres / _COMPACT_AREA)
         return min(max(wanted, self._particles), len(self._anywhere))
+
+
+def _log_of(share: float) -> float:
+    """The floor leaves the cloud some mass, should every particle be stopped."""
+    return math.log(max(share, 1e-300))

@@ -38,7 +38,7 @@ class Track:
         return len(self.time)
 
     def errors(self, truth: Trajectory) -> tuple[Floats, Floats]:
-        """(n,) metres from the truth, and squared Mahalanobis distances. NaN where it is unknown."""
+        """(n,) metres from the truth, and squared Mahalanobis distances. NaN without truth."""
         dx, dy = (self.position - truth.at(self.time)).T
         var_x, var_y, cov_xy = self.covariance.T
         determinant = np.maximum(var_x * var_y - cov_xy**2, 1e-300)

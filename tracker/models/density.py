@@ -33,6 +33,13 @@ def surprise(standardised: float, dof: float, skew: float) -> float:
     return 0.5 * u * u if dof == np.inf else 0.5 * (dof + 1) * math.log(1 + u * u / dof)
 
 
+def log_density(residual: Floats, scale: Floats, dof: float, skew: float) -> Floats:
+    """The log-density of each residual, element by element."""
+    u = residual / scale * np.where(residual > 0, 1 / skew, skew)
+    drop = 0.5 * u * u if dof == np.inf else 0.5 * (dof + 1) * np.log(1 + u * u / dof)
+    return log_peak(dof, skew) - np.log(scale) - drop
+
+
 @kernel
 def add_log_density(
     total: Floats, weight: float, observed: float, mean: Floats, scale: Floats,

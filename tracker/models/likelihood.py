@@ -28,6 +28,7 @@ class Likelihood:
         self.site = site
         self._models = by_sensor(model.range, model.rss)
         self.links = {sensor: Links(site, part) for sensor, part in self._models.items()}
+        self._short_ranged = {name for name, a in site.anchors.items() if a.max_range < math.inf}
 
     def new_evidence(self) -> Evidence:
         """A fresh record of one agent's readings, which makes the terms for this likelihood."""
@@ -36,35 +37,34 @@ class Likelihood:
     def log_likelihood(self, points: Floats, terms: Sequence[Term]) -> Floats:
         """(n,) at (n, 2) points: −inf outside the coverage disc of an anchor that was heard."""
         total = np.zeros(len(points))
+        for sensor, links in self.links.items():
+            lone = [term for term in terms if term.sensor == sensor and len(term.anchors) == 1]
+            if lone:
+                links.add_log_densities(total, points, lone)
+        for term in terms:
+            if len(term.anchors) > 1:
+                links = self.links[term.sensor]
+                density.add_log_density_of_differences(
+                    total, term.weight, *self._residuals(points, term), links.dof, links.model.skew
+                )
+            for name in self._short_ranged.intersection(term.anchors):
+                total[~self.site.anchors[name].covers(points)] = -np.inf
+        return total
+
+    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
+        """How far each reading's log-density at one (2,) point lies below its peak."""
+        drops, points = [], point[None]
         for term in terms:
             links = self.links[term.sensor]
             tails = links.dof, links.model.skew
             if len(term.anchors) == 1:
                 mean, scale = links.moments(term.anchors[0], points)
-                density.add_log_density(
-                    total, term.weight, term.observations[0], mean, scale, *tails
-                )
+                standardised = [(term.observations[0] - mean.item()) / scale.item()]
             else:
-                residuals, scales = self._residuals(points, term)
-                density.add_log_density_of_differences(
-                    total, term.weight, residuals, scales, *tails
-                )
-            for name in term.anchors:
-                anchor = self.site.anchors[name]
-                if anchor.max_range < math.inf:
-                    total[~anchor.covers(points)] = -np.inf
-        return total
-
-    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
-        """How far each reading's log-density at one (2,) point lies below its peak."""
-        drops = []
-        for term in terms:
-            links = self.links[term.sensor]
-            tails = links.dof, links.model.skew
-            residuals, scales = (values[0] for values in self._residuals(point[None], term))
-            if len(residuals) > 1:
-                residuals = residuals - density.common_offset(residuals, scales, *tails)
-            drops += [density.surprise(u, *tails) for u in (residuals / scales).tolist()]
+                (residuals,), (scales,) = self._residuals(points, term)
+                offset = density.common_offset(residuals, scales, *tails)
+                standardised = ((residuals - offset) / scales).tolist()
+            drops += [density.surprise(u, *tails) for u in standardised]
         return drops
 
     def _residuals(self, points: Floats, term: Term) -> tuple[Floats, Floats]:

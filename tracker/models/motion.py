@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.models.parameters import Motion
-from tracker.numeric import Bools, Floats, kernel
+from tracker.numeric import Floats, Ints, kernel
 
+_LEAST_POOL = 1 << 16
 _STRIDE = 0.5
 """Metres that the agent typically covers in the longest step that is taken as straight."""
 
@@ -44,11 +45,37 @@ def transition(motion: Motion, seconds: float) -> Transition:
     )
 
 
+def hindsight(motion: Motion) -> float:
+    """The factor on the velocity that leads back to where the latest readings were taken."""
+    return math.copysign(transition(motion, abs(motion.latency)).carry, motion.latency)
+
+
+class NoisePool:
+    """Standard normal numbers, as runs that start at random in one long, fixed sample.
+
+    Fresh draws would cost more than the rest of a filter step. The numbers within a run are
+    independent, and one particle meets an unrelated place in the sample at every step.
+    """
+
+    def __init__(self) -> None:
+        self._pool: Floats = np.empty(0, np.float32)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """(count,) numbers, which the caller must not change."""
+        if len(self._pool) < 2 * count + _LEAST_POOL:
+            self._pool = rng.standard_normal(3 * count + 2 * _LEAST_POOL, dtype=np.float32)
+            self._pool -= self._pool.mean()
+        start = int(rng.random() * (len(self._pool) - count))
+        return self._pool[start : start + count]
+
+
 class Wandering:
     """`Motion` for particles. A particle's state, beside its position, is its (2,) velocity."""
 
     def __init__(self, motion: Motion):
         self._motion = motion
+        self._noise = NoisePool()
+        self._hindsight = hindsight(motion)
         self.longest_step = min(
             _STRIDE / max(motion.speed, 1e-6), (_STRIDE / max(motion.diffusion, 1e-6)) ** 2
         )
@@ -66,25 +93,26 @@ class Wandering:
         kick = math.sqrt(step.velocity_variance)
         shared = step.covariance / kick if kick > 0 else 0.0
         own = math.sqrt(max(step.position_variance - shared**2, 0))
-        noise = rng.standard_normal((len(positions), 4), dtype=np.float32)
-        return _move(positions, states, noise, step.carry, step.decay, kick, shared, own)
+        pushes, jolts = (self._noise.draw(positions.size, rng) for _ in range(2))
+        return _move(positions, states, pushes, jolts, step.carry, step.decay, kick, shared, own)
 
-    def stop(self, states: Floats, blocked: Bools) -> None:
-        """Change, in place, the states of particles that a wall has stopped."""
+    def sensed_at(self, positions: Floats, states: Floats) -> Floats:
+        """(n, 2): the positions that the present readings describe."""
+        return positions - self._hindsight * states if self._hindsight else positions
+
+    def stop(self, states: Floats, blocked: Ints) -> None:
+        """Change in place the states of the particles, given by index, that a wall has stopped."""
         states[blocked] = 0
 
 
 @kernel
 def _move(
-    positions: Floats, velocities: Floats, noise: Floats,
+    positions: Floats, velocities: Floats, pushes: Floats, jolts: Floats,
     carry: float, decay: float, kick: float, shared: float, own: float,
 ) -> tuple[Floats, Floats]:  # fmt: skip
-    moved, turned = np.empty_like(positions), np.empty_like(velocities)
-    for p in range(len(positions)):
-        for axis in range(2):
-            velocity, push = velocities[p, axis], noise[p, axis]
-            moved[p, axis] = (
-                positions[p, axis] + carry * velocity + shared * push + own * noise[p, axis + 2]
-            )
-            turned[p, axis] = decay * velocity + kick * push
-    return moved, turned
+    places, paces = positions.ravel(), velocities.ravel()
+    moved, turned = np.empty(len(places)), np.empty(len(places))
+    for i in range(len(places)):
+        moved[i] = places[i] + carry * paces[i] + shared * pushes[i] + own * jolts[i]
+        turned[i] = decay * paces[i] + kick * pushes[i]
+    return moved.reshape(-1, 2), turned.reshape(-1, 2)

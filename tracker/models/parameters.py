@@ -65,7 +65,7 @@ class AnchorCorrection:
     """Where the anchor stood. The correction lapses if a scenario puts the anchor elsewhere."""
     offset: float = 0.0
     bias: CorrectionField | None = None
-    """Added to the mean."""
+    """Added to the mean, in units of the wall model's scale."""
     log_scale: CorrectionField | None = None
     """Added to the logarithm of the scale."""
 
@@ -181,6 +181,8 @@ class Motion:
     """Seconds for which the agent tends to hold its course."""
     diffusion: NonNegative = 0.05
     """Metres of random walk on each axis in one second."""
+    latency: float = 0.0
+    """Seconds by which readings trail the agent, as when a kit averages before it reports."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
+from tracker.models.odometry import Odometry
 from tracker.models.readings import EPOCH_WINDOW, Anchor, Epoch, Log, group_into_epochs
 from tracker.numeric import Floats
 
@@ -21,6 +22,8 @@ class Site:
     anchors: Mapping[str, Anchor]
     agent_height: float | None = None
     """Metres, in the anchors' frame. Without it, distances are planar."""
+    tag_offset: tuple[float, float] = (0.0, 0.0)
+    """Metres forward and to the left, from the point that odometry describes to the tag."""
 
     def layout(self) -> "Layout":
         """The site as a map-unaware estimator may know it."""
@@ -63,6 +66,7 @@ class Recording:
     log: Log
     truth: Trajectory | None = None
     epoch_window: float = EPOCH_WINDOW
+    odometry: Odometry | None = None
 
     def epochs(self) -> Iterator[Epoch]:
         """The log, as estimators take it."""
