@@ -1,0 +1,122 @@
+"""Maximum likelihood for a link model, with weak priors and one offset for each anchor.
+
+The priors matter only where the data are silent: a log that crosses no wall leaves the wall terms
+at their starting values. TDOA rounds have unknown clock offsets. Those are drawn from their
+posterior between fits (stochastic EM), since fitting them would make the noise look too small.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.optimize import minimize
+
+from tracker.calibration.samples import Samples
+from tracker.models.parameters import AnchorCorrection, Propagation
+from tracker.numeric import Floats
+
+_Model = TypeVar("_Model", bound=Propagation)
+
+_WORTH = 0.1
+"""Readings repeat each other, so against the priors each counts for this much."""
+_CLOCK_ROUNDS, _CLOCK_STEPS = 4, 24
+_STEP = 1e-6
+
+
+class Knob(NamedTuple):
+    """A number to fit: its name, its start and prior deviation, and its bounds."""
+
+    name: str
+    start: float
+    spread: float
+    low: float = -np.inf
+    high: float = np.inf
+
+
+def maximise(
+    samples: Samples,
+    knobs: Sequence[Knob],
+    build: Callable[[dict[str, float]], _Model],
+    log_density: Callable[[_Model, Floats], Floats],
+    offset_spread: float,
+) -> tuple[_Model, Floats]:
+    """The best model, and the (n,) observations less their anchor's and their clock's offset.
+
+    `build` makes a model from the knobs' values, and `log_density` gives the (n,) log-densities of
+    observations under it. Anchors' offsets have the prior deviation `offset_spread`.
+    """
+    start, spread, low, high = np.array([knob[1:] for knob in knobs]).T
+    fixed = samples.fixed_anchors()
+    reach = np.array([offset_spread * (i in fixed) for i in range(len(samples.names))])
+    count, size = len(knobs), max(_WORTH * len(samples), 1)
+
+    def model_at(steps: Floats) -> _Model:
+        values = (start + spread * steps[:count]).tolist()
+        return build({knob.name: value for knob, value in zip(knobs, values, strict=True)})
+
+    def corrected(steps: Floats) -> Floats:
+        return observed - (reach * steps[count:])[samples.anchor]
+
+    def cost(steps: Floats) -> tuple[float, Floats]:
+        model, z = model_at(steps), corrected(steps)
+        each = log_density(model, z)
+        total = each.sum()
+        nudged = steps + _STEP * np.eye(count, len(steps))
+        by_knob = [log_density(model_at(other), z).sum() - total for other in nudged]
+        by_shift = log_density(model, z - _STEP) - each
+        by_offset = reach * np.bincount(samples.anchor, by_shift, len(reach))
+        gradient = steps - _WORTH * np.r_[by_knob, by_offset] / _STEP
+        return (steps @ steps / 2 - _WORTH * total) / size, gradient / size
+
+    bounds = [*np.c_[(low - start) / spread, (high - start) / spread], *[(None, None)] * len(reach)]
+    steps = np.zeros(count + len(reach))
+    model = model_at(steps)
+    observed = model.observe(samples.value).copy()
+    timed = bool((samples.round >= 0).any())
+    if timed:
+        excess = observed - model.clear_mean(samples.distance)
+        observed -= _least_in_round(samples, excess)
+    rng = np.random.default_rng(0)
+    for _ in range(_CLOCK_ROUNDS if timed else 1):
+        if timed:
+            observed += _redraw_clocks(samples, log_density, model, corrected(steps), rng)
+        options = {"maxiter": 30 if timed else 100, "ftol": 1e-6, "maxcor": 25}
+        steps = minimize(cost, steps, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+        model = model_at(steps)
+
+    offsets = (reach * steps[count:]).tolist()
+    anchors = {
+        samples.names[i]: AnchorCorrection((anchor.x, anchor.y), offsets[i])
+        for i, anchor in fixed.items()
+    }
+    return replace(model, anchors=anchors), corrected(steps)
+
+
+def _least_in_round(samples: Samples, values: Floats) -> Floats:
+    """(n,): the least of `values` in each sample's round, or 0 for a lone reading."""
+    least = np.full(samples.round.max() + 2, np.inf)
+    np.minimum.at(least, samples.round, values)
+    least[-1] = 0
+    return least[samples.round]
+
+
+def _redraw_clocks(
+    samples: Samples,
+    log_density: Callable[[_Model, Floats], Floats],
+    model: _Model,
+    observed: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """(n,) shifts, one for each round, by Metropolis steps of many sizes."""
+    slot = samples.round + 1
+    shift = np.zeros(slot.max() + 1)
+    score = np.bincount(slot, log_density(model, observed))
+    typical = float(np.median(model.noise_sd(samples.distance)))
+    for step in range(_CLOCK_STEPS):
+        tried = shift + typical * (10, 3, 1, 0.5)[step % 4] * rng.standard_normal(len(shift))
+        tried[0] = 0
+        new_score = np.bincount(slot, log_density(model, observed + tried[slot]))
+        taken = new_score - score > -rng.exponential(size=len(shift))
+        shift[taken], score[taken] = tried[taken], new_score[taken]
+    return shift[slot]
