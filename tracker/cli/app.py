@@ -1,6 +1,8 @@
 """The `tracker` command. Each command imports its machinery late, so that help is instant."""
 
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
@@ -13,6 +15,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+_COMMANDS = "demo check calibrate replay compare simulate study batch follow ros"
+
+for _name in _COMMANDS.split():
+    if find_spec(f"tracker.cli.{_name}"):
+        app.command()(getattr(import_module(f"tracker.cli.{_name}"), _name))
 
 
 @app.callback()

@@ -1,0 +1,1 @@
+"""Our models and filters, in the forms that other libraries expect."""
