@@ -1,9 +1,10 @@
-"""Fixtures for the tests that read public recordings."""
+"""Fixtures for the public recordings and the installed command."""
 
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -25,3 +26,17 @@ def public_scenarios(data_dir: Path, tmp_path_factory: pytest.TempPathFactory) -
     copy = shutil.copytree(SCENARIOS, tmp_path_factory.mktemp("public") / "scenarios")
     subprocess.run([sys.executable, copy / "intel" / "extract_plan.py"], check=True)
     return copy
+
+
+@pytest.fixture(scope="session")
+def run_tracker():
+    """Runs the installed command, and checks its exit code and that it shows no traceback."""
+
+    def run(*arguments, exits=0, **options):
+        command = [Path(sysconfig.get_path("scripts"), "tracker"), *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == exits, done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
 
 
 class InputError(ValueError):
@@ -16,3 +18,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_case[nearest[0]]!r}?"
     return f"Known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+
+
+def require_extra(module: str, extra: str) -> ModuleType:
+    """Import a module of an optional extra, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"This needs {module.partition('.')[0]}, which is not installed. "
+            f"Run: pip install 'mapaware-tracker[{extra}]'"
+        ) from None
