@@ -1,10 +1,12 @@
 """Array types, and the decorator that compiles inner loops."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
 from tracker.errors import InputError
@@ -35,6 +37,23 @@ def _compiled(function: _Function, **options: object) -> _Function:
         return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:
         return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Logs once that a kernel was not in the cache, since the wait would otherwise puzzle."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("tracker."):
+            self.said = True
+            logging.getLogger("tracker").info("compiling the inner loops. Later runs skip this.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def as_points(points: ArrayLike) -> Floats:

@@ -1,11 +1,15 @@
 """The `tracker` command. Each command imports its machinery late, so that help is instant."""
 
+import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 
+from tracker import __version__
+from tracker.cli.console import remark, say
 from tracker.errors import InputError
 
 app = typer.Typer(
@@ -23,15 +27,33 @@ for _name in _COMMANDS.split():
         app.command()(getattr(import_module(f"tracker.cli.{_name}"), _name))
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"mapaware-tracker {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     pass
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        remark("note", [record.getMessage()])
 
 
 def main() -> None:
     """Run the command line. Bad input exits with 2 and one message."""
+    logger = logging.getLogger("tracker")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Notes())
     try:
         app(prog_name="tracker")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        remark("error", [str(error)])
         sys.exit(2)
