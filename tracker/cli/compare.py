@@ -1,0 +1,34 @@
+"""`tracker compare`."""
+
+from typing import Annotated
+
+import typer
+
+from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
+
+COMPARED = ("pf", "smoother", "ekf", "mapbe")
+
+
+def compare(
+    scenario: ScenarioFile,
+    output: OutputFolder,
+    estimator: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="pf, smoother, ekf, mapbe, mmse or mle. Repeat it for several.  "
+            f"[default: {', '.join(COMPARED)}]",
+        ),
+    ] = None,
+    model: ModelName = None,
+    seed: Seed = 0,
+    particles: Particles = None,
+) -> None:
+    """Run several estimators over a recording, and write a report.
+
+    Writes report.html, and for each estimator a folder with the files that `replay` writes.
+    """
+    from tracker.cli.replaying import Job, run
+
+    names = list(dict.fromkeys(estimator or COMPARED))
+    run(Job(scenario, output, names, model, seed, particles, report=True))

@@ -1,0 +1,34 @@
+"""`tracker demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tracker.cli.compare import COMPARED
+from tracker.cli.console import remark, say
+from tracker.cli.options import Seed
+
+
+def demo(
+    directory: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="The folder to write to.")
+    ] = Path("demo"),
+    seed: Seed = 0,
+) -> None:
+    """Simulate a walk through an office, and compare the estimators on it.
+
+    Writes DIR/scenario.yaml and the files that it names, which are yours to edit, and beside them
+    all that `compare` writes. A scenario that is there already is kept and run again.
+    """
+    from tracker.cli.replaying import Job, run
+    from tracker.evaluation.demo import write_demo
+    from tracker.formats.export import SCENARIO_FILE
+    from tracker.formats.results import require_writable
+
+    require_writable([directory / "report.html"], ())
+    if (directory / SCENARIO_FILE).exists():
+        remark("note", [f"{directory / SCENARIO_FILE} exists, so it is run as it stands."])
+    scenario = write_demo(directory, seed)
+    run(Job(scenario, directory, COMPARED, seed=seed, report=True))
+    say(f"The scenario is {scenario}. Edit it, or copy it for your own building.")

@@ -1,0 +1,26 @@
+"""`tracker replay`."""
+
+from typing import Annotated
+
+import typer
+
+from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
+
+
+def replay(
+    scenario: ScenarioFile,
+    output: OutputFolder,
+    estimator: Annotated[
+        str, typer.Option(metavar="NAME", help="pf, smoother, ekf, mapbe, mmse or mle.")
+    ] = "pf",
+    model: ModelName = None,
+    seed: Seed = 0,
+    particles: Particles = None,
+) -> None:
+    """Run one estimator over a recording.
+
+    Writes track.csv, track.tum, track.png and metrics.json. Any truth is used for scoring only.
+    """
+    from tracker.cli.replaying import Job, run
+
+    run(Job(scenario, output, [estimator], model, seed, particles))

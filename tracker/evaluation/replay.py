@@ -1,0 +1,139 @@
+"""A recording run through an estimator, timed and scored."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from time import thread_time
+
+import numpy as np
+
+from tracker import __version__
+from tracker.estimators.base import Estimate
+from tracker.estimators.catalogue import Estimators
+from tracker.estimators.particle_filter import ParticleFilter
+from tracker.estimators.track import Track
+from tracker.evaluation.metrics import SETTLING, Accuracy, accuracy, time_to_first_fix
+from tracker.formats.scenario import Scenario
+from tracker.models.readings import Epoch
+from tracker.models.recording import Recording
+from tracker.numeric import Floats, Ints
+
+MOST_FRAMES = 3000
+"""Epochs that a player shows."""
+SHOWN_PARTICLES = 150
+
+_WARM_UP_FIRST, _WARM_UP_MOST = 4, 40
+_PROGRESS_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What one estimator made of one recording."""
+
+    estimator: str
+    track: Track
+    accuracy: Accuracy | None
+    seconds_per_epoch: float
+    """Processor time, without compiling, loading or tabulating the plan."""
+    clouds: Floats | None = None
+    """(frames, SHOWN_PARTICLES, 2): particles of equal weight at each of `frames_of` the track."""
+
+
+def frames_of(epochs: int) -> Ints:
+    """The indices of the epochs that a player shows: all, or an even choice with both ends."""
+    return np.linspace(0, epochs - 1, min(epochs, MOST_FRAMES)).round().astype(int)
+
+
+def replay(
+    estimators: Estimators,
+    name: str,
+    recording: Recording,
+    seed: int = 0,
+    *,
+    clouds: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Replay:
+    """Run the estimator `name`. It is given the epochs alone; the truth scores it afterwards.
+
+    With `clouds`, the particle filter also leaves pictures of its belief. They are drawn with a
+    generator of their own, so the track is the same with and without them.
+    """
+    epochs = list(recording.epochs())
+    for _ in estimators.run(name, _warm_up(epochs), seed):
+        pass
+    camera = _Camera(estimators.particle_filter(seed)) if clouds and name == "pf" else None
+    estimates = camera.film(epochs) if camera else estimators.run(name, epochs, seed)
+    started = thread_time()
+    track = Track.of(_reported(estimates, len(epochs), progress))
+    seconds = thread_time() - started - (camera.seconds if camera else 0.0)
+    pictures = np.array(camera.pictures) if camera else None
+    return Replay(name, track, accuracy([(track, recording)]), seconds / len(epochs), pictures)
+
+
+def metrics_of(
+    run: Replay, scenario: Scenario, tag: str | None, *, seed: int, particles: int
+) -> dict[str, object]:
+    """The content of metrics.json."""
+    track = run.track
+    return {
+        "package_version": __version__,
+        "scenario": scenario.name,
+        "scenario_file": scenario.path.name,
+        "simulated": scenario.simulated,
+        "tag": tag,
+        "estimator": run.estimator,
+        "model": scenario.model_name,
+        "seed": seed,
+        "particles": particles if run.estimator in ("pf", "smoother") else None,
+        "readings": len(scenario.recordings[tag].log),
+        "skipped_rows": scenario.skipped,
+        "epochs": len(track),
+        "duration": round(float(track.time[-1] - track.time[0]), 6),
+        "settling": SETTLING,
+        "accuracy": run.accuracy and asdict(run.accuracy),
+        "time_to_first_fix": time_to_first_fix(track),
+        "seconds_per_epoch": run.seconds_per_epoch,
+    }
+
+
+@dataclass
+class _Camera:
+    """Runs a filter, and keeps a few of its particles at each frame."""
+
+    watched: ParticleFilter
+    pictures: list[Floats] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def film(self, epochs: Sequence[Epoch]) -> Iterator[Estimate]:
+        frames, rng = set(frames_of(len(epochs)).tolist()), np.random.default_rng(0)
+        for index, epoch in enumerate(epochs):
+            yield self.watched.update(epoch)
+            if index in frames:
+                started = thread_time()
+                self.pictures.append(self.watched.cloud.resampled(SHOWN_PARTICLES, rng).positions)
+                self.seconds += thread_time() - started
+
+
+def _warm_up(epochs: Sequence[Epoch]) -> list[Epoch]:
+    """The first few epochs and the first of each anchor: they load the kernels and the tables."""
+    chosen: list[Epoch] = []
+    heard: set[str] = set()
+    for epoch in epochs:
+        anchors = {reading.anchor for reading in epoch.readings}
+        if len(chosen) < _WARM_UP_FIRST or not anchors <= heard:
+            # Close in time, or the filter would spend the warm-up on crossing the gaps.
+            chosen.append(epoch._replace(time=epochs[0].time + 0.1 * len(chosen)))
+            heard |= anchors
+        if len(chosen) == _WARM_UP_MOST:
+            break
+    return chosen
+
+
+def _reported(
+    estimates: Iterable[Estimate], count: int, progress: Callable[[float], None]
+) -> Iterator[Estimate]:
+    stride = math.ceil(count / _PROGRESS_STEPS)
+    for index, estimate in enumerate(estimates):
+        if index % stride == 0:
+            progress(index / count)
+        yield estimate
