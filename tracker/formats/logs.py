@@ -9,26 +9,15 @@ import numpy as np
 from tracker.errors import InputError, suggestion
 from tracker.formats import limits
 from tracker.formats.ledger import Ledger, counted, listed
-from tracker.formats.spec import UNITS_OF_KIND, MeasurementSpec
+from tracker.formats.log_columns import anchor_index, in_model_units, log_layout, reading_unit
+from tracker.formats.spec import MeasurementSpec
 from tracker.formats.tables.cells import Labels, label
-from tracker.formats.tables.header import TAG, TIME, Layout, name_and_unit
+from tracker.formats.tables.header import name_and_unit
 from tracker.formats.tables.order import repeats, time_order
 from tracker.formats.tables.table import Block, Table
-from tracker.formats.units import PER_SECOND, to_metres
-from tracker.models.readings import KINDS, SPEED_OF_LIGHT, Log
+from tracker.models.readings import KINDS, Log
 from tracker.numeric import Bools, Floats, Ints
 
-_ANCHOR = (
-    "anchor anchorid anchorname beacon beaconid ap apid bssid responder responderid "
-    "node nodeid station mac address id"
-)
-_REFERENCE = "reference referenceid referenceanchor ref refid refanchor"
-_VALUE = {
-    "range": "range distance dist dis value measurement",
-    "toa": "toa tof timeofflight value measurement",
-    "tdoa": "tdoa value measurement difference",
-    "rss": "rssi rss power rxpower signal signalstrength value measurement",
-}
 _LARGEST_VALUE = 1e15
 
 
@@ -44,24 +33,6 @@ class _Readings(NamedTuple):
 
     def select(self, rows: Bools | Ints | slice) -> "_Readings":
         return _Readings._make(column[rows] for column in self)
-
-
-def log_layout(spec: MeasurementSpec) -> Layout:
-    """The roles of the columns in a log."""
-    required = {"time": TIME}
-    if spec.wide is None:
-        required |= {"anchor": _ANCHOR, "value": _VALUE[spec.kind]}
-    if spec.kind == "tdoa":
-        required["reference"] = _REFERENCE
-    bare = {} if spec.wide or spec.kind == "tdoa" else {3: tuple(required)}
-    return Layout(required, {"tag": TAG}, bare=bare)
-
-
-def in_model_units(values: Floats, unit: str) -> Floats:
-    """Readings in metres or dBm. A time of flight is one way."""
-    if unit in PER_SECOND:
-        return values / PER_SECOND[unit] * SPEED_OF_LIGHT
-    return values if unit == "dBm" else to_metres(values, unit)
 
 
 def read_logs(
@@ -199,32 +170,15 @@ class _LogReader:
         return in_model_units(found, self._unit(position)), garbled
 
     def _unit(self, position: int) -> str:
-        spec, table = self._spec, self._table
+        table = self._table
         name = table.names[position].strip() if table.names else ""
-        named = name_and_unit(name)[1]
-        if spec.unit is not None:
-            if named not in (None, spec.unit):
-                self._ledger.note(table.path, f"{name!r} was read in {spec.unit}, as `unit` says.")
-            return spec.unit
-        if named in UNITS_OF_KIND[spec.kind]:
-            return named
-        if named is not None:
-            raise InputError(
-                f"{table.path}: the column {name!r} is in {named}, which does not suit "
-                f"`kind: {spec.kind}`. Correct `kind`, or set `unit`."
-            )
-        if spec.kind in ("toa", "tdoa"):
-            units = ", ".join(UNITS_OF_KIND[spec.kind])
-            raise InputError(f"{table.path}: a {spec.kind} log needs a `unit`, one of {units}.")
-        return UNITS_OF_KIND[spec.kind][0]
+        unit = reading_unit(self._spec, name, table.unit)
+        if name_and_unit(name)[1] not in (None, unit):
+            self._ledger.note(table.path, f"{name!r} was read in {unit}, as `unit` says.")
+        return unit
 
     def _index_of(self, name: str) -> int | None:
-        """The anchor called `name`, allowing for letter case and for `7.0` in place of `7`."""
-        if name in self._anchor_ids:
-            return self._anchor_ids.index(name)
-        plain = _plain(name)
-        alike = [i for i, known in enumerate(self._anchor_ids) if _plain(known) == plain]
-        return alike[0] if len(alike) == 1 else None
+        return anchor_index(name, self._anchor_ids)
 
     def _with_known_anchors(self, readings: _Readings) -> _Readings:
         """Renumber the ids that were heard as the anchors' indices, and drop those ignored."""
@@ -263,10 +217,6 @@ class _LogReader:
             if _as_number(known) == _as_number(name):
                 return f"A spreadsheet may have rewritten {known!r}: keep ids as text."
         return suggestion(name, self._anchor_ids)
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", name).casefold()
 
 
 def _as_number(name: str) -> float:

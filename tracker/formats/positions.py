@@ -11,12 +11,13 @@ from tracker.formats.projection import Projection
 from tracker.formats.spec import PositionsSpec
 from tracker.formats.tables.cells import Labels, label
 from tracker.formats.tables.header import TAG, TIME, Layout
-from tracker.formats.tables.order import repeats, time_order
+from tracker.formats.tables.order import repeats
+from tracker.formats.tables.series import read_series
 from tracker.formats.tables.table import Block, Table
 from tracker.formats.units import PER_METRE, to_metres
 from tracker.models.readings import Anchor
 from tracker.models.recording import Trajectory
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats
 
 _X = "x posx positionx xpos truex east easting lon lng long longitude"
 _Y = "y posy positiony ypos truey north northing lat latitude"
@@ -73,30 +74,11 @@ def read_truth(
     spec: PositionsSpec, projection: Projection | None, ledger: Ledger
 ) -> dict[str | None, Trajectory]:
     """The true path of each tag. The key is None if the table names no tags."""
-    table, tags, parts = Table(spec, _TRUTH, ledger), Labels(), []
-    for block in table.blocks():
-        time, points = table.times(block), _points(table, block, spec, projection)
-        tag: Ints = np.zeros(len(time), np.int32)
-        if "tag" in table.positions:
-            tag = tags.codes(block.column(table.positions["tag"]))
-        timed, placed = ~np.isnan(time), ~np.isnan(points).any(axis=1)
-        table.skip(block.places[~timed], "whose time cannot be read")
-        table.skip(block.places[timed & ~placed], "with no true position", unreadable=False)
-        table.skip(block.places[timed & placed & (tag < 0)], "with no tag")
-        usable = timed & placed & (tag >= 0)
-        parts.append((time[usable], points[usable], tag[usable], block.places[usable]))
-    table.require_usable(sum(len(part[0]) for part in parts), "positions")
-    time, points, tag, places = map(np.concatenate, zip(*parts, strict=True))
-    order = time_order(table, time, tag, places, ledger)
-    time, points, tag, places = time[order], points[order], tag[order], places[order]
-
-    # A long log that carries its own truth repeats it for each anchor, and that loses nothing.
-    again = repeats(time, tag)
-    differing = again & ~repeats(time, tag, *points.T)
-    table.skip(places[differing], "with a second position for one time", unreadable=False)
-    names: dict[str | None, int] = dict(tags.names.items()) or {None: 0}
-    rows = {name: (tag == code) & ~again for name, code in names.items()}
-    return {name: Trajectory(time[own], points[own]) for name, own in rows.items() if own.any()}
+    table = Table(spec, _TRUTH, ledger)
+    series = read_series(
+        table, lambda block: _points(table, block, spec, projection), "true position", ledger
+    )
+    return {tag: Trajectory(*columns) for tag, columns in series.items()}
 
 
 def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:

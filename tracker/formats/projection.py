@@ -1,13 +1,9 @@
-"""Between longitude and latitude and the metres of a plan, and tracks as GeoJSON."""
+"""Between longitude and latitude and the metres of a plan."""
 
-import json
-from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from tracker.formats.output import atomic_write
 from tracker.numeric import Floats
 
 _EQUATOR = 6_378_137.0
@@ -47,24 +43,3 @@ def _meridian(latitude: Floats) -> tuple[Floats, Floats]:
     """Metres from the Earth's axis and from its equator's plane, at a latitude in radians."""
     normal = _EQUATOR / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     return normal * np.cos(latitude), normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-
-
-def write_geojson_track(
-    path: str | Path,
-    times: Floats,
-    positions: Floats,
-    projection: Projection,
-    inputs: Iterable[Path] = (),
-) -> None:
-    """Write (n, 2) positions in metres as a line in longitude and latitude, with its `times`."""
-    known = np.isfinite(positions).all(axis=1)
-    points = projection.to_degrees(positions[known]).round(9).tolist()
-    geometry = None
-    if len(points) > 1:
-        geometry = {"type": "LineString", "coordinates": points}
-    elif points:
-        geometry = {"type": "Point", "coordinates": points[0]}
-    properties = {"type": "track", "times": times[known].tolist()}
-    feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-    with atomic_write(path, inputs) as temporary:
-        temporary.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))

@@ -3,20 +3,26 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 from tracker.errors import InputError, suggestion
 from tracker.formats.ledger import Ledger, listed
 from tracker.formats.logs import read_logs
 from tracker.formats.model_file import read_model
+from tracker.formats.odometry import read_odometry
 from tracker.formats.plans import read_plan
 from tracker.formats.positions import read_anchors, read_truth
 from tracker.formats.projection import Projection
-from tracker.formats.spec import MeasurementSpec, ScenarioSpec, resolve_path
+from tracker.formats.span import within_span
+from tracker.formats.spec import MeasurementSpec, OdometrySpec, ScenarioSpec, resolve_path
 from tracker.formats.yaml_file import read_yaml
+from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
 from tracker.models.readings import Log
 from tracker.models.recording import Recording, Site, Trajectory
+
+_Series = TypeVar("_Series", Trajectory, Odometry)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Setup:
     """What was skipped or assumed while reading, a sentence each."""
     inputs: tuple[Path, ...]
     """Every file that was read."""
+    odometry: OdometrySpec | None
 
 
 @dataclass(frozen=True)
@@ -76,13 +83,19 @@ def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario
     setup = _read_setup(path, spec, model, ledger)
     logs = _chosen(read_logs(spec.measurements, tuple(setup.site.anchors), ledger), setup)
     truths: dict[str | None, Trajectory] = {}
+    odometries: dict[str | None, Odometry] = {}
     if spec.truth is not None:
         truths = read_truth(spec.truth, setup.projection, ledger)
-        truths = _matched(truths, logs, spec.truth.file, ledger)
+        truths = _matched(truths, logs, "truth", spec.truth.file, ledger)
+    if spec.odometry is not None:
+        odometries = read_odometry(spec.odometry, ledger)
+        odometries = _matched(odometries, logs, "odometry", spec.odometry.file, ledger)
     recordings = {
-        tag: Recording(setup.site, log, truths.get(tag), spec.epoch_window)
+        tag: Recording(setup.site, log, truths.get(tag), spec.epoch_window, odometries.get(tag))
         for tag, log in logs.items()
     }
+    if spec.span is not None:
+        recordings = within_span(recordings, spec.span, path, ledger)
     setup = replace(setup, notes=ledger.notes, inputs=tuple(ledger.inputs))
     return Scenario(**vars(setup), recordings=recordings, skipped=ledger.skipped)
 
@@ -103,7 +116,7 @@ def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger
     return Setup(
         name=spec.name or path.stem,
         path=path,
-        site=Site(plan, anchors, spec.agent.height),
+        site=Site(plan, anchors, spec.agent.height, spec.agent.offset),
         model=chosen,
         model_name=model_name,
         measurements=spec.measurements,
@@ -113,6 +126,7 @@ def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger
         projection=projection,
         notes=ledger.notes,
         inputs=tuple(ledger.inputs),
+        odometry=spec.odometry,
     )
 
 
@@ -144,16 +158,20 @@ def _chosen(logs: dict[str | None, Log], setup: Setup) -> dict[str | None, Log]:
 
 
 def _matched(
-    truths: dict[str | None, Trajectory], logs: dict[str | None, Log], path: Path, ledger: Ledger
-) -> dict[str | None, Trajectory]:
-    """The truth of each log's tag. Where one side names no tags, there must be one of each."""
-    if None in truths or None in logs:
-        if len(truths) > 1 or len(logs) > 1:
+    series: dict[str | None, _Series],
+    logs: dict[str | None, Log],
+    what: str,
+    path: Path,
+    ledger: Ledger,
+) -> dict[str | None, _Series]:
+    """The series of each log's tag. Where one side names no tags, there must be one of each."""
+    if None in series or None in logs:
+        if len(series) > 1 or len(logs) > 1:
             raise InputError(
-                f"{path}: only one of the log and the truth has a tag column, and it holds "
+                f"{path}: only one of the log and the {what} has a tag column, and it holds "
                 "several tags. Give both a tag column, or choose one with `agent.tag`."
             )
-        return dict(zip(logs, truths.values(), strict=True))
-    if lacking := [tag for tag in logs if tag not in truths]:
-        ledger.note(path, f"it has no truth for the {listed('tag', lacking)}.")
-    return truths
+        return dict(zip(logs, series.values(), strict=True))
+    if lacking := [tag for tag in logs if tag not in series]:
+        ledger.note(path, f"it has no {what} for the {listed('tag', lacking)}.")
+    return series

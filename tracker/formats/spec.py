@@ -165,11 +165,20 @@ class MeasurementSpec(TableSpec):
         return self
 
 
+class OdometrySpec(TableSpec):
+    """A robot's own account of its motion."""
+
+    unit: _Length | None = None
+    angle_unit: Annotated[Literal["rad", "deg"], BeforeValidator(_lower)] | None = None
+    wheel_base: Annotated[float, Field(ge=1e-3)] | None = None
+
+
 class AgentSpec(_Section):
     """Who is tracked."""
 
     height: _Coordinate | None = None
     tag: str | None = None
+    offset: _Point = (0.0, 0.0)
 
 
 class ScenarioSpec(_Section):
@@ -180,6 +189,8 @@ class ScenarioSpec(_Section):
     anchors: PositionsSpec
     measurements: Annotated[tuple[MeasurementSpec, ...], BeforeValidator(_as_list)] = ()
     truth: PositionsSpec | None = None
+    odometry: OdometrySpec | None = None
+    span: tuple[float | None, float | None] | None = None
     agent: AgentSpec = Field(default_factory=AgentSpec)
     model: _Texts = ()
     epoch_window: Annotated[float, Field(ge=0)] = EPOCH_WINDOW

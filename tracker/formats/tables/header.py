@@ -12,6 +12,7 @@ _UNITS = {
     "m": "m metres meters metre meter", "cm": "cm", "mm": "mm", "ft": "ft feet", "in": "in inches",
     "s": "s sec secs seconds", "ms": "ms msec millis", "us": "us µs μs usec micros",
     "ns": "ns nsec nanos", "ps": "ps", "dBm": "dbm db", "deg": "deg degrees",
+    "rad": "rad radians", "m/s": "mps", "deg/s": "dps",
 }  # fmt: skip
 _UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
@@ -41,9 +42,14 @@ class Layout:
 def name_and_unit(heading: str) -> tuple[str, str | None]:
     """`Range (mm)`, `range_mm` and `rangeMm` are all ("range", "mm")."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]+$)", " ", heading).lower())
-    if len(words) > 1 and words[-1] in _UNIT_OF_WORD:
-        return "".join(words[:-1]), _UNIT_OF_WORD[words[-1]]
-    return "".join(words), None
+    if len(words) < 2 or words[-1] not in _UNIT_OF_WORD:
+        return "".join(words), None
+    unit = _UNIT_OF_WORD[words.pop()]
+    if len(words) > 1 and words[-1] == "in":
+        words.pop()
+    elif len(words) > 1 and unit == "s" and words[-1] in _UNIT_OF_WORD:
+        unit = f"{_UNIT_OF_WORD[words.pop()]}/s"
+    return "".join(words), unit
 
 
 def is_position(column: str) -> bool:

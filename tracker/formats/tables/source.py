@@ -1,6 +1,6 @@
 """What every kind of table file is reduced to."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -29,6 +29,9 @@ class Source:
     place: str = "line"
     """What `Rows.places` counts."""
     separator: str | None = None
+    columns: Mapping[str, str] | None = None
+    """The name of each role's column, where the format has settled them."""
+    unit: str | None = None
 
 
 def in_blocks(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Rows]:

@@ -51,12 +51,14 @@ class Table:
         self._source = open_source(spec, layout, ledger)
         self.names: list[str] = list(self._source.names or ())
         """The header, if there is one."""
+        self.unit = self._source.unit
+        """The unit of the readings, where the format fixes it."""
         self._rows_read = self._rows_lost = 0
         self._marks: dict[int, str] = {}
         self._dated: bool | None = None
         self._per_second: float | None = None
         self._first = self._find_start()
-        chosen = spec.columns or self._bare_order()
+        chosen = self._source.columns or spec.columns or self._bare_order()
         self.positions = header.assign(layout, chosen, self.names, self._width, self._start)
         """The position of each role that the table has."""
 
@@ -239,7 +241,7 @@ class Table:
         order = () if self.names else self._layout.bare.get(self._width, ())
         if order and self._width < 8:
             self._ledger.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
-        return {role: str(position) for position, role in enumerate(order)}
+        return {role: str(position) for position, role in enumerate(order) if role}
 
     def _column(self, name: str) -> int:
         found = header.columns_named(name, self.names)
