@@ -1,18 +1,13 @@
 """The account of a load: which files were read, and what was left out of them or assumed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from tracker.numeric import Ints
 
 _PLACES_SHOWN = 5
-
-
-@dataclass
-class _Tally:
-    count: int = 0
-    first: list[int] = field(default_factory=list)
 
 
 class Ledger:
@@ -21,7 +16,7 @@ class Ledger:
     def __init__(self) -> None:
         self.inputs: list[Path] = []
         self._remarks: list[str] = []
-        self._skips: dict[tuple[Path, str, str], _Tally] = {}
+        self._skips: dict[tuple[Path, str, str], list[Ints]] = {}
 
     def read(self, path: Path) -> Path:
         """Record `path` as an input, and return it."""
@@ -37,24 +32,25 @@ class Ledger:
     def skip(self, path: Path, reason: str, places: Sequence[int] | Ints, unit: str) -> None:
         """Count the rows at `places`, which are numbers of a `unit` such as "line"."""
         if len(places):
-            tally = self._skips.setdefault((path, reason, unit), _Tally())
-            tally.count += len(places)
-            tally.first = sorted({*tally.first, *map(int, places[: _PLACES_SHOWN + 1])})
-            del tally.first[_PLACES_SHOWN + 1 :]
+            self._skips.setdefault((path, reason, unit), []).append(np.array(places, np.int64))
 
     @property
     def skipped(self) -> int:
         """How many rows were left out."""
-        return sum(tally.count for tally in self._skips.values())
+        return sum(len(places) for places in self._tallies().values())
 
     def skips_in(self, path: Path) -> list[str]:
         """Why rows of `path` were left out, the commonest reason first."""
-        tallies = sorted(self._skips.items(), key=lambda item: -item[1].count)
+        tallies = sorted(self._tallies().items(), key=lambda item: -len(item[1]))
         return [
-            f"{counted(tally.count, 'row')} {reason} ({listed(unit, tally.first)})"
-            for (source, reason, unit), tally in tallies
+            f"{counted(len(places), 'row')} {reason} ({listed(unit, places)})"
+            for (source, reason, unit), places in tallies
             if source == path
         ]
+
+    def _tallies(self) -> dict[tuple[Path, str, str], Ints]:
+        """A row counts once, though its file was read for the log and again for the truth."""
+        return {key: np.unique(np.concatenate(parts)) for key, parts in self._skips.items()}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -69,7 +65,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(noun: str, items: Sequence[object] | Ints) -> str:
+def listed(noun: str, items: Sequence[object] | np.ndarray) -> str:
     """Such as "line 4" or "lines 4, 9, 12, 20, 31, ..."."""
     shown = ", ".join(str(item) for item in items[:_PLACES_SHOWN])
     more = ", ..." if len(items) > _PLACES_SHOWN else ""

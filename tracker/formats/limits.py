@@ -3,9 +3,13 @@
 from tracker.errors import InputError
 
 TABLE_BYTES = 4_000_000_000
-"""A log, bag or other table, once unzipped."""
+"""A log or other table in text, once unzipped."""
+BAG_BYTES = 200_000_000_000
+"""A bag is read a message at a time, and may hold camera images too."""
+WORKBOOK_BYTES = 1_000_000_000
+"""A workbook, once unzipped."""
 DOCUMENT_BYTES = 200_000_000
-"""A file that is held whole: GeoJSON, DXF, an image, or a workbook once unzipped."""
+"""A file that is held whole: GeoJSON, DXF, an image, a JSON array or a workbook."""
 YAML_BYTES = 20_000_000
 YAML_VALUES = 2_000_000
 """Values in a YAML file, counting each use of an alias in full."""

@@ -7,9 +7,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 from tracker.errors import InputError, suggestion
 from tracker.formats import limits
@@ -37,17 +35,6 @@ _NOT_TEXT = {
 def suffix_of(path: Path) -> str:
     """The lower-case suffix that tells a file's format, looking past `.gz`."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def optional_module(name: str, extra: str, path: Path) -> ModuleType:
-    """Import a library that `path` needs, or say how to install it."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(
-            f"{path}: reading it needs {name.partition('.')[0]}. "
-            f"Install it with: pip install 'mapaware-tracker[{extra}]'"
-        ) from None
 
 
 def require_file(path: Path, most_bytes: int) -> None:

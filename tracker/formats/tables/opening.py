@@ -1,16 +1,51 @@
-"""Choosing the reader for a table file."""
+"""Choosing the reader for a table file, by its suffix or else by its first lines."""
 
 from functools import partial
+from itertools import chain
 
+from tracker.errors import InputError
+from tracker.formats import dwm1001
 from tracker.formats.ledger import Ledger
 from tracker.formats.spec import TableSpec
+from tracker.formats.tables.bags import bag_source, is_bag
+from tracker.formats.tables.captures import capture_source
 from tracker.formats.tables.delimited import delimited_source
 from tracker.formats.tables.header import Layout, is_header
+from tracker.formats.tables.records import json_source, looks_like_json
 from tracker.formats.tables.source import Source
-from tracker.formats.text import read_lines
+from tracker.formats.tables.workbook import workbook_source
+from tracker.formats.text import read_lines, suffix_of
+
+_OWNERS = {
+    "sheet": "a workbook",
+    "topic": "a ROS bag",
+    "definitions": "a ROS bag",
+    "rate": "a DWM1001 capture",
+}
 
 
 def open_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
     """The rows of `spec.file`."""
+    if is_bag(spec.file):
+        _allow(spec, "topic", "definitions")
+        return bag_source(spec, layout, ledger)
+    if suffix_of(spec.file) in (".xlsx", ".xlsm"):
+        _allow(spec, "sheet")
+        return workbook_source(spec, layout, ledger)
     chunks = read_lines(spec.file, ledger, spec.encoding)
+    first = next(chunks, [])
+    chunks = chain([first], chunks)
+    if any(map(dwm1001.holds_ranges, first[:200])) and not looks_like_json(first):
+        _allow(spec, "rate")
+        return capture_source(spec, layout, chunks, ledger)
+    _allow(spec)
+    if looks_like_json(first):
+        return json_source(spec, chunks, ledger)
     return delimited_source(spec.file, chunks, partial(is_header, layout, spec.columns))
+
+
+def _allow(spec: TableSpec, *keys: str) -> None:
+    """Refuse options that this kind of file would ignore."""
+    for key, owner in _OWNERS.items():
+        if key not in keys and getattr(spec, key):
+            raise InputError(f"{spec.file}: `{key}` is for {owner}, which this is not. Remove it.")

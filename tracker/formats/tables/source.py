@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import NamedTuple
 
@@ -32,6 +33,19 @@ class Source:
     columns: Mapping[str, str] | None = None
     """The name of each role's column, where the format has settled them."""
     unit: str | None = None
+
+
+def cell_text(value: object) -> str:
+    """A typed value as the text that a CSV file would hold, with nothing lost."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return repr(value.total_seconds())
+    if isinstance(value, int | float):
+        return repr(value).lower()
+    return "" if value is None else f"({type(value).__name__})"
 
 
 def in_blocks(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Rows]:

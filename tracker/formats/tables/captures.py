@@ -1,0 +1,52 @@
+"""A saved DWM1001 shell session, as a table of ranges and of the anchors' positions."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from tracker.errors import InputError
+from tracker.formats import dwm1001
+from tracker.formats.ledger import Ledger
+from tracker.formats.spec import TableSpec
+from tracker.formats.tables.header import Layout
+from tracker.formats.tables.source import Source, in_blocks
+
+_PATIENCE = 100
+"""Lines without a time, after which the capture is taken to have none."""
+
+
+def capture_source(
+    spec: TableSpec, layout: Layout, chunks: Iterable[list[str]], ledger: Ledger
+) -> Source:
+    """A row for each range. With a `rate`, the lines are evenly spaced in time from 0."""
+    if "time" in layout.required and not {"anchor", "value"} <= layout.required.keys():
+        raise InputError(f"{spec.file}: a DWM1001 capture gives only ranges and anchors.")
+    rows = _rows(spec, "time" in layout.required, chain.from_iterable(chunks), ledger)
+    return Source(in_blocks(rows), ("time", "anchor", "x", "y", "z", "range"), unit="m")
+
+
+def _rows(
+    spec: TableSpec, timed: bool, lines: Iterable[str], ledger: Ledger
+) -> Iterator[tuple[int, list[str]]]:
+    damaged: list[int] = []
+    rounds, stamped = 0, not timed
+    for number, line in enumerate(lines, start=1):
+        try:
+            parsed = dwm1001.parse_line(line)
+        except InputError:
+            damaged.append(number)
+            rounds += 1
+            continue
+        if parsed is None:
+            continue
+        stamp = repr(rounds / spec.rate) if spec.rate else parsed.stamp
+        stamped |= bool(stamp)
+        rounds += 1
+        if not stamped and rounds > _PATIENCE:
+            break
+        for anchor, *numbers in parsed.rangings:
+            yield number, [stamp, anchor, *map(repr, numbers)]
+    if not stamped and rounds > len(damaged):
+        raise InputError(
+            f"{spec.file}: its lines have no times. Set `rate` to the lines a second, such as 10."
+        )
+    ledger.skip(spec.file, "cut or spliced", damaged, "line")
