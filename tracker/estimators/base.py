@@ -1,9 +1,12 @@
 """What all estimators have in common."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
 from tracker.errors import InputError
+from tracker.models.odometry import OdometryPose
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
@@ -12,7 +15,7 @@ Status: TypeAlias = Literal["searching", "tracking", "lost"]
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A position in metres at a time in seconds, with its covariance in square metres."""
+    """The tag's position in metres at a time in seconds, with its covariance in square metres."""
 
     time: float
     x: float
@@ -24,15 +27,59 @@ class Estimate:
     """`searching` before the first fix; `lost` while the estimate should not be trusted."""
     room: str | None = None
     """The name of the room, from a map-aware estimator on a plan with named rooms."""
+    heading: float | None = None
+    """Radians counter-clockwise from the x axis, from −π to π. None without odometry."""
+    var_heading: float | None = None
+    """Square radians. It is π²/3 while the heading is unknown."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where the tag is said to be, give or take `sd` metres on each axis."""
+
+    x: float
+    y: float
+    heading: float | None = None
+    sd: float = 0.5
+    heading_sd: float = 0.25
+
+    def __post_init__(self) -> None:
+        if not all(map(math.isfinite, (self.x, self.y, self.heading or 0.0))):
+            raise InputError(f"A pose must be finite, not {self.x, self.y, self.heading}.")
+        if not (0 <= self.sd < 1e6 and 0 <= self.heading_sd < 1e6):
+            raise InputError(
+                f"A pose's deviations must be from 0 to a million, not {self.sd, self.heading_sd}."
+            )
+
+
+class HeadingHint:
+    """A start's heading, kept for a few seconds in case odometry begins."""
+
+    def __init__(self, start: Start | None):
+        self._heading = start.heading if start else None
+        self._variance = start.heading_sd**2 if start else math.inf
+        self._seconds_left = 3.0
+
+    def age(self, seconds: float) -> None:
+        """Let time pass."""
+        self._seconds_left -= seconds
+
+    def take(self) -> tuple[float, float]:
+        """The heading and its variance, which is infinite if there is none. It serves once."""
+        heading, self._heading = self._heading, None
+        if heading is None or self._seconds_left < 0:
+            return 0.0, math.inf
+        return heading, self._variance
 
 
 def estimate_of(
-    time: float, position: Floats, covariance: Floats, status: Status, room: str | None = None
-) -> Estimate:
-    """An estimate from a (2,) position and a (2, 2) covariance."""
+    time: float, position: Floats, covariance: Floats, status: Status,
+    room: str | None = None, heading: tuple[float, float] | None = None,
+) -> Estimate:  # fmt: skip
+    """An estimate from a (2,) position, a (2, 2) covariance, and a heading with its variance."""
     (var_x, cov_xy), (_, var_y) = covariance.tolist()
     x, y = position.tolist()
-    return Estimate(time, x, y, var_x, var_y, cov_xy, status, room)
+    return Estimate(time, x, y, var_x, var_y, cov_xy, status, room, *(heading or (None, None)))
 
 
 class Estimator(Protocol):
@@ -40,6 +87,16 @@ class Estimator(Protocol):
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
+
+
+class OnlineEstimator(Estimator, Protocol):
+    """An estimator that can serve as a localiser."""
+
+    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+        """Estimate the position at the last epoch's time or later. This changes nothing."""
+
+    def reset(self, start: Start | None = None) -> None:
+        """Forget the past and its clock. At the next epoch the agent is at `start`, or anywhere."""
 
 
 def elapsed(previous: float | None, time: float) -> float:

@@ -2,17 +2,27 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from tracker.errors import InputError, suggestion
-from tracker.estimators.base import Estimate, Estimator
+from tracker.estimators.base import Estimate, OnlineEstimator
+from tracker.estimators.holding import Holding
 from tracker.estimators.particle_filter import DEFAULT_PARTICLES, ParticleFilter
+from tracker.estimators.plugins import (
+    MeasurementModel,
+    MotionModel,
+    PluggedMeasurement,
+    PluggedMotion,
+)
 from tracker.estimators.smoother import smooth
+from tracker.models.driving import Driving
 from tracker.models.likelihood import Likelihood
 from tracker.models.motion import Wandering
 from tracker.models.parameters import Model
 from tracker.models.readings import Epoch
+from tracker.models.reckoning import Reckoner
 from tracker.models.recording import Site
 
 ONLINE = ("pf", "ekf", "mapbe", "mmse", "mle")
@@ -39,18 +49,34 @@ class Estimators:
         self.likelihood = likelihood or Likelihood(site, model)
 
     def particle_filter(
-        self, seed: int | np.random.SeedSequence = 0, backward: bool = False
+        self,
+        seed: int | np.random.SeedSequence = 0,
+        backward: bool = False,
+        *,
+        motion: MotionModel | None = None,
+        measurement: MeasurementModel | None = None,
     ) -> ParticleFilter:
-        """A new particle filter. One that runs `backward` in time meets its readings early."""
-        motion = self._model.motion
-        if backward:
-            motion = replace(motion, latency=-motion.latency)
-        return ParticleFilter(
-            self._site.plan, self.likelihood, Wandering(motion), self._model.filter,
-            particles=self._particles, seed=seed,
-        )  # fmt: skip
+        """A new particle filter. One that runs `backward` in time meets its readings early.
 
-    def online(self, name: str, seed: int = 0) -> Estimator:
+        A user's `motion` or `measurement` takes the place of the model's.
+        """
+        wandering, odometry = self._model.motion, self._model.odometry
+        if backward:
+            wandering = replace(wandering, latency=-wandering.latency)
+            odometry = replace(
+                odometry, latency=-odometry.latency, yaw_rate_bias=-odometry.yaw_rate_bias
+            )
+        return ParticleFilter(
+            self._site.plan,
+            self.likelihood if measurement is None else PluggedMeasurement(measurement),
+            Wandering(wandering) if motion is None else PluggedMotion(motion),
+            self._model.filter,
+            particles=self._particles,
+            seed=seed,
+            driving=Driving(Reckoner(odometry, self._site.tag_offset), wandering.latency),
+        )
+
+    def online(self, name: str, seed: int = 0) -> OnlineEstimator:
         """A new online estimator. Those beside the filter are imported late: they load slowly."""
         check_name(name, ONLINE)
         if name == "pf":
@@ -58,12 +84,14 @@ class Estimators:
         if name == "ekf":
             from tracker.estimators.ekf import Ekf
 
-            return Ekf(self._site.layout(), self._model.unaware)
+            return Ekf(self._site.layout(), self._model.unaware, odometry=self._model.odometry)
         from tracker.estimators import static
 
         if name == "mle":
-            return static.Mle(self._site.layout(), self._model.unaware)
-        return (static.Mapbe if name == "mapbe" else static.Mmse)(self.likelihood)
+            baseline = self._model.unaware
+            return Holding(partial(static.Mle, self._site.layout(), baseline), baseline.motion)
+        aware = static.Mapbe if name == "mapbe" else static.Mmse
+        return Holding(partial(aware, self.likelihood), self._model.motion)
 
     def run(self, name: str, epochs: Iterable[Epoch], seed: int = 0) -> Iterator[Estimate]:
         """One estimate for each epoch, from any estimator."""

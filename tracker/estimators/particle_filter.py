@@ -8,23 +8,30 @@ cloud of *scouts*, for the hypothesis that the belief has gone wrong. Scouts are
 few seconds, near the belief and all over the plan, with the tiny mass of that hypothesis. They
 are resampled among themselves, so they live long enough to gather evidence, and then merge into
 the belief with whatever mass they have earned.
+
+While epochs bring odometry the particles drive, and otherwise they wander.
 """
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.estimators.base import Estimate, elapsed, estimate_of
+from tracker.estimators.base import Estimate, HeadingHint, Start, elapsed, estimate_of
 from tracker.estimators.cloud import Cloud
 from tracker.estimators.health import Health
+from tracker.estimators.plugins import PluggedMeasurement, PluggedMotion
 from tracker.maps.plan import FloorPlan
-from tracker.models.evidence import Term
+from tracker.models.driving import Driving, facing, heading_of
 from tracker.models.likelihood import Likelihood
 from tracker.models.motion import Wandering
-from tracker.models.parameters import FilterSettings
+from tracker.models.odometry import OdometryPose
+from tracker.models.parameters import FilterSettings, OdometryModel
 from tracker.models.readings import Epoch
+from tracker.models.reckoning import Reckoner
 from tracker.numeric import Floats
 
 DEFAULT_PARTICLES = 2000
@@ -45,27 +52,47 @@ _MOST_STEPS = 100
 class ParticleFilter:
     """Tracks one agent. It needs no starting position; the same `seed` gives the same track."""
 
+    cloud: Cloud
+    """The belief's particles, followed by the scouts."""
+
     def __init__(
         self,
         plan: FloorPlan,
-        likelihood: Likelihood,
-        motion: Wandering,
+        likelihood: Likelihood | PluggedMeasurement,
+        motion: Wandering | PluggedMotion,
         settings: FilterSettings,
         *,
         particles: int = DEFAULT_PARTICLES,
         seed: int | np.random.SeedSequence = 0,
+        driving: Driving | None = None,
     ):
         if not 1 <= particles <= MOST_PARTICLES:
             raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {particles:,}.")
-        self._plan, self._likelihood, self._motion = plan, likelihood, motion
+        self._plan, self._likelihood, self._wandering = plan, likelihood, motion
+        self._driving = driving or Driving(Reckoner(OdometryModel()))
         self._settings, self._particles = settings, particles
         self._rng = np.random.default_rng(seed)
-        self._evidence = likelihood.new_evidence()
         self._anywhere = plan.sample(
             max(particles, min(_SEARCH_FACTOR * particles, 200_000)), self._rng
         )
+        self.reset()
+
+    def reset(self, start: Start | None = None) -> None:
+        """See `OnlineEstimator`. A heading serves if odometry begins within seconds."""
+        positions = self._anywhere if start is None else self._around(start)
+        self._evidence = self._likelihood.new_evidence()
         self._time: float | None = None
-        self._restart()
+        self._start = start
+        self._heading_hint = HeadingHint(start)
+        self._motion: Wandering | PluggedMotion | Driving = self._wandering
+        self._driving.reckoner.forget()
+        self._restart(positions)
+
+    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+        """See `OnlineEstimator`. The prediction obeys the walls."""
+        shared = self._plan, self._likelihood, self._settings, self._anywhere, self.cloud
+        twin = deepcopy(self, {id(part): part for part in shared})
+        return twin.update(Epoch(time, (), tuple(odometry)))
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
@@ -75,27 +102,44 @@ class ParticleFilter:
         covariance *= self._settings.covariance_scale
         misfits = self.misfit(position, terms) if explained else [np.inf] * len(terms)
         status = self._health.assess(covariance, misfits)
-        return estimate_of(epoch.time, position, covariance, status, self._plan.room_at(position))
+        room = self._plan.room_at(position)
+        return estimate_of(epoch.time, position, covariance, status, room, self.heading())
 
-    def advance(self, epoch: Epoch) -> list[Term]:
+    @property
+    def driven(self) -> bool:
+        """Whether odometry moves the cloud, whose states are then beliefs about the heading."""
+        return self._motion is self._driving
+
+    def heading(self) -> tuple[float, float] | None:
+        """The heading and its variance, while there is odometry."""
+        return heading_of(self.cloud.states, self.cloud.weights) if self.driven else None
+
+    def advance(self, epoch: Epoch) -> list[Any]:
         """Carry the cloud to the epoch's time. Returns the terms that its readings make."""
         seconds = elapsed(self._time, epoch.time)
         terms = self._evidence.terms(epoch.readings, epoch.time)
         self._time = epoch.time
-        if seconds > _MOST_STEPS * self._motion.longest_step:
-            self._restart()
-            return terms
-        steps = math.ceil(seconds / self._motion.longest_step)
-        for _ in range(steps):
+        if self._start is not None:
+            self._start, seconds = None, 0.0
+        self._heading_hint.age(seconds)
+        legs = self._driving.reckoner.advance(epoch.time, epoch.odometry)
+        if legs is None:
+            moved = self._wander(seconds)
+            if self._driving.reckoner.live:
+                self._take_up_odometry()
+            if not moved:
+                return terms
+        for leg in legs or ():
             self._resample()
-            self._move(seconds / steps)
+            cloud = self.cloud
+            self._move(*self._driving.drive(cloud.positions, cloud.states, leg, self._rng))
         self._scout_seconds += seconds
         self._scout_epochs += 1
         if self._scout_seconds >= _SCOUT_SECONDS and self._scout_epochs >= _SCOUT_EPOCHS:
             self._renew_scouts()
         return terms
 
-    def reweight(self, terms: Sequence[Term]) -> bool:
+    def reweight(self, terms: Sequence[Any]) -> bool:
         """Apply the terms. If no particle explains them, ignore them and return False."""
         sensed_at = self._motion.sensed_at(self.cloud.positions, self.cloud.states)
         scores = self._likelihood.log_likelihood(sensed_at, terms)
@@ -105,13 +149,46 @@ class ParticleFilter:
             self.cloud = weighed
         return explained
 
-    def misfit(self, position: Floats, terms: Sequence[Term]) -> list[float]:
+    def misfit(self, position: Floats, terms: Sequence[Any]) -> list[float]:
         """How badly a (2,) position explains each reading, in nats."""
         return self._likelihood.misfit(position, terms)
 
-    def _restart(self) -> None:
-        self.cloud: Cloud = self._born_at(self._anywhere, 0.0)
-        """The belief's particles, followed by the scouts."""
+    def _around(self, start: Start) -> Floats:
+        """Positions in the support, drawn about a start."""
+        drawn = self._rng.normal((start.x, start.y), start.sd, (4 * self._particles + 100, 2))
+        inside = drawn[self._plan.contains(drawn)]
+        if len(inside) == 0:
+            raise InputError(
+                f"The position ({start.x:g}, {start.y:g}) is not on the plan's floor, nor near it. "
+                "Give it in metres, in the plan's frame."
+            )
+        return np.resize(inside, (self._particles, 2))
+
+    def _wander(self, seconds: float) -> bool:
+        """Move without odometry. After too long a gap, start afresh and return False."""
+        motion = self._wandering
+        if self.driven:
+            self._motion = motion
+            self._restate(motion.start(len(self.cloud), self._rng))
+        if seconds > _MOST_STEPS * motion.longest_step:
+            self._restart(self._anywhere)
+            return False
+        steps = math.ceil(seconds / motion.longest_step)
+        for _ in range(steps):
+            self._resample()
+            cloud = self.cloud
+            self._move(*motion.move(cloud.positions, cloud.states, seconds / steps, self._rng))
+        return True
+
+    def _take_up_odometry(self) -> None:
+        self._motion, belief = self._driving, facing(*self._heading_hint.take())
+        self._restate(np.tile((belief.real, belief.imag), (len(self.cloud), 1)))
+
+    def _restate(self, states: Floats) -> None:
+        self.cloud = Cloud(self.cloud.positions, states, self.cloud.log_weights)
+
+    def _restart(self, positions: Floats) -> None:
+        self.cloud = self._born_at(positions, 0.0)
         self._believers = len(self.cloud)
         self._scout_seconds, self._scout_epochs = 0.0, 0
         self._health = Health()
@@ -121,9 +198,9 @@ class ParticleFilter:
         log_weights = np.full(count, log_mass - math.log(max(count, 1)))
         return Cloud(positions, self._motion.start(count, self._rng), log_weights)
 
-    def _move(self, seconds: float) -> None:
+    def _move(self, positions: Floats, states: Floats) -> None:
+        """Move each particle to its new position and state, unless a wall is in the way."""
         cloud = self.cloud
-        positions, states = self._motion.move(cloud.positions, cloud.states, seconds, self._rng)
         blocked = np.flatnonzero(self._plan.blocks(cloud.positions, positions))
         log_weights = cloud.log_weights - cloud.log_mass
         if len(blocked):

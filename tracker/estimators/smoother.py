@@ -4,11 +4,13 @@ The motion model looks the same in reverse, and its long-run prior is uniform on
 filter that runs backward from the end holds all that the later readings say of the position now,
 and the product with the forward belief is the posterior given the whole log (the two-filter
 formula). Both filters obey the walls, and no ancestry is traced, so nothing collapses.
+With odometry, the backward filter retraces the robot's path in reverse gear.
 
 The log is taken in blocks, each with a run-up for the backward filter. Time is therefore linear
 in the log's length, and memory does not depend on it.
 """
 
+import cmath
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
@@ -19,6 +21,7 @@ from tracker.estimators.cloud import Cloud
 from tracker.estimators.health import Health
 from tracker.estimators.particle_filter import ParticleFilter
 from tracker.maps.plan import FloorPlan
+from tracker.models.driving import UNKNOWN_HEADING, facing
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, summing_kernel
 
@@ -56,25 +59,43 @@ def smooth(
         for epoch in block:
             terms = forward.advance(epoch)
             forward.reweight(terms)
-            both = _product(forward.cloud.resampled(_KEPT, rng), futures.pop())
+            future, later_heading = futures.pop()
+            past, heading = forward.cloud.resampled(_KEPT, rng), forward.heading()
+            if heading or later_heading:
+                past, future = (
+                    Cloud(c.positions, c.states[:, :0], c.log_weights) for c in (past, future)
+                )
+            both = _product(past, future)
             position, covariance = both.summary(plan)
             covariance *= covariance_scale
             status = health.assess(covariance, forward.misfit(position, terms))
-            yield estimate_of(epoch.time, position, covariance, status, plan.room_at(position))
+            heading = heading and _both_headings(heading, later_heading)
+            room = plan.room_at(position)
+            yield estimate_of(epoch.time, position, covariance, status, room, heading)
         held = held[len(block) :] + list(islice(source, BLOCK))
 
 
 def _run_backward(
     backward: ParticleFilter, epochs: list[Epoch], rng: np.random.Generator
-) -> list[Cloud]:
-    """What the later readings alone say at each epoch, last epoch first."""
+) -> list[tuple[Cloud, tuple[float, float] | None]]:
+    """The cloud and the heading from the later readings alone at each epoch, last epoch first."""
     futures = []
-    for time, readings in reversed(epochs):
-        terms = backward.advance(Epoch(-time, readings))
+    poses = [pose._replace(time=-pose.time) for epoch in epochs for pose in epoch.odometry]
+    odometry = tuple(reversed(poses))
+    for epoch in reversed(epochs):
+        terms = backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
+        odometry = ()
         kept = backward.cloud.resampled(_KEPT, rng)
-        futures.append(Cloud(kept.positions, -kept.states, kept.log_weights))
+        futures.append((Cloud(kept.positions, -kept.states, kept.log_weights), backward.heading()))
         backward.reweight(terms)
     return futures
+
+
+def _both_headings(
+    past: tuple[float, float], future: tuple[float, float] | None
+) -> tuple[float, float]:
+    belief = facing(*past) + (facing(*future) if future else 0)
+    return cmath.phase(belief), 1 / max(abs(belief), 1 / UNKNOWN_HEADING)
 
 
 def _product(past: Cloud, future: Cloud) -> Cloud:

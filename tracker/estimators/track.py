@@ -24,6 +24,8 @@ class Track:
     """(n, 3): var_x, var_y, cov_xy."""
     status: tuple[Status, ...]
     room: tuple[str | None, ...]
+    heading: Floats | None = None
+    """(n,) radians, with NaN where odometry was silent. None if there was no odometry at all."""
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Track":
@@ -32,7 +34,9 @@ class Track:
         rows = np.array([(e.time, e.x, e.y, e.var_x, e.var_y, e.cov_xy) for e in held], dtype=float)
         rows = rows.reshape(-1, 6)
         status, room = tuple(e.status for e in held), tuple(e.room for e in held)
-        return cls(rows[:, 0], rows[:, 1:3], rows[:, 3:], status, room)
+        heading = np.array([e.heading for e in held], dtype=float)
+        known = None if np.isnan(heading).all() else heading
+        return cls(rows[:, 0], rows[:, 1:3], rows[:, 3:], status, room, known)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -1,10 +1,20 @@
 """What a robot knows of its own motion."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tracker.numeric import Floats
+
+
+class OdometryPose(NamedTuple):
+    """One row of `Odometry`."""
+
+    time: float
+    x: float
+    y: float
+    heading: float
 
 
 @dataclass(frozen=True)
@@ -27,3 +37,9 @@ class Odometry:
         chord = speed * seconds * np.sinc(turn / (2 * np.pi)) * np.exp(1j * (heading - turn / 2))
         place = np.cumsum(chord)
         return cls(time, np.column_stack([place.real, place.imag, heading]))
+
+    def between(self, after: float, until: float) -> tuple[OdometryPose, ...]:
+        """The poses later than `after`, up to and including `until`."""
+        rows = slice(*self.time.searchsorted((after, until), side="right"))
+        pairs = zip(self.time[rows].tolist(), self.pose[rows].tolist(), strict=True)
+        return tuple(OdometryPose(time, *pose) for time, pose in pairs)

@@ -186,6 +186,49 @@ class Motion:
 
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)
+class OdometryModel:
+    """How a robot's true motion follows from its odometry. Each noise is a random walk."""
+
+    distance_scale: Positive = 1.0
+    """True metres for each reported one."""
+    turn_scale: Positive = 1.0
+    """True radians for each reported one."""
+    veer: float = 0.0
+    """Unreported radians to the left for each metre forward, as from unequal wheels."""
+    yaw_rate_bias: float = 0.0
+    """Radians a second by which the yaw rate reads too high, as a gyroscope's does."""
+    latency: float = 0.0
+    """Seconds by which odometry trails the robot. Wheel commands lead it, and are negative."""
+    distance_noise: NonNegative = 0.07
+    """Metres of error on each axis after one metre."""
+    diffusion: NonNegative = 0.02
+    """Metres of error on each axis after one second."""
+    veer_noise: NonNegative = 0.06
+    """Radians of error after one metre."""
+    turn_noise: NonNegative = 0.07
+    """Radians of error after a turn of one radian."""
+    heading_diffusion: NonNegative = 0.01
+    """Radians of error after one second."""
+    timeout: Positive = 2.0
+    """Seconds of silence after which an estimator goes on without odometry."""
+
+    def true_turn(self, reported: _Values, forward: _Values, seconds: _Values) -> _Values:
+        """Radians turned in a step of `forward` metres. Wheels that stand still have no bias."""
+        bias = self.yaw_rate_bias * seconds * ((reported != 0) | (forward != 0))
+        return self.turn_scale * (reported - bias) + self.veer * forward
+
+    def variances(
+        self, metres: _Values, radians: _Values, seconds: _Values
+    ) -> tuple[_Values, _Values]:
+        """What a step adds to the variance of the position on each axis, and of the heading."""
+        swerve = self.veer_noise**2 * metres + self.turn_noise**2 * radians
+        return (
+            self.distance_noise**2 * metres + self.diffusion**2 * seconds,
+            swerve + self.heading_diffusion**2 * seconds,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, config=_STRICT)
 class FilterSettings:
     """The particle filter's and the smoother's own settings."""
 
@@ -221,6 +264,8 @@ class Model:
     motion: Motion = field(default_factory=Motion)
     filter: FilterSettings = field(default_factory=FilterSettings)
     unaware: Baseline = field(default_factory=Baseline)
+    odometry: OdometryModel = field(default_factory=OdometryModel)
+    """Serves the filter, the smoother and the EKF alike."""
 
     def __post_init__(self) -> None:
         for ranging, power in ((self.range, self.rss), (self.unaware.range, self.unaware.rss)):

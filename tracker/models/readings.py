@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from tracker.errors import InputError
+from tracker.models.odometry import OdometryPose
 from tracker.numeric import Bools, Floats, Ints
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -68,6 +69,8 @@ class Epoch(NamedTuple):
 
     time: float
     readings: tuple[Reading, ...]
+    odometry: tuple[OdometryPose, ...] = ()
+    """What a robot has reported since the epoch before, in order of time."""
 
 
 def group_into_epochs(
@@ -115,9 +118,9 @@ class Log:
         ids = tuple(anchor_ids)
         index: dict[str | None, int] = {name: i for i, name in enumerate(ids)} | {None: -1}
         rows = [
-            (time, index[r.anchor], r.value, KINDS.index(r.kind), index[r.reference])
-            for time, readings in epochs
-            for r in readings
+            (epoch.time, index[r.anchor], r.value, KINDS.index(r.kind), index[r.reference])
+            for epoch in epochs
+            for r in epoch.readings
         ]
         time, anchor, value, kind, reference = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
         return cls(ids, time, anchor.astype(int), value, kind.astype(int), reference.astype(int))

@@ -27,7 +27,7 @@ class Site:
 
     def layout(self) -> "Layout":
         """The site as a map-unaware estimator may know it."""
-        return Layout(self.plan.bounds, self.anchors, self.agent_height)
+        return Layout(self.plan.bounds, self.anchors, self.agent_height, self.tag_offset)
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Layout:
     bounds: tuple[float, float, float, float]
     anchors: Mapping[str, Anchor]
     agent_height: float | None = None
+    tag_offset: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -69,5 +70,13 @@ class Recording:
     odometry: Odometry | None = None
 
     def epochs(self) -> Iterator[Epoch]:
-        """The log, as estimators take it."""
-        return group_into_epochs(self.log, self.epoch_window)
+        """The log, as estimators take it. Each epoch brings the odometry up to its own time."""
+        epochs = group_into_epochs(self.log, self.epoch_window)
+        return epochs if self.odometry is None else _with_odometry(epochs, self.odometry)
+
+
+def _with_odometry(epochs: Iterator[Epoch], odometry: Odometry) -> Iterator[Epoch]:
+    previous = -np.inf
+    for epoch in epochs:
+        yield epoch._replace(odometry=odometry.between(previous, epoch.time))
+        previous = epoch.time
