@@ -21,13 +21,14 @@ def remark(label: str, sentences: Iterable[str]) -> None:
         print(printable(f"{label}: {sentence}"), file=sys.stderr)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a table, with its first column set left and the others right."""
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table, with its first `left` columns set left and the others right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
-    for first, *others in lines:
-        print("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())
+    for line in lines:
+        cells = [*map(str.ljust, line[:left], widths), *map(str.rjust, line[left:], widths[left:])]
+        print("  ".join(cells).rstrip())
 
 
 @contextmanager

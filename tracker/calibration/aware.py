@@ -1,0 +1,110 @@
+"""The map-aware side of a model: its fit for a recipe, and the choice of that recipe."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from tracker.calibration.choices import Choice, Question, choose
+from tracker.calibration.fields import fit_fields
+from tracker.calibration.heldback import FOLDS, Stretch, Trial
+from tracker.calibration.links import Law, LinkFit, fit_aware, fit_path_loss, with_correlation
+from tracker.calibration.samples import Samples
+from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
+from tracker.estimators.base import Estimate
+from tracker.estimators.catalogue import Estimators
+from tracker.models.likelihood import Likelihood
+from tracker.models.parameters import AwareModel, Model, Sensor
+
+_TRIAL_PARTICLES = 1000
+
+
+class Recipe(NamedTuple):
+    """All that a fit cannot settle by likelihood."""
+
+    law: Law = "log"
+    walls: bool = True
+    blur: float = 0.6
+    field: float | None = 4.0
+    latency: float = 0.0
+    tempering: float = 1.0
+    speed: float = 1.5
+    blocked_weight: float = 0.1
+
+
+_QUESTIONS = (
+    Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
+    Question("law", "RSS law", ("log", "linear")),
+    Question("latency", "latency", LATENCIES, " s"),
+    Question("tempering", "tempering", TEMPERINGS, "×"),
+    Question("speed", "speed", SPEED_FACTORS, "×"),
+    Question("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
+    Question("walls", "wall counts", (True, False)),
+    Question("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
+)
+
+
+class AwareFitter:
+    """Fits recipes to one training set, and remembers the fits that recipes share."""
+
+    def __init__(self, training: Training, seed: int = 0):
+        self._training, self._seed = training, seed
+        self._wall_fits = cache(self._wall_fit)
+        self._links = cache(self._link_model)
+        self._likelihoods = lru_cache(maxsize=FOLDS * len(training.recordings))(self._likelihood)
+
+    def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
+        """The recipe with which the filter tracks the held-back stretches best."""
+        questions = [q for q in _QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+        return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
+
+    def model(self, recipe: Recipe, fold: int | None = None) -> Model:
+        """The start model with its map-aware side fitted, on all the data but a fold."""
+        start = self._training.start
+        for_links = recipe._replace(tempering=1.0, speed=1.0, blocked_weight=1.0)
+        parts: dict[Sensor, AwareModel | None] = {"range": start.range, "rss": start.rss}
+        for sensor in self._training.sensors:
+            parts[sensor] = tempered(self._links(sensor, for_links, fold), recipe.tempering)
+        settings = replace(
+            start.filter, blocked_weight=recipe.blocked_weight,
+            covariance_scale=1.0, smoother_covariance_scale=1.0,
+        )  # fmt: skip
+        motion = self._training.motion(recipe.speed, recipe.latency)
+        return replace(
+            start, range=parts["range"], rss=parts["rss"], motion=motion, filter=settings
+        )
+
+    def trial(self, recipe: Recipe, estimator: str = "pf") -> Trial:
+        """An estimator's errors on the held-back stretches."""
+        for_likelihood = recipe._replace(speed=1.0, blocked_weight=1.0)
+
+        def run(stretch: Stretch) -> Iterable[Estimate]:
+            likelihood = self._likelihoods(for_likelihood, stretch.fold, stretch.recording)
+            model = self.model(recipe, stretch.fold)
+            estimators = Estimators(likelihood.site, model, _TRIAL_PARTICLES, likelihood)
+            return estimators.run(estimator, stretch.epochs, self._seed)
+
+        return self._training.held_back.trial(run)
+
+    def residuals(self, sensor: Sensor, recipe: Recipe) -> tuple[Samples, LinkFit]:
+        """All of a sensor's samples, and the fit to them without a field."""
+        fit = self._wall_fits(sensor, recipe.law, recipe.walls, recipe.blur, recipe.latency, None)
+        return self._training.samples(sensor, recipe.latency, None), fit
+
+    def _likelihood(self, recipe: Recipe, fold: int, recording: int) -> Likelihood:
+        return Likelihood(self._training.recordings[recording].site, self.model(recipe, fold))
+
+    def _link_model(self, sensor: Sensor, recipe: Recipe, fold: int | None) -> AwareModel:
+        samples = self._training.samples(sensor, recipe.latency, fold)
+        fit = self._wall_fits(sensor, recipe.law, recipe.walls, recipe.blur, recipe.latency, fold)
+        if recipe.field is not None:
+            fit = fit_fields(fit, samples, recipe.field)
+        return with_correlation(fit.model, samples, fit.residual / fit.scale)
+
+    def _wall_fit(
+        self, sensor: Sensor, law: Law, walls: bool, blur: float, latency: float, fold: int | None
+    ) -> LinkFit:
+        samples = self._training.samples(sensor, latency, fold)
+        start = getattr(self._training.start, sensor) or AwareModel(noise=1.0)
+        path_loss = fit_path_loss(samples, law) if sensor == "rss" else None
+        return fit_aware(samples, replace(start, path_loss=path_loss, blur=blur), walls=walls)

@@ -1,0 +1,78 @@
+"""Choosing among model forms, one question at a time, by the error that each gives."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+_MARGIN = 0.99
+"""A change must cut the error to this share. Smaller gains are within the filter's own noise."""
+
+
+class _Settings(Protocol):
+    def _replace(self, **changes: Any) -> Self: ...
+
+
+_Recipe = TypeVar("_Recipe", bound=_Settings)
+
+
+class Question(NamedTuple):
+    """A field of a recipe, how it reads in print, and its possible values in order."""
+
+    field: str
+    title: str
+    values: Sequence[Any]
+    unit: str = ""
+
+    def label(self, value: Any) -> str:
+        """A value, in print."""
+        if value is None or isinstance(value, bool):
+            return "yes" if value else "no"
+        return f"{value:g}{self.unit}" if isinstance(value, float) else str(value)
+
+
+class Choice(NamedTuple):
+    """The answer to a question, and the mean error in metres of each answer that was tried."""
+
+    title: str
+    chosen: str
+    errors: dict[str, float]
+
+
+def choose(
+    recipe: _Recipe,
+    questions: Sequence[Question],
+    error_of: Callable[[_Recipe], float],
+    progress: Callable[[float], None],
+) -> tuple[_Recipe, list[Choice]]:
+    """Improve a named tuple of settings, and say what was tried."""
+    known: dict[_Recipe, float] = {}
+
+    def remembered(candidate: _Recipe) -> float:
+        if candidate not in known:
+            known[candidate] = error_of(candidate)
+        return known[candidate]
+
+    choices = []
+    for number, question in enumerate(questions):
+        progress(number / len(questions))
+        answers = {value: recipe._replace(**{question.field: value}) for value in question.values}
+        best = _climb(answers, getattr(recipe, question.field), remembered)
+        recipe = answers[best]
+        tried = {
+            question.label(v): known[answer] for v, answer in answers.items() if answer in known
+        }
+        choices.append(Choice(question.title, question.label(best), tried))
+    return recipe, choices
+
+
+def _climb(answers: dict[Any, _Recipe], best: Any, error_of: Callable[[_Recipe], float]) -> Any:
+    """Move along the values for as long as that pays. None has no place in their order."""
+
+    def pays(value: Any) -> bool:
+        return _MARGIN * error_of(answers[best]) > error_of(answers[value])
+
+    ladder = [value for value in answers if value is not None]
+    for step in (1, -1):
+        rung = ladder.index(best) + step
+        while 0 <= rung < len(ladder) and pays(ladder[rung]):
+            best, rung = ladder[rung], rung + step
+    return None if None in answers and pays(None) else best

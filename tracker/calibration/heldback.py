@@ -1,0 +1,108 @@
+"""Trials on stretches of the training log that the model has not seen.
+
+A better fit is not always a better track, so forms are judged by position error. The log is cut
+into stretches, which are dealt into folds. Each stretch is tracked, from an unknown start, with a
+model fitted to the other folds. The work is bounded by counts, not by the clock, so the same logs
+always give the same model.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.calibration.samples import Samples
+from tracker.estimators.base import Estimate
+from tracker.estimators.track import ELLIPSE_95, Track
+from tracker.models.readings import Epoch
+from tracker.models.recording import Recording
+from tracker.numeric import Floats
+
+FOLDS = 3
+_STRETCHES = 12
+_MOST_SCORED = 250
+"""Epochs of each stretch."""
+_FEWEST_SCORED = 10
+_RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 80
+"""The epochs before a stretch, which the estimator sees but is not scored on."""
+_WORST_ERROR = 5.0
+"""Metres. Larger errors count as this one, so that one lost stretch does not decide all."""
+
+
+class Stretch(NamedTuple):
+    """A part of one recording. The first `run_in` epochs come before it."""
+
+    recording: int
+    fold: int
+    start: float
+    end: float
+    epochs: list[Epoch]
+    run_in: int
+
+
+class Trial(NamedTuple):
+    """(n,) errors in metres, and squared Mahalanobis distances."""
+
+    metres: Floats
+    squared: Floats
+
+    @property
+    def error(self) -> float:
+        """The mean error, by which forms are compared."""
+        return float(np.minimum(self.metres, _WORST_ERROR).mean())
+
+    @property
+    def covariance_scale(self) -> float:
+        """The factor that makes the 95% ellipse hold the truth in 95% of these epochs."""
+        return float(np.clip(np.percentile(self.squared, 95) / ELLIPSE_95, 0.5, 100))
+
+
+class HeldBack:
+    """The stretches of recordings with truth. There are none if the logs are too short."""
+
+    def __init__(self, recordings: Sequence[Recording]):
+        self._truths = [recording.truth for recording in recordings]
+        self.stretches: list[Stretch] = []
+        logs = [list(recording.epochs()) for recording in recordings]
+        times = [np.array([epoch.time for epoch in log]) for log in logs]
+        usable = [
+            np.flatnonzero(np.isfinite(truth.at(time)[:, 0]) if truth else [])
+            for truth, time in zip(self._truths, times, strict=True)
+        ]
+        length = sum(map(len, usable)) / _STRETCHES
+        if length < _FEWEST_SCORED:
+            return
+        for index, (log, time, known) in enumerate(zip(logs, times, usable, strict=True)):
+            if len(known) < _FEWEST_SCORED:
+                continue
+            cuts = np.linspace(0, len(known), max(round(len(known) / length), 1) + 1).astype(int)
+            for begin, end in pairwise(cuts):
+                first, last = known[begin], known[end - 1]
+                early = np.searchsorted(time, time[first] - _RUN_IN_SECONDS)
+                early = max(early, first - _MOST_RUN_IN)
+                epochs = log[early : min(last, first + _MOST_SCORED) + 1]
+                # A stretch with nothing before it gives up its own first seconds.
+                settled = np.searchsorted(time, time[early] + _RUN_IN_SECONDS / 2) - early
+                run_in = max(first - early, min(settled, len(epochs) // 2))
+                fold = len(self.stretches) % FOLDS
+                self.stretches.append(Stretch(index, fold, time[first], time[last], epochs, run_in))
+
+    def without(self, samples: Samples, fold: int | None) -> Samples:
+        """The samples outside a fold, or all of them for None."""
+        kept = np.ones(len(samples), bool)
+        for stretch in self.stretches:
+            if stretch.fold == fold:
+                within = (samples.time >= stretch.start) & (samples.time <= stretch.end)
+                kept &= ~within | (samples.recording != stretch.recording)
+        return samples.select(kept) if kept.any() else samples
+
+    def trial(self, run: Callable[[Stretch], Iterable[Estimate]]) -> Trial:
+        """Score the estimates that `run` gives for each stretch."""
+        scored = []
+        for stretch in sorted(self.stretches, key=lambda s: (s.fold, s.recording)):
+            truth = self._truths[stretch.recording]
+            assert truth is not None
+            scored.append(np.array(Track.of(run(stretch)).errors(truth))[:, stretch.run_in :])
+        pooled = np.hstack(scored)
+        return Trial(*pooled[:, np.isfinite(pooled[0])])

@@ -1,0 +1,86 @@
+"""Calibration of the robust model, the motion, and both filters' settings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from tracker.calibration import aware, unaware, unsurveyed
+from tracker.calibration.anchors import anchor_warnings
+from tracker.calibration.choices import Choice
+from tracker.calibration.odometry import fit_odometry
+from tracker.calibration.training import Training
+from tracker.models.parameters import Model
+from tracker.models.recording import Recording
+
+Progress = Callable[[str, float], None]
+
+_UNCHECKED_COVARIANCE = 2.0
+"""Without held-back truth, covariances are doubled: a fitted model flatters its own log."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A model, and how it came about."""
+
+    model: Model
+    recordings: Sequence[Recording]
+    """Those that it was fitted to. Where they had no truth, a smoothed track stands in."""
+    choices: dict[str, list[Choice]]
+    """What was chosen for `pf` and for `ekf`, on held-back stretches."""
+    notes: list[str]
+    warnings: list[str]
+
+
+def calibrate(
+    recordings: Sequence[Recording],
+    start: Model,
+    seed: int = 0,
+    progress: Progress = lambda task, share: None,
+) -> Calibration:
+    """Fit all that the recordings can show. The rest stays as in `start`."""
+    surveyed = [recording for recording in recordings if recording.truth is not None]
+    if surveyed:
+        notes = []
+        if len(surveyed) < len(recordings):
+            notes.append(
+                f"Only the {len(surveyed)} of {len(recordings)} logs with truth were used."
+            )
+        training = Training(surveyed, fit_odometry(surveyed, start))
+    else:
+        learned, notes = unsurveyed.with_learned_truth(
+            recordings, start, seed, lambda share: progress("Learning the track", share)
+        )
+        notes.append(
+            "With no truth, the model was fitted to the smoother's own track. No field or latency "
+            "was learned, the covariances are unchecked, and the errors shown are from that track."
+        )
+        training = Training(learned, start)
+    if training.fitted_motion is None:
+        notes.append("The truth is too sparse to show the motion, which stays as it was.")
+    if not training.held_back.stretches:
+        notes.append(
+            "The log is too short to hold stretches back, so the plainest forms were used."
+        )
+
+    fitter, choices = aware.AwareFitter(training, seed), {}
+    recipe, scales = unsurveyed.RECIPE, [_UNCHECKED_COVARIANCE] * 2
+    if surveyed and training.held_back.stretches:
+        recipe, choices["pf"] = fitter.select(lambda share: progress("Choosing the model", share))
+        scales = [fitter.trial(recipe, name).covariance_scale for name in ("pf", "smoother")]
+    model = fitter.model(recipe)
+    settings = replace(
+        model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
+    )
+
+    blind, plain, scale = unaware.UnawareFitter(training), unaware.Recipe(), _UNCHECKED_COVARIANCE
+    if training.held_back.stretches:
+        plain, choices["ekf"] = blind.select(lambda share: progress("Tuning the EKF", share))
+        scale = blind.trial(plain).covariance_scale
+    baseline = replace(blind.baseline(plain), covariance_scale=scale)
+
+    warnings = [
+        warning
+        for sensor in training.sensors
+        for warning in anchor_warnings(*fitter.residuals(sensor, recipe))
+    ]
+    model = replace(model, filter=settings, unaware=baseline)
+    return Calibration(model, training.recordings, choices, notes, warnings)

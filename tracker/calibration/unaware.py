@@ -1,0 +1,82 @@
+"""The map-unaware side of a model, fitted and tuned with the same care on the same data."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from typing import Literal, NamedTuple
+
+from tracker.calibration.choices import Choice, Question, choose
+from tracker.calibration.heldback import Stretch, Trial
+from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_correlation
+from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
+from tracker.estimators.base import Estimate
+from tracker.estimators.ekf import Ekf
+from tracker.models.parameters import Baseline, Sensor, UnawareModel
+
+_Bias = Literal["gaussian", "exponential"]
+
+
+class Recipe(NamedTuple):
+    """All that a fit cannot settle by likelihood."""
+
+    law: Law = "log"
+    bias: _Bias = "exponential"
+    latency: float = 0.0
+    tempering: float = 1.0
+    speed: float = 1.0
+    noise: float = 1.0
+    memory: float = 3.0
+
+
+_QUESTIONS = (
+    Question("bias", "NLOS bias", ("exponential", "gaussian")),
+    Question("law", "RSS law", ("log", "linear")),
+    Question("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
+    Question("memory", "NLOS memory", (0.1, 0.6, 3.0, 15.0, 75.0), " s"),
+    Question("noise", "LOS noise", (0.5, 0.7, 1.0, 1.4, 2.0), "×"),
+    Question("latency", "latency", LATENCIES, " s"),
+    Question("tempering", "tempering", TEMPERINGS, "×"),
+)
+
+
+class UnawareFitter:
+    """Fits recipes to one training set, and remembers the fits that recipes share."""
+
+    def __init__(self, training: Training):
+        self._training = training
+        self._links = cache(self._link_model)
+
+    def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
+        """The recipe with which the EKF tracks the held-back stretches best."""
+        questions = [q for q in _QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+        return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
+
+    def baseline(self, recipe: Recipe, fold: int | None = None) -> Baseline:
+        """The baseline's parameters, fitted on all the data but a fold."""
+        start = self._training.start.unaware
+        parts: dict[Sensor, UnawareModel | None] = {"range": start.range, "rss": start.rss}
+        for sensor in self._training.sensors:
+            fitted = self._links(sensor, recipe.law, recipe.bias, recipe.latency, fold)
+            fitted = replace(fitted, noise=fitted.noise * recipe.noise, nlos_memory=recipe.memory)
+            parts[sensor] = tempered(fitted, recipe.tempering)
+        motion = self._training.motion(recipe.speed, recipe.latency)
+        return replace(
+            start, range=parts["range"], rss=parts["rss"], motion=motion, covariance_scale=1.0
+        )
+
+    def trial(self, recipe: Recipe) -> Trial:
+        """The EKF's errors on the held-back stretches."""
+
+        def run(stretch: Stretch) -> Iterable[Estimate]:
+            layout = self._training.recordings[stretch.recording].site.layout()
+            return map(Ekf(layout, self.baseline(recipe, stretch.fold)).update, stretch.epochs)
+
+        return self._training.held_back.trial(run)
+
+    def _link_model(
+        self, sensor: Sensor, law: Law, bias: _Bias, latency: float, fold: int | None
+    ) -> UnawareModel:
+        samples = self._training.samples(sensor, latency, fold)
+        path_loss = fit_path_loss(samples, law) if sensor == "rss" else None
+        model, standardised = fit_unaware(samples, path_loss, bias)
+        return with_correlation(model, samples, standardised)

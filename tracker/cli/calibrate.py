@@ -1,0 +1,110 @@
+"""`tracker calibrate`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tracker.cli.console import printable, progress_bar, remark, say, say_table
+from tracker.cli.options import Seed
+
+if TYPE_CHECKING:
+    from tracker.models.parameters import Model
+    from tracker.models.recording import Recording
+
+
+class Method(StrEnum):
+    robust = "robust"
+    paper = "paper"
+
+
+def calibrate(
+    scenarios: Annotated[
+        list[Path], typer.Argument(metavar="SCENARIO...", help="Training scenarios.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The model file to write.")
+    ],
+    method: Annotated[
+        Method, typer.Option(help="Our robust model, or the paper's own procedure.")
+    ] = Method.robust,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="A preset or model file to start from."),
+    ] = None,
+    figure: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Where to draw the fit.  [default: beside the model]"),
+    ] = None,
+    wall_thickness: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="The paper method's wall thickness.  [default: 0.35]"),
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """Fit a model to recordings, with truth or without."""
+    from tracker.errors import InputError
+    from tracker.evaluation.checks import warnings_for
+    from tracker.formats.model_file import save_model
+    from tracker.formats.output import atomic_write, require_not_input
+    from tracker.formats.scenario import load_scenario
+    from tracker.models.presets import combine
+    from tracker.report.fit import draw_fit
+
+    figure = figure or output.with_name(f"{output.stem}.fit.png")
+    if figure.suffix.lower() not in (".png", ".svg", ".pdf") or figure == output:
+        raise InputError(f"{figure}: the figure needs a .png, .svg or .pdf file of its own.")
+    if wall_thickness is not None and method is Method.robust:
+        raise InputError("--wall-thickness belongs to --method paper.")
+    loaded = [load_scenario(path, model) for path in scenarios]
+    for scenario in loaded:
+        remark("note", scenario.notes)
+        remark("warning", warnings_for(scenario))
+        for path in (output, figure):
+            require_not_input(path, scenario.inputs)
+    recordings = [recording for scenario in loaded for recording in scenario.recordings.values()]
+
+    # Both files are opened first, so that a bad path is refused before the long work.
+    with atomic_write(output) as model_file, atomic_write(figure) as figure_file:
+        if method is Method.paper:
+            fitted = _by_paper(recordings, wall_thickness, seed)
+        else:
+            start = combine(scenario.model for scenario in loaded)
+            fitted, recordings = _by_robust(recordings, start, seed)
+        sources = "; ".join(s.name + " (simulated)" * s.simulated for s in loaded)
+        save_model(fitted, model_file, printable(f"Fitted by the {method} method to: {sources}"))
+        draw_fit(recordings, fitted).savefig(figure_file, dpi=150)
+    say(f"Wrote {output} and {figure}")
+
+
+def _by_robust(
+    recordings: "list[Recording]", start: "Model", seed: int
+) -> "tuple[Model, list[Recording]]":
+    from tracker.calibration import robust
+
+    with progress_bar() as progress:
+        result = robust.calibrate(recordings, start, seed, progress)
+    for estimator, choices in result.choices.items():
+        rows = [
+            (c.title, c.chosen, ", ".join(f"{tried}: {m:.2f}" for tried, m in c.errors.items()))
+            for c in choices
+        ]
+        say_table((estimator, "chosen", "mean error on held-back stretches (m)"), rows, left=3)
+        say()
+    remark("note", result.notes)
+    remark("warning", result.warnings)
+    return result.model, list(result.recordings)
+
+
+def _by_paper(recordings: "list[Recording]", wall_thickness: float | None, seed: int) -> "Model":
+    from tracker.calibration.paper import calibrate_paper
+
+    given = {} if wall_thickness is None else {"wall_thickness": wall_thickness}
+    result = calibrate_paper(recordings, seed=seed, **given)
+    for title, header, rows in result.tables:
+        say(title)
+        say_table(header, rows)
+        say()
+    remark("note", result.notes)
+    return result.model
