@@ -12,13 +12,14 @@ import shapely
 
 from tracker.formats.ledger import counted, listed
 from tracker.formats.scenario import Scenario
+from tracker.maps.linework import SMALLEST_BUILDING
 from tracker.maps.plan import FloorPlan
 from tracker.maps.pockets import sealed_rooms
 from tracker.models.readings import KINDS, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
 
-_BUILDING = (1.8, 1000.0)
+_BUILDING = (SMALLEST_BUILDING, 1000.0)
 """Metres across the smallest and the largest plausible plan."""
 _ROUND = (5e-4, 15.0)
 """Seconds between one anchor's readings, at the fastest and the slowest plausible rate."""
@@ -37,10 +38,20 @@ _FACTORS = {
 def warnings_for(scenario: Scenario) -> list[str]:
     """What looks wrong in a scenario, each with its mend."""
     site, recordings = scenario.site, scenario.recordings
-    found = [*plan_warnings(site.plan), *_anchor_warnings(site), *_silent_anchors(scenario)]
+    found = [*site_warnings(site), *_silent_anchors(scenario)]
     for tag, recording in recordings.items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
         found += [whose + warning for warning in _recording_warnings(recording)]
+    return found
+
+
+def site_warnings(site: Site) -> list[str]:
+    """What looks wrong in a plan and its anchors."""
+    found = [*plan_warnings(site.plan), *_anchor_warnings(site)]
+    if site.agent_height is None and any(anchor.z for anchor in site.anchors.values()):
+        found.append(
+            "The anchors' heights are ignored, for the agent has none. Set `agent.height`."
+        )
     return found
 
 
@@ -56,12 +67,12 @@ def plan_warnings(plan: FloorPlan) -> list[str]:
     sealed = sealed_rooms(plan)
     if not sealed:
         return []
-    middles = shapely.get_coordinates(shapely.point_on_surface(sealed[:6]))
+    middles = shapely.get_coordinates(shapely.point_on_surface(sealed[:4]))
     places = [f"{plan.room_at((x, y)) or ''} ({x:.1f}, {y:.1f})".lstrip() for x, y in middles]
     share = shapely.area(sealed).sum() / plan.support.area
     return [
         f"No way leads into {counted(len(sealed), 'room')}, {share:.0%} of the floor: "
-        f"{listed('see the point', places)}. If the agent goes there, mark the `doors` under `map`."
+        f"see {', '.join(places)}. If the agent goes there, mark the `doors` under `map`."
     ]
 
 
@@ -92,8 +103,6 @@ def _silent_anchors(scenario: Scenario) -> Iterator[str]:
     if not heard[:-1].all():
         silent = np.array(list(site.anchors))[~heard[:-1]]
         yield f"No reading comes from the {listed('anchor', silent)}. Check the ids in the log."
-    if site.agent_height is None and any(anchor.z for anchor in site.anchors.values()):
-        yield "The anchors' heights are ignored, since the agent has none. Set `agent.height`."
 
 
 def _recording_warnings(recording: Recording) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.formats import limits
 from tracker.formats.ledger import Ledger
-from tracker.formats.projection import Projection
+from tracker.formats.projection import Projection, degrees_of
 from tracker.formats.spec import PositionsSpec
 from tracker.formats.tables.cells import Labels, label
 from tracker.formats.tables.header import TAG, TIME, Layout
@@ -113,12 +113,16 @@ def _points(
     if spec.unit or table.unit_at(position) in PER_METRE:
         return points
     origin = projection.longitude, projection.latitude
-    far = np.abs((points - origin + 180) % 360 - 180).max(axis=1) > 1
+    degrees = degrees_of(points, projection.grid)
+    far = (np.abs((degrees.clip(-1e9, 1e9) - origin + 180) % 360 - 180) > 0.5).any(axis=1)
     if far.any():
         x, y = points[far][0]
+        own = (
+            f"x and y in {projection.grid}" if projection.grid else "x as longitude, y as latitude"
+        )
         raise InputError(
             f"{table.at(block.places[far][0])}: ({x:g}, {y:g}) is far from the plan, which is at "
-            f"longitude {origin[0]:.4f}, latitude {origin[1]:.4f}. Give x as longitude and y as "
-            "latitude, or set `unit: m` for metres east and north of the plan's corner."
+            f"longitude {origin[0]:.4f}, latitude {origin[1]:.4f}. Give {own}, "
+            "or set `unit: m` for metres east and north of the plan's corner."
         )
-    return projection.to_metres(points)
+    return projection.to_metres(degrees)

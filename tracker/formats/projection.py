@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracker.errors import InputError, require_extra
 from tracker.numeric import Floats
 
 _EQUATOR = 6_378_137.0
@@ -19,6 +20,12 @@ class Projection:
 
     longitude: float
     latitude: float
+    grid: str | None = None
+    """The system that the plan was drawn in, such as "EPSG:3857", if that was not degrees."""
+
+    def locate(self, drawn: Floats) -> Floats:
+        """(n, 2) x and y of points in the coordinates that the plan was drawn in."""
+        return self.to_metres(degrees_of(drawn, self.grid))
 
     def to_metres(self, degrees: Floats) -> Floats:
         """(n, 2) x and y of (n, 2) longitudes and latitudes."""
@@ -37,6 +44,18 @@ class Projection:
             degrees += (metres - self.to_metres(degrees)) / per_degree
         degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360)
         return degrees
+
+
+def degrees_of(points: Floats, grid: str | None) -> Floats:
+    """(n, 2) longitudes and latitudes of points on a `grid`. With none, they are so already."""
+    if grid is None:
+        return points
+    pyproj = require_extra("pyproj", "geo")
+    try:
+        transformer = pyproj.Transformer.from_crs(grid, "OGC:CRS84", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"the coordinate system {grid} is unknown.") from None
+    return np.column_stack(transformer.transform(*points.T.tolist()))
 
 
 def _meridian(latitude: Floats) -> tuple[Floats, Floats]:

@@ -10,12 +10,21 @@ from tracker.formats.ledger import Ledger, listed
 from tracker.formats.logs import read_logs
 from tracker.formats.model_file import read_model
 from tracker.formats.odometry import read_odometry
-from tracker.formats.plans import read_plan
+from tracker.formats.plans import PLAN_SUFFIXES, read_plan
 from tracker.formats.positions import read_anchors, read_truth
 from tracker.formats.projection import Projection
 from tracker.formats.span import within_span
-from tracker.formats.spec import MeasurementSpec, OdometrySpec, ScenarioSpec, resolve_path
+from tracker.formats.spec import (
+    MapSpec,
+    MeasurementSpec,
+    OdometrySpec,
+    PlanOnlySpec,
+    ScenarioSpec,
+    resolve_path,
+)
+from tracker.formats.text import suffix_of
 from tracker.formats.yaml_file import read_yaml
+from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
@@ -98,6 +107,23 @@ def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario
         recordings = within_span(recordings, spec.span, path, ledger)
     setup = replace(setup, notes=ledger.notes, inputs=tuple(ledger.inputs))
     return Scenario(**vars(setup), recordings=recordings, skipped=ledger.skipped)
+
+
+def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, Ledger]:
+    """A scenario; or its setup, if it has no logs; or its plan, if it has no anchors either.
+
+    `path` may also be a plan itself. The ledger is that of a lone plan.
+    """
+    ledger, spec = Ledger(), MapSpec(file=path)
+    if suffix_of(path) not in PLAN_SUFFIXES:
+        document = read_yaml(path, ledger)
+        content = document.content
+        if "map" in content and content.keys() <= {"version", "name", "map"}:
+            document.take_version()
+            spec = document.validated(PlanOnlySpec, context=path.parent).map
+        elif "image" not in content:
+            return (load_scenario if content.get("measurements") else load_setup)(path), ledger
+    return read_plan(spec, ledger)[0], ledger
 
 
 def _read_spec(path: Path, ledger: Ledger) -> ScenarioSpec:

@@ -181,11 +181,16 @@ class AgentSpec(_Section):
     offset: _Point = (0.0, 0.0)
 
 
-class ScenarioSpec(_Section):
-    """A whole scenario file, less its `version`."""
+class PlanOnlySpec(_Section):
+    """The start of a scenario file, which is enough to check the plan."""
 
     name: str | None = None
     map: MapSpec
+
+
+class ScenarioSpec(PlanOnlySpec):
+    """A whole scenario file, less its `version`."""
+
     anchors: PositionsSpec
     measurements: Annotated[tuple[MeasurementSpec, ...], BeforeValidator(_as_list)] = ()
     truth: PositionsSpec | None = None

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 from tracker.errors import InputError
 from tracker.formats.ledger import Ledger
 from tracker.formats.plans.drawing import Drawing, marked_plan
+from tracker.formats.plans.dxf import read_dxf
 from tracker.formats.plans.geojson import read_geojson
 from tracker.formats.plans.pixels import read_image, read_ros_map
 from tracker.formats.plans.segments import read_segments
@@ -19,6 +20,9 @@ from tracker.maps.plan import FloorPlan
 
 _IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_GEOJSON = (".geojson", ".json")
+PLAN_SUFFIXES = (*_IMAGES, *_TABLES, *_GEOJSON, ".dxf", ".dwg")
+"""Those of drawings. A ROS map shares its suffix with scenarios."""
 
 
 def load_plan(
@@ -63,9 +67,12 @@ def read_plan(spec: MapSpec, ledger: Ledger) -> tuple[FloorPlan, Projection | No
     if suffix in _IMAGES:
         _allow(spec, "resolution", "origin")
         return read_image(path, spec, ledger), None
-    if suffix in (".geojson", ".json"):
+    if suffix in _GEOJSON:
         _allow(spec, "unit", "level", "origin")
         drawing = read_geojson(path, spec, ledger)
+    elif suffix == ".dxf":
+        _allow(spec, "unit", "layers")
+        drawing = read_dxf(path, spec, ledger)
     elif suffix in _TABLES:
         _allow(spec, "unit")
         drawing = read_segments(path, spec, ledger)

@@ -10,7 +10,7 @@ from shapely import Geometry
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.projection import Projection
+from tracker.formats.projection import Projection, degrees_of
 from tracker.formats.spec import MapSpec
 from tracker.maps.features import Room, Wall
 from tracker.maps.plan import FloorPlan
@@ -34,9 +34,11 @@ def marks(
     """The doors and the outline that the user marked, in metres."""
 
     def shape(corners: tuple[tuple[float, float], ...]) -> Geometry:
-        points = (
-            np.array(corners) if projection is None else projection.to_metres(np.array(corners))
-        )
+        points = np.array(corners)
+        if projection is not None:
+            # Degrees cannot be mistaken for metres: only one of the two falls near the plan.
+            away = degrees_of(points, projection.grid) - (projection.longitude, projection.latitude)
+            points = projection.locate(points) if (np.abs(away) < 0.05).all() else points
         if len(points) > 2:
             return shapely.make_valid(shapely.Polygon(points), method="structure")
         return shapely.LineString(points) if len(points) == 2 else shapely.Point(points[0])
@@ -57,12 +59,14 @@ def marked_plan(drawing: Drawing, spec: MapSpec) -> FloorPlan:
         )
 
 
-def require_drawable(coordinates: np.ndarray, source: object) -> None:
+def require_drawable(
+    coordinates: np.ndarray, source: object, limit: float = limits.COORDINATE
+) -> None:
     """Refuse (n, 2) corners that are too many, or that no building has."""
     limits.require_at_most(
         len(coordinates), 2 * limits.SEGMENTS, "segment ends", source, "Keep only the walls."
     )
-    if not (np.abs(coordinates) < limits.COORDINATE).all():
+    if not (np.abs(coordinates) < limit).all():
         raise InputError(
             f"{source}: a coordinate is not a number within {limits.COORDINATE:,.0f} m of the "
             "origin. Correct it, or set `unit`."

@@ -1,0 +1,161 @@
+"""The entities of a DXF drawing as lines and polygons, with blocks expanded and curves cut up."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from tracker.errors import require_extra
+from tracker.formats import limits
+from tracker.formats.plans.drawing import require_drawable
+
+_CURVES = {
+    "LWPOLYLINE",
+    "POLYLINE",
+    "ARC",
+    "CIRCLE",
+    "ELLIPSE",
+    "SPLINE",
+    "SOLID",
+    "TRACE",
+    "3DFACE",
+}
+_FILLS = {"HATCH", "MPOLYGON"}
+_ANNOTATIONS = {
+    "TEXT", "MTEXT", "ATTDEF", "ATTRIB", "DIMENSION", "ARC_DIMENSION", "LEADER", "MLEADER",
+    "MULTILEADER", "TOLERANCE", "POINT", "VIEWPORT", "WIPEOUT", "XLINE", "RAY", "ACAD_TABLE",
+}  # fmt: skip
+_SAG = 0.01
+"""Metres by which a curve may stray from its segments."""
+
+
+class Flattener:
+    """Each block is flattened once, and then placed by a matrix wherever it is inserted."""
+
+    def __init__(self, document: Any, per_metre: float, source: Path):
+        self._document, self._sag, self._source = document, _SAG * per_metre, source
+        self._paths = require_extra("ezdxf.path", "dxf")
+        self._blocks: dict[tuple[str, bool], np.ndarray] = {}
+        self._chosen: set[str] = set()
+        self.unread: Counter[str] = Counter()
+        """The entities on the chosen layers that could not be turned into lines, by type."""
+
+    def layers(self) -> list[str]:
+        """The layers that hold more than annotations, in model space or a block that it uses."""
+        found, seen = set(), set()
+        pending = [(self._document.modelspace(), False)]
+        while pending:
+            entities, in_block = pending.pop()
+            for entity in entities:
+                layer = _layer_of(entity)
+                if entity.dxftype() not in _ANNOTATIONS and not (in_block and layer == "0"):
+                    found.add(layer)
+                if entity.dxftype() == "INSERT" and entity.dxf.name not in seen:
+                    seen.add(entity.dxf.name)
+                    pending.append((entity.block() or (), True))
+        return sorted(found)
+
+    def shapes(self, layers: set[str]) -> np.ndarray:
+        """What is drawn on `layers`, in the drawing's own unit."""
+        self._chosen, self._blocks = layers, {}
+        return self._gather(self._document.modelspace(), "0" in layers, 0)
+
+    def _gather(self, entities: Iterable[Any], zero_is_chosen: bool, depth: int) -> np.ndarray:
+        """Within a block, layer 0 stands for the layer that the block is inserted on."""
+        limits.require_at_most(
+            depth, limits.NESTING, "nested blocks", self._source, "Explode them."
+        )
+        found: list[Geometry] = []
+        straight, corners = [], 0
+        for entity in entities:
+            layer, kind = _layer_of(entity), entity.dxftype()
+            chosen = zero_is_chosen if layer == "0" else layer in self._chosen
+            if (
+                kind in _ANNOTATIONS
+                or (entity.dxf.is_supported("invisible")
+                and entity.dxf.invisible)
+            ):
+                continue
+            if kind == "INSERT":
+                shapes = self._inserted(entity, chosen, depth)
+            elif not chosen:
+                continue
+            elif kind == "LINE":
+                straight.append((entity.dxf.start.xyz[:2], entity.dxf.end.xyz[:2]))
+                continue
+            else:
+                shapes = np.array(list(self._drawn(entity)), dtype=object)
+            found += list(shapes)
+            corners += shapely.get_num_coordinates(shapes).sum()
+            self._require_few(corners)
+        ends = np.reshape(straight, (-1, 2, 2))
+        require_drawable(ends.reshape(-1, 2), self._source, limit=1e12)
+        return np.array([*found, *shapely.linestrings(ends)], dtype=object)
+
+    def _inserted(self, insert: Any, chosen: bool, depth: int) -> np.ndarray:
+        key, block = (insert.dxf.name, chosen), insert.block()
+        if key not in self._blocks:
+            if chosen and (block is None or (block.block.is_xref and not len(block))):
+                self.unread["external reference"] += 1
+            self._blocks[key] = self._gather(block or (), chosen, depth + 1)
+        shapes = self._blocks[key]
+        if not len(shapes):
+            return shapes
+        self._require_few(insert.mcount * int(shapely.get_num_coordinates(shapes).sum()))
+        copies = insert.multi_insert() if insert.mcount > 1 else [insert]
+        return np.concatenate([_placed(shapes, copy.matrix44()) for copy in copies])
+
+    def _drawn(self, entity: Any) -> Iterator[Geometry]:
+        kind = entity.dxftype()
+        mesh = kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)
+        if kind == "MLINE" or mesh:
+            for part in entity.virtual_entities():
+                yield from self._drawn(part)
+        elif kind in _FILLS:
+            loops = [self._points(path) for path in self._paths.from_hatch(entity)]
+            areas = [shapely.Polygon(loop) for loop in loops if len(loop) > 3]
+            if areas:
+                valid = shapely.make_valid(areas, method="structure", keep_collapsed=False)
+                yield reduce(shapely.symmetric_difference, valid)
+        elif kind in _CURVES or kind == "LINE":
+            points = self._points(self._paths.make_path(entity))
+            width = entity.dxf.const_width if kind == "LWPOLYLINE" else 0
+            if len(points) > 1 and width > 2 * self._sag:
+                line = shapely.LineString(points)
+                yield line.buffer(width / 2, cap_style="flat", join_style="mitre")
+            elif len(points) > 3 and np.abs(points[0] - points[-1]).max() < self._sag / 100:
+                area = shapely.Polygon(points)
+                yield area if area.is_valid else area.exterior
+            elif len(points) > 1:
+                yield shapely.LineString(points)
+        else:
+            self.unread[kind] += 1
+
+    def _points(self, path: Any) -> np.ndarray:
+        points = np.reshape([(v.x, v.y) for v in path.control_vertices()], (-1, 2))
+        require_drawable(points, self._source, limit=1e12)
+        if path.has_curves and (size := np.ptp(points, axis=0).max()) > 0:
+            # A block may be inserted at any scale, so its curves are never coarse for their size.
+            sag = np.clip(self._sag, size / 20_000, size / 100)
+            points = np.array([(v.x, v.y) for v in path.flattening(max(sag, 1e-6), segments=1)])
+        return points
+
+    def _require_few(self, corners: int) -> None:
+        mend = "Choose fewer `layers`."
+        limits.require_at_most(corners, 2 * limits.SEGMENTS, "segment ends", self._source, mend)
+
+
+def _layer_of(entity: Any) -> str:
+    if entity.dxf.is_supported("layer"):
+        return entity.dxf.layer
+    return entity.graphic_properties().get("layer", "0")  # A type that ezdxf only stores.
+
+
+def _placed(shapes: np.ndarray, matrix: Any) -> np.ndarray:
+    rows = np.array(list(matrix.rows()))
+    return shapely.transform(shapes, lambda points: points @ rows[:2, :2] + rows[3, :2])

@@ -1,0 +1,71 @@
+"""From the coordinates of a GeoJSON file to metres."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from tracker.errors import InputError
+from tracker.formats.ledger import Ledger
+from tracker.formats.projection import Projection, degrees_of
+from tracker.formats.spec import MapSpec
+from tracker.formats.units import to_metres
+from tracker.numeric import Floats
+
+_WIDEST_IN_DEGREES = 0.1
+"""About 10 km. No plan is this small in metres, nor this large in degrees."""
+_TRUE_SCALE = 0.002
+
+
+def in_metres(
+    shapes: np.ndarray, crs: Any, spec: MapSpec, path: Path, ledger: Ledger
+) -> tuple[np.ndarray, Projection | None]:
+    """The shapes in metres, and the projection if they needed one. `crs` is the file's member."""
+    corners = np.reshape(shapely.total_bounds(shapes), (2, 2))
+    on_earth = (np.abs(corners) <= (360, 89.9)).all()
+    grid = None
+    if spec.unit == "deg" or (
+        spec.unit is None and on_earth and np.ptp(corners, axis=0).max() < _WIDEST_IN_DEGREES
+    ):
+        if not on_earth or np.ptp(corners, axis=0).max() > 10 * _WIDEST_IN_DEGREES:
+            raise InputError(
+                f"{path}: it is no building in longitude and latitude. Correct `unit`."
+            )
+    elif spec.unit is not None or (grid := _distorting_grid(crs, corners[0], path)) is None:
+        if spec.origin is not None:
+            raise InputError(
+                f"{path}: `origin` is for a plan in longitude and latitude. Remove it."
+            )
+        return shapely.transform(shapes, lambda points: to_metres(points, spec.unit)), None
+    corner = degrees_of(corners[:1], grid)[0]
+    origin = spec.origin or tuple(corner.round(7).tolist())
+    if len(origin) > 2 or np.abs(corner - origin).max() > 1:
+        raise InputError(f"{path}: `origin` must be a [longitude, latitude] near the plan.")
+    projection = Projection(origin[0], origin[1], grid)
+    ledger.note(
+        path,
+        f"it is in {grid or 'degrees'}, so x and y are metres east and north of "
+        f"longitude {origin[0]:.7f}, latitude {origin[1]:.7f}.",
+    )
+    return shapely.transform(shapes, projection.locate), projection
+
+
+def _distorting_grid(crs: Any, corner: Floats, path: Path) -> str | None:
+    """The file's projected system, unless its units are true metres there, as in UTM."""
+    code = re.search(r"EPSG:+(?:[\d.]+:)?(\d{4,6})\b", str(crs))
+    if code is None or code[1] == "4326":
+        return None
+    grid = f"EPSG:{code[1]}"
+    try:
+        degrees = degrees_of(corner + np.array([[0, 0], [1, 0], [0, 1]]), grid)
+    except InputError as error:
+        raise InputError(
+            f"{path}: {error} Or set `unit` to take its numbers as they are."
+        ) from None
+    if not np.isfinite(degrees).all():
+        raise InputError(f"{path}: it lies outside {grid}. Correct its `crs`, or set `unit`.")
+    steps = np.hypot(*Projection(*degrees[0]).to_metres(degrees[1:]).T)
+    # A step of kilometres is a degree, in a file that is too wide to be in degrees.
+    return grid if _TRUE_SCALE < np.abs(steps - 1).max() < 100 else None

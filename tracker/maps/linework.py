@@ -1,0 +1,66 @@
+"""Walls from drawings that do not say which of their lines bound a wall."""
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from tracker.maps.features import area_of, simple_parts
+from tracker.numeric import Bools
+
+WIDEST_SOLID = 1.2
+"""Metres. A closed shape that is nowhere wider than this is a wall or a pillar, not a room."""
+
+WIDEST_CAVITY = 0.6
+"""Metres. A space between lines that is nowhere wider than this is the inside of a wall."""
+
+SMALLEST_BUILDING = 1.8
+"""Metres across the smallest plan that is likely to be in its right unit."""
+
+_SNAP = 1e-3
+
+
+def is_narrow(areas: np.ndarray, width: float) -> Bools:
+    """(n,): whether no disc of that diameter fits in each polygon."""
+    narrow = 2 * shapely.area(areas) <= width * shapely.length(areas)
+    eroded = shapely.buffer(areas[narrow], -width / 2, quad_segs=2)
+    narrow[narrow] = shapely.is_empty(eroded)
+    return narrow
+
+
+def walls_of_linework(shapes: np.ndarray) -> list[Geometry]:
+    """Solids where the lines and polygons of a CAD drawing bound thin areas, and the other lines.
+
+    A link counts a solid once. It would count two faces twice where it cuts them at a slant.
+    """
+    parts, _ = simple_parts(shapely.make_valid(shapes, method="structure"))
+    parts = parts[shapely.length(parts) > 0]
+    if not len(parts):
+        return []
+    # In a drawing of the wrong unit every room is thin, and it must still load to be told so.
+    size = np.ptp(np.reshape(shapely.total_bounds(parts), (2, 2)), axis=0).max()
+    scale = 1.0 if size > SMALLEST_BUILDING else size / 30
+    closed = shapely.get_dimensions(parts) == 2
+    lines = shapely.union_all(
+        np.where(closed, shapely.boundary(parts), parts), grid_size=_SNAP * scale
+    )
+    faces = shapely.get_parts(shapely.polygonize([lines]))
+    thin = is_narrow(faces, WIDEST_CAVITY * scale)
+    drawn_solid = parts[closed][is_narrow(parts[closed], WIDEST_SOLID * scale)]
+    within = shapely.STRtree(drawn_solid).query(shapely.point_on_surface(faces), "within")
+    thin[within[0]] = True
+    solids = shapely.get_parts(shapely.coverage_union_all(faces[thin])) if thin.any() else faces[:0]
+
+    pieces = shapely.get_parts(lines)
+    middles = shapely.line_interpolate_point(pieces, 0.5, normalized=True)
+    covered = shapely.STRtree(middles).query(solids, "dwithin", _SNAP * scale / 100)[1]
+    loose = shapely.line_merge(shapely.multilinestrings(np.delete(pieces, covered)))
+    return [*solids, *simple_parts([loose])[0]]
+
+
+def floor_of_rooms(areas: list[Geometry]) -> tuple[Geometry, list[Geometry]]:
+    """The floor that rooms make up, and the walls that are left as gaps between them."""
+    union, reach = shapely.union_all(areas), WIDEST_CAVITY / 2
+    shut = union.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre")
+    gaps = shapely.get_parts(area_of(shut.difference(union)))
+    gaps = gaps[shapely.area(gaps) > 0.01 * shapely.length(gaps)]
+    return shut, list(gaps)
