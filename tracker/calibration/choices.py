@@ -1,17 +1,13 @@
 """Choosing among model forms, one question at a time, by the error that each gives."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 _MARGIN = 0.99
 """A change must cut the error to this share. Smaller gains are within the filter's own noise."""
 
 
-class _Settings(Protocol):
-    def _replace(self, **changes: Any) -> Self: ...
-
-
-_Recipe = TypeVar("_Recipe", bound=_Settings)
+_Recipe = TypeVar("_Recipe", bound=NamedTuple)
 
 
 class Question(NamedTuple):

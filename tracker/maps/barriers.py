@@ -1,36 +1,86 @@
-"""Whether a straight move meets a wall or leaves the support.
+"""Whether a point lies in the support, and whether a straight move meets a wall or leaves it.
 
 A square grid lists the barrier segments that touch each cell. A move is short, so it tests only
-the few cells under its bounding box, and in the open it tests no segment at all.
+the few cells under its bounding box, and in the open it tests no segment at all. A point in a cell
+that no barrier touches needs one look-up. Both answers are exact.
 """
 
 import numpy as np
 
 from tracker.numeric import Bools, Floats, Ints, kernel
 
+OUTSIDE, INSIDE, UNDECIDED = 0, 1, 2
+
 _SMALLEST_CELL = 0.2
 _MOST_CELLS = 1_000_000
+_MOST_CLEARANCE = 6
+_LONGEST_RAY = 64
+"""Cells that a ray passes in search of one that no barrier touches."""
+_TOUCHING = 1e-7
+
+_Frame = tuple[float, float, float, int, int]
+"""The grid's least x and y, its cells to the metre, its columns and its rows."""
+_Index = tuple[Floats, Ints, Ints]
+"""The (s, 4) segments, where each cell's list of them starts, and those lists end to end."""
 
 
 class Barriers:
-    """An index of the (s, 4) segments that nothing walks through."""
+    """An index of the (s, 4) segments that nothing walks through.
 
-    def __init__(self, segments: Floats):
+    The `edges` bound the support, and the `lines` are walls without thickness.
+    """
+
+    def __init__(self, edges: Floats, lines: Floats):
+        segments = np.concatenate([edges, lines])
         corners = segments.reshape(-1, 2)
         low, size = corners.min(axis=0), np.ptp(corners, axis=0)
         cell = max(_SMALLEST_CELL, float(np.sqrt(size.prod() / _MOST_CELLS)), size.max() / 20_000)
         columns, rows = (int(extent / cell) + 1 for extent in size)
         self._frame = (float(low[0]), float(low[1]), 1 / float(cell), columns, rows)
-        self._segments = np.ascontiguousarray(segments)
 
-        segment, cell_index = _cells_touched(self._segments, low, cell, columns, rows)
-        self._members = segment[np.argsort(cell_index, kind="stable")].astype(np.int32)
+        segment, cell_index = _cells_touched(segments, low, cell, columns, rows)
+        members = segment[np.argsort(cell_index, kind="stable")].astype(np.uint32)
         per_cell = np.bincount(cell_index, minlength=columns * rows)
-        self._starts = np.concatenate([[0], np.cumsum(per_cell)]).astype(np.int32)
+        starts = np.concatenate([[0], np.cumsum(per_cell)]).astype(np.uint32)
+        self._index, self._edges = (segments, starts, members), len(edges)
+        self._clearance = _clearance(per_cell.reshape(rows, columns) == 0).ravel()
+        self._inside = _inside((edges - np.tile(low, 2)) / cell, columns, rows).ravel()
 
-    def block(self, origins: Floats, targets: Floats) -> Bools:
-        """(n,): whether the move from each of (n, 2) origins to its target touches a barrier."""
-        return _block(origins, targets, self._segments, self._starts, self._members, *self._frame)
+    def stopped(self, origins: Floats, targets: Floats) -> Ints:
+        """The indices of the moves, from (n, 2) origins to their targets, that touch a barrier."""
+        return _stopped(origins, targets, self._clearance, self._index, self._frame)
+
+    def side(self, points: Floats) -> Ints:
+        """(n,): where each point lies. A few, such as those on an edge, are left `UNDECIDED`."""
+        return _side(points, self._inside, self._edges, self._index, self._frame)
+
+
+def _clearance(free: Bools) -> Ints:
+    """For each cell, how many rings of cells round it are free, itself being the first."""
+    rings = free.astype(np.uint8)
+    for _ in range(_MOST_CLEARANCE - 1):
+        free = np.pad(free, 1)
+        free = free[:-2] & free[1:-1] & free[2:]
+        free = free[:, :-2] & free[:, 1:-1] & free[:, 2:]
+        rings += free
+    return rings
+
+
+def _inside(edges: Floats, columns: int, rows: int) -> Ints:
+    """For each cell, whether an odd number of edges, given in cells, lie left of its centre."""
+    x0, y0, x1, y1 = (edges - 0.5).T
+    first, last = np.ceil(np.minimum(y0, y1)).astype(int), np.ceil(np.maximum(y0, y1)).astype(int)
+    edge, row = _spread(last - first)
+    row += first[edge]
+    x = x0[edge] + (row - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge]
+    flips = np.bincount(row * (columns + 1) + np.ceil(x).astype(int), None, rows * (columns + 1))
+    return (flips.reshape(rows, -1)[:, :-1].cumsum(axis=1) & 1).astype(np.uint8)
+
+
+def _spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Each index as often as its count says, and beside it 0, 1, 2 and so on."""
+    index = np.repeat(np.arange(len(counts)), counts)
+    return index, np.arange(len(index)) - (np.cumsum(counts) - counts)[index]
 
 
 def _cells_touched(
@@ -39,8 +89,7 @@ def _cells_touched(
     """Pairs of segment and cell. Cut shorter than a cell, a piece touches four at most."""
     start, along = (segments[:, :2] - low) / cell, (segments[:, 2:] - segments[:, :2]) / cell
     pieces = (np.abs(along).max(axis=1) * 1.01).astype(np.int64) + 1
-    segment = np.repeat(np.arange(len(segments)), pieces)
-    rank = np.arange(len(segment)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    segment, rank = _spread(pieces)
     stride = (along / pieces[:, None])[segment]
     centre = start[segment] + (rank[:, None] + 0.5) * stride
     reach = np.abs(stride) / 2 + 1e-6
@@ -58,32 +107,76 @@ def _cells_touched(
 
 
 @kernel
-def _block(
-    origins: Floats, targets: Floats, segments: Floats, starts: Ints, members: Ints,
-    left: float, bottom: float, per_metre: float, columns: int, rows: int,
-) -> Bools:  # fmt: skip
-    blocked = np.zeros(len(origins), np.bool_)
-    for p in range(len(origins)):
-        x0, y0, x1, y1 = origins[p, 0], origins[p, 1], targets[p, 0], targets[p, 1]
-        first_column = max(int((min(x0, x1) - left) * per_metre), 0)
-        last_column = min(int((max(x0, x1) - left) * per_metre), columns - 1)
+def _stopped(
+    origins: Floats, targets: Floats, clearance: Ints, index: _Index, frame: _Frame
+) -> Ints:
+    segments, starts, members = index
+    left, bottom, per_metre, columns, rows = frame
+    count, source, goal = len(origins), origins.ravel(), targets.ravel()
+
+    # Two loops without branches find the few moves that are longer than their cell's clearance.
+    cells, reach = np.empty(count, np.uint32), np.empty(count, np.float32)
+    for p in range(count):
+        x, y = source[2 * p], source[2 * p + 1]
+        column = np.int32(min(max(0.0, (x - left) * per_metre), columns - 1.0))
+        row = np.int32(min(max(0.0, (y - bottom) * per_metre), rows - 1.0))
+        cells[p] = row * np.int32(columns) + column
+        reach[p] = max(abs(goal[2 * p] - x), abs(goal[2 * p + 1] - y)) * per_metre + 1.001
+    close, suspects = np.empty(count + 1, np.int64), 0
+    for p in range(count):
+        close[np.uint32(suspects)] = p
+        suspects += reach[p] >= clearance[cells[p]]
+
+    found = 0
+    for k in range(suspects):
+        p = close[k]
+        x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
+        first_column = min(max(int((min(x0, x1) - left) * per_metre), 0), columns - 1)
+        last_column = min(max(int((max(x0, x1) - left) * per_metre), 0), columns - 1)
         first_row = max(int((min(y0, y1) - bottom) * per_metre), 0)
         last_row = min(int((max(y0, y1) - bottom) * per_metre), rows - 1)
-        if first_column > last_column:
-            continue
-        dx, dy = x1 - x0, y1 - y0
+        dx, dy, hit = x1 - x0, y1 - y0, False
         for row in range(first_row, last_row + 1):
             base = row * columns
             for member in range(starts[base + first_column], starts[base + last_column + 1]):
                 i = members[member]
                 ax, ay = segments[i, 0] - x0, segments[i, 1] - y0
                 bx, by = segments[i, 2] - x0, segments[i, 3] - y0
-                side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-                if side_a * side_b <= 0 and side_a != side_b:
-                    turn = ax * by - ay * bx
-                    if turn * (turn + side_a - side_b) <= 0:
-                        blocked[p] = True
-                        break
-            if blocked[p]:
+                side_a, side_b, turn = dx * ay - dy * ax, dx * by - dy * bx, ax * by - ay * bx
+                straddled = (side_a * side_b <= 0) & (side_a != side_b)
+                hit |= straddled & (turn * (turn + side_a - side_b) <= 0)
+            if hit:
                 break
-    return blocked
+        close[found] = p
+        found += hit
+    return close[:found]
+
+
+@kernel
+def _side(points: Floats, inside: Ints, edges: int, index: _Index, frame: _Frame) -> Ints:
+    """Cast a ray to the left as far as an untouched cell, and count the edges that it crosses."""
+    segments, starts, members = index
+    left, bottom, per_metre, columns, rows = frame
+    sides = np.zeros(len(points), np.uint8)
+    for p in range(len(points)):
+        x, y = points[p, 0], points[p, 1]
+        across, along = (x - left) * per_metre, (y - bottom) * per_metre
+        if not (0 <= across < columns and 0 <= along < rows):
+            continue
+        column, base = int(across), int(along) * columns
+        last, odd, unsure = column - _LONGEST_RAY, 0, False
+        while column >= 0 and not unsure and starts[base + column] < starts[base + column + 1]:
+            for member in range(starts[base + column], starts[base + column + 1]):
+                i = members[member]
+                if i >= edges:
+                    break
+                ax, ay, bx, by = segments[i, 0], segments[i, 1], segments[i, 2], segments[i, 3]
+                unsure |= min(abs(ay - y), abs(by - y)) < _TOUCHING
+                if (ay > y) != (by > y):
+                    crossing = ax + (y - ay) / (by - ay) * (bx - ax)
+                    unsure |= abs(crossing - x) < _TOUCHING
+                    odd ^= crossing < x and int((crossing - left) * per_metre) == column
+            column -= 1
+            unsure |= column < last
+        sides[p] = UNDECIDED if unsure else odd ^ (inside[base + column] if column >= 0 else 0)
+    return sides

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shapely import Geometry
 
 from tracker.errors import InputError
-from tracker.maps.barriers import Barriers
+from tracker.maps.barriers import INSIDE, UNDECIDED, Barriers
 from tracker.maps.crossings import Faces, WallCounter
 from tracker.maps.enclosure import enclosed_floor
 from tracker.maps.features import (
@@ -90,7 +90,11 @@ class FloorPlan:
     def contains(self, points: ArrayLike) -> Bools:
         """(n,): whether each of (n, 2) points lies in the support."""
         points = as_points(points)
-        return shapely.intersects_xy(self.support, points[:, 0], points[:, 1])
+        side = self._barriers.side(points)
+        if UNDECIDED in side:
+            unsure = side == UNDECIDED
+            side[unsure] = shapely.intersects_xy(self.support, *points[unsure].T)
+        return side == INSIDE
 
     def count_walls(self, points: ArrayLike, anchor: Sequence[float]) -> Ints:
         """(n,): the number of walls between each of (n, 2) points and `anchor`, an (x, y)."""
@@ -102,7 +106,11 @@ class FloorPlan:
         origins, targets = as_points(origins), as_points(targets)
         if len(origins) != len(targets):
             raise InputError(f"There are {len(origins)} origins but {len(targets)} targets.")
-        return self._barriers.block(origins, targets)
+        if not np.isfinite(origins).all() or not np.isfinite(targets).all():
+            raise InputError("A move must start and end at finite coordinates.")
+        blocked = np.zeros(len(origins), bool)
+        blocked[stopped_moves(self, origins, targets)] = True
+        return blocked
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, 2) points drawn uniformly from the support."""
@@ -119,9 +127,12 @@ class FloorPlan:
         """The name of the smallest room that holds an (x, y) point, if any does."""
         if not self.rooms:
             return None
-        found = self._room_index.query(shapely.Point(point), predicate="intersects")
-        holding = sorted((self.rooms[i].geometry.area, i) for i in found)
-        return self.rooms[holding[0][1]].name if holding else None
+        x, y = float(point[0]), float(point[1])
+        rooms, boxes = self._rooms_by_size
+        for index in (boxes <= (x, y, -x, -y)).all(axis=1).nonzero()[0].tolist():
+            if shapely.intersects_xy(rooms[index].geometry, x, y):
+                return rooms[index].name
+        return None
 
     @cached_property
     def _builds(self) -> list["Build"]:
@@ -133,8 +144,10 @@ class FloorPlan:
         ]
 
     @cached_property
-    def _room_index(self) -> shapely.STRtree:
-        return shapely.STRtree([room.geometry for room in self.rooms])
+    def _rooms_by_size(self) -> tuple[list[Room], Floats]:
+        """The rooms, and their bounds with the greatest x and y negated."""
+        rooms = sorted(self.rooms, key=lambda room: room.geometry.area)
+        return rooms, shapely.bounds([room.geometry for room in rooms]) * (1, 1, -1, -1)
 
     @cached_property
     def _shapes(self) -> tuple[np.ndarray, Bools]:
@@ -146,7 +159,7 @@ class FloorPlan:
     def _barriers(self) -> Barriers:
         shapes, solid = self._shapes
         edges, _ = faces_of(shapely.get_parts(self.support))
-        return Barriers(np.concatenate([edges, segments_of(shapes[~solid])[0]]))
+        return Barriers(edges, segments_of(shapes[~solid])[0])
 
     @cached_property
     def _faces(self) -> Faces:
@@ -202,6 +215,11 @@ def traced_plan(solids: Iterable[Geometry], outline: Geometry, support: Geometry
     plan = FloorPlan.__new__(FloorPlan)
     plan._assemble(tuple(map(Wall, solids)), outline, support)
     return plan
+
+
+def stopped_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
+    """As `blocks`, for arrays known to be sound, giving the indices of the blocked moves."""
+    return plan._barriers.stopped(origins, targets)
 
 
 def wall_builds(plan: FloorPlan) -> list[Build]:
