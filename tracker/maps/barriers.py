@@ -119,8 +119,8 @@ def _stopped(
     for p in range(count):
         x, y = source[2 * p], source[2 * p + 1]
         column = np.int32(min(max(0.0, (x - left) * per_metre), columns - 1.0))
-        row = np.int32(min(max(0.0, (y - bottom) * per_metre), rows - 1.0))
-        cells[p] = row * np.int32(columns) + column
+        line = np.int32(min(max(0.0, (y - bottom) * per_metre), rows - 1.0))
+        cells[p] = line * np.int32(columns) + column
         reach[p] = max(abs(goal[2 * p] - x), abs(goal[2 * p + 1] - y)) * per_metre + 1.001
     close, suspects = np.empty(count + 1, np.int64), 0
     for p in range(count):

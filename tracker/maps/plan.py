@@ -129,7 +129,7 @@ class FloorPlan:
             return None
         x, y = float(point[0]), float(point[1])
         rooms, boxes = self._rooms_by_size
-        for index in (boxes <= (x, y, -x, -y)).all(axis=1).nonzero()[0].tolist():
+        for index in np.flatnonzero((boxes <= (x, y, -x, -y)).all(axis=1)).tolist():
             if shapely.intersects_xy(rooms[index].geometry, x, y):
                 return rooms[index].name
         return None
