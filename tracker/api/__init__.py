@@ -1,0 +1,1 @@
+"""The public classes. They take plain Python values, check them, and call the layers below."""

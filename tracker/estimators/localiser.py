@@ -1,0 +1,92 @@
+"""An online estimator fed as a robot feeds it: odometry and readings, each at its own pace."""
+
+import cmath
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tracker.errors import InputError
+from tracker.estimators.base import Estimate, OnlineEstimator, Start, elapsed
+from tracker.models.odometry import OdometryPose
+from tracker.models.readings import Epoch, Reading
+
+_BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
+"""Once this many seconds of odometry wait for a reading, all but the last few are applied."""
+
+
+class Localiser:
+    """Holds odometry until a reading's time reaches it, so the epochs are those of a replay."""
+
+    def __init__(self, estimator: OnlineEstimator):
+        self.estimator = estimator
+        self._forget(placed=False)
+
+    def reset(self, start: Start | None = None, time: float | None = None) -> None:
+        """Forget the past. `start` holds at `time`, or else at the next reading or odometry."""
+        if time is not None:
+            elapsed(None, time)
+        self.estimator.reset(start)
+        self._forget(placed=start is not None)
+        if time is not None:
+            self.update(time, ())
+
+    def add_pose(self, pose: OdometryPose) -> None:
+        """Take in a dead-reckoned pose. One with the time of the last adds nothing."""
+        if not all(map(math.isfinite, pose)):
+            raise InputError(f"Odometry must be finite, not {tuple(pose)}.")
+        if elapsed(self._newest.time if self._newest else None, pose.time) == 0:
+            return
+        self._newest = pose
+        self._waiting.append(pose)
+        if self._placed:  # Whatever the robot does from now on moves it from its start.
+            self._catch_up(pose.time)
+        elif pose.time - self._waiting[0].time > _BACKLOG:
+            self._catch_up(pose.time - _BACKLOG_KEPT)
+
+    def add_rates(self, time: float, speed: float, yaw_rate: float) -> None:
+        """Take in metres and radians a second, which have held since the last odometry."""
+        last = self._newest or OdometryPose(time, 0.0, 0.0, 0.0)
+        if not all(map(math.isfinite, (time, speed, yaw_rate))):
+            raise InputError(f"Odometry must be finite, not {time, speed, yaw_rate}.")
+        metres, half = speed * (time - last.time), yaw_rate * (time - last.time) / 2
+        chord = cmath.rect(metres * (math.sin(half) / half if half else 1), last.heading + half)
+        x, y = last.x + chord.real, last.y + chord.imag
+        self.add_pose(OdometryPose(time, x, y, last.heading + 2 * half))
+
+    def update(self, time: float, readings: Sequence[Reading]) -> Estimate:
+        """Take in readings made at `time`, and estimate the pose then."""
+        elapsed(self._asked, time)
+        estimate = self._apply(time, readings)
+        self._asked, self._placed = time, self._placed and not readings
+        return estimate if estimate.time == time else replace(estimate, time=time)
+
+    def predict(self, time: float) -> Estimate:
+        """Estimate the pose at the last update's time or later. This changes nothing."""
+        elapsed(self._asked, time)
+        reached = max(time, self._reached)
+        estimate = self.estimator.predict(reached, self._waiting[: self._due(reached)])
+        return replace(estimate, time=time)
+
+    def _forget(self, placed: bool) -> None:
+        self._waiting: list[OdometryPose] = []
+        self._newest: OdometryPose | None = None
+        self._placed = placed
+        self._asked: float | None = None
+        self._reached = -math.inf
+        """The estimator's time. Odometry may have taken it a little past the last one asked."""
+
+    def _catch_up(self, time: float) -> None:
+        self._apply(time, ())
+        self._placed = False
+
+    def _apply(self, time: float, readings: Sequence[Reading]) -> Estimate:
+        time = max(time, self._reached)
+        due = self._due(time)
+        estimate = self.estimator.update(Epoch(time, tuple(readings), tuple(self._waiting[:due])))
+        self._reached = time
+        del self._waiting[:due]
+        return estimate
+
+    def _due(self, time: float) -> int:
+        return bisect_right(self._waiting, time, key=lambda pose: pose.time)
