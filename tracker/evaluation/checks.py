@@ -71,8 +71,8 @@ def plan_warnings(plan: FloorPlan) -> list[str]:
     places = [f"{plan.room_at((x, y)) or ''} ({x:.1f}, {y:.1f})".lstrip() for x, y in middles]
     share = shapely.area(sealed).sum() / plan.support.area
     return [
-        f"No way leads into {counted(len(sealed), 'room')}, {share:.0%} of the floor: "
-        f"see {', '.join(places)}. If the agent goes there, mark the `doors` under `map`."
+        f"There is no way in to {counted(len(sealed), 'room')}, {share:.0%} of the floor, from the "
+        f"rest: see {', '.join(places)}. If the agent goes there, mark the `doors` under `map`."
     ]
 
 

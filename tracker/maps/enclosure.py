@@ -6,8 +6,8 @@ from shapely import Geometry
 
 from tracker.maps.features import simple_parts
 
-WIDEST_GAP = 3.0
-"""Metres of missing outer wall, such as an entrance, that still count as closed."""
+WIDEST_GAP = 6.0
+"""Metres of missing outer wall, such as a garage door, that still count as closed."""
 
 LEAST_ENCLOSED = 0.5
 """Walls that enclose less than this share of their convex hull are not outer walls."""

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from tracker.maps.features import area_of, simple_parts
+from tracker.maps.features import area_of, segments_of, simple_parts
 from tracker.numeric import Bools
 
 WIDEST_SOLID = 1.2
@@ -12,6 +12,9 @@ WIDEST_SOLID = 1.2
 
 WIDEST_CAVITY = 0.6
 """Metres. A space between lines that is nowhere wider than this is the inside of a wall."""
+
+WIDEST_OPEN_END = 0.45
+"""Metres between two parallel lines that are one wall's faces, though nothing joins them."""
 
 SMALLEST_BUILDING = 1.8
 """Metres across the smallest plan that is likely to be in its right unit."""
@@ -43,18 +46,44 @@ def walls_of_linework(shapes: np.ndarray) -> list[Geometry]:
     lines = shapely.union_all(
         np.where(closed, shapely.boundary(parts), parts), grid_size=_SNAP * scale
     )
-    faces = shapely.get_parts(shapely.polygonize([lines]))
+    caps = _caps(shapely.get_parts(lines), WIDEST_OPEN_END * scale, 2 * _SNAP * scale)
+    capped = shapely.union_all([lines, *caps], grid_size=_SNAP * scale) if len(caps) else lines
+    faces = shapely.get_parts(shapely.polygonize([capped]))
     thin = is_narrow(faces, WIDEST_CAVITY * scale)
     drawn_solid = parts[closed][is_narrow(parts[closed], WIDEST_SOLID * scale)]
     within = shapely.STRtree(drawn_solid).query(shapely.point_on_surface(faces), "within")
     thin[within[0]] = True
     solids = shapely.get_parts(shapely.coverage_union_all(faces[thin])) if thin.any() else faces[:0]
 
-    pieces = shapely.get_parts(lines)
+    pieces = shapely.get_parts(capped)
     middles = shapely.line_interpolate_point(pieces, 0.5, normalized=True)
     covered = shapely.STRtree(middles).query(solids, "dwithin", _SNAP * scale / 100)[1]
+    covered = np.r_[covered, shapely.STRtree(caps).query(middles, "dwithin", _SNAP * scale)[0]]
     loose = shapely.line_merge(shapely.multilinestrings(np.delete(pieces, covered)))
     return [*solids, *simple_parts([loose])[0]]
+
+
+def _caps(lines: np.ndarray, width: float, overshoot: float) -> np.ndarray:
+    """Lines that shut the open ends of walls drawn as two faces, as at a window."""
+    segments, _ = segments_of(lines)
+    ends = np.concatenate([segments, segments[:, [2, 3, 0, 1]]])
+    _, first, uses = np.unique(ends[:, :2] @ (1, 1j), return_index=True, return_counts=True)
+    loose = ends[first[uses == 1]]
+    tree = shapely.STRtree(shapely.linestrings(segments.reshape(-1, 2, 2)))
+    end, face = tree.query(shapely.points(loose[:, :2]), "dwithin", width)
+    tip, back = loose[end, :2] @ (1, 1j), loose[end, 2:] @ (1, 1j)
+    start, stop = segments[face, :2] @ (1, 1j), segments[face, 2:] @ (1, 1j)
+    along = (stop - start) / np.abs(stop - start)
+    offset, heading = (tip - start) / along, (back - tip) / np.abs(back - tip) / along
+    inward = offset.real + 2 * overshoot * np.sign(heading.real)
+    facing = (np.abs(heading.imag) < 0.02) & (np.abs(offset.imag) > 2 * overshoot)
+    facing &= (inward > 0) & (inward < np.abs(stop - start))
+    pairs = np.flatnonzero(facing)
+    pairs = pairs[np.argsort(np.abs(offset.imag[pairs]), kind="stable")]
+    pairs = pairs[np.unique(end[pairs], return_index=True)[1]]
+    foot = start[pairs] + offset.real[pairs].clip(0, np.abs(stop - start)[pairs]) * along[pairs]
+    beyond = foot + overshoot * (foot - tip[pairs]) / np.abs(foot - tip[pairs])
+    return shapely.linestrings(np.column_stack([tip[pairs], beyond]).view(float).reshape(-1, 2, 2))
 
 
 def floor_of_rooms(areas: list[Geometry]) -> tuple[Geometry, list[Geometry]]:

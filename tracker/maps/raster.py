@@ -9,13 +9,16 @@ from scipy import ndimage
 from shapely import Geometry
 
 from tracker.errors import InputError
-from tracker.maps.enclosure import LEAST_ENCLOSED, WIDEST_GAP
+from tracker.maps.enclosure import LEAST_ENCLOSED
 from tracker.maps.plan import FloorPlan, traced_plan
 from tracker.maps.tracing import trace
 from tracker.numeric import Bools
 
 HAIRLINE = 0.04
 """Gaps in a wall narrower than this many metres are the grain of a scan, and are filled."""
+
+WIDEST_GAP = 3.0
+"""Metres of missing outer wall that still count as closed. Pictures show their doors."""
 
 SPECK = 0.1
 """Marks in a drawing that fit in a square of this many metres are dirt or dither, not walls."""

@@ -75,10 +75,8 @@ class Flattener:
         for entity in entities:
             layer, kind = _layer_of(entity), entity.dxftype()
             chosen = zero_is_chosen if layer == "0" else layer in self._chosen
-            if (
-                kind in _ANNOTATIONS
-                or (entity.dxf.is_supported("invisible")
-                and entity.dxf.invisible)
+            if kind in _ANNOTATIONS or (
+                entity.dxf.is_supported("invisible") and entity.dxf.invisible
             ):
                 continue
             if kind == "INSERT":
@@ -117,6 +115,8 @@ class Flattener:
             for part in entity.virtual_entities():
                 yield from self._drawn(part)
         elif kind in _FILLS:
+            # Editing leaves loops whose edges no longer meet. Joined up, they cross the building.
+            entity.paths.paths = [loop for loop in entity.paths if self._is_joined(loop)]
             loops = [self._points(path) for path in self._paths.from_hatch(entity)]
             areas = [shapely.Polygon(loop) for loop in loops if len(loop) > 3]
             if areas:
@@ -135,6 +135,13 @@ class Flattener:
                 yield shapely.LineString(points)
         else:
             self.unread[kind] += 1
+
+    def _is_joined(self, loop: Any) -> bool:
+        edges = getattr(loop, "edges", ())
+        ends = [tuple(end) for edge in edges for end in (edge.start_point, edge.end_point)]
+        points = shapely.points(np.reshape(ends, (-1, 2)))
+        near = shapely.STRtree(points).query(points, "dwithin", 10 * self._sag)[0]
+        return bool((np.bincount(near) > 1).all())
 
     def _points(self, path: Any) -> np.ndarray:
         points = np.reshape([(v.x, v.y) for v in path.control_vertices()], (-1, 2))

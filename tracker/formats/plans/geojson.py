@@ -178,6 +178,10 @@ def _drawing(
             outline = floor
     if walled:
         ledger.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
+        if shapely.union_all(walled).area < 0.9 * shapely.area(walled).sum():
+            ledger.note(
+                path, "its rooms overlap. If they are on several floors, give each a `level`."
+            )
     return Drawing(walls, [f.shape for f in found["door"]], rooms, areas["keep_out"], outline)
 
 
