@@ -10,15 +10,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from tracker.estimators import search
-from tracker.estimators.atlas import Atlas
 from tracker.estimators.base import Estimate, Status, estimate_of
 from tracker.estimators.health import FIX_RADIUS, spread_of
+from tracker.estimators.nlos import BiasForm, Detector, form_code
+from tracker.estimators.search.atlas import Atlas
+from tracker.estimators.search.aware import AwareSurface
+from tracker.estimators.search.bound import mass, peaks
+from tracker.estimators.search.cases import Surface
+from tracker.estimators.search.unaware import UnawareSurface
 from tracker.estimators.window import ENOUGH_LINKS, Window, independent
 from tracker.maps.plan import FloorPlan
-from tracker.models.evidence import Term
+from tracker.models.evidence import Evidence, Term, by_sensor
 from tracker.models.likelihood import Likelihood
+from tracker.models.parameters import Baseline
 from tracker.models.readings import Epoch
+from tracker.models.recording import Layout
 from tracker.numeric import Floats
 
 _SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 2500
@@ -31,7 +37,7 @@ class _Static:
     def __init__(
         self,
         window: Window,
-        surface_of: Callable[[Sequence[Term]], search.Surface],
+        surface_of: Callable[[Sequence[Term], float], Surface],
         plan: FloorPlan | None,
     ):
         self._window, self._surface_of, self._plan = window, surface_of, plan
@@ -41,7 +47,7 @@ class _Static:
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         terms = self._window.advance(epoch)
-        found = self._locate(self._surface_of(terms)) if terms else None
+        found = self._locate(self._surface_of(terms, epoch.time)) if terms else None
         if found is None:
             return replace(self._last or self._prior(), time=epoch.time, status=self._untrusted)
         position, covariance = found
@@ -51,21 +57,21 @@ class _Static:
         self._last = estimate_of(epoch.time, position, covariance, status, self._room(position))
         return self._last
 
-    def _locate(self, surface: search.Surface) -> tuple[Floats, Floats] | None:
-        position = search.peak(surface)
-        if position is None:
+    def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
+        position = peaks(surface)[0]
+        if np.isnan(position[0]):
             return None
-        mass = search.mass(surface, _SQUARES_FOR_SPREAD) or (position[None], np.ones(1))
-        return position, _second_moment(*mass, position)
+        points, weights = mass(surface, _SQUARES_FOR_SPREAD) or (position[None], np.ones(1))
+        return position, _second_moment(points, weights, position)
 
     def _prior(self) -> Estimate:
         """The estimate from no readings at all."""
-        surface = self._surface_of([])
+        surface = self._surface_of([], 0.0)
         found = _centre_of_mass(surface, _SQUARES_FOR_SPREAD)
         if found is None:  # The support is thinner than the finest squares.
             assert self._plan is not None
             found = np.array(self._plan.support.representative_point().coords[0]), np.eye(2)
-        return estimate_of(0.0, *found, "searching")
+        return estimate_of(0.0, found[0], found[1], "searching")
 
     def _room(self, position: Floats) -> str | None:
         return None if self._plan is None else self._plan.room_at(position)
@@ -79,8 +85,11 @@ class Mapbe(_Static):
     """
 
     def __init__(self, likelihood: Likelihood, *, window: float = 1.0):
+        atlas = Atlas(likelihood)
         super().__init__(
-            Window(likelihood.new_evidence, window), Atlas(likelihood).surface, likelihood.site.plan
+            Window(likelihood.new_evidence, window),
+            lambda terms, _: AwareSurface(atlas, [terms]),
+            likelihood.site.plan,
         )
 
 
@@ -91,17 +100,50 @@ class Mmse(Mapbe):
     is the least square error that a point of the support can have.
     """
 
-    def _locate(self, surface: search.Surface) -> tuple[Floats, Floats] | None:
+    def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
         return _centre_of_mass(surface, _SQUARES_FOR_MEAN) or super()._locate(surface)
 
 
-def _centre_of_mass(surface: search.Surface, squares: int) -> tuple[Floats, Floats] | None:
-    mass = search.mass(surface, squares)
-    if mass is None:
+class Mle(_Static):
+    """The map-unaware maximum likelihood estimator: the likeliest point of the bounding box.
+
+    In the paper a `detector` says which links are NLOS. Without one, each link may be either,
+    and its density is the mixture of both. `form` is the NLOS density; by default it is the
+    model's own bias, convolved exactly with the noise.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        baseline: Baseline,
+        *,
+        window: float = 1.0,
+        detector: Detector | None = None,
+        form: BiasForm | None = None,
+    ):
+        models = by_sensor(baseline.range, baseline.rss)
+        for model in models.values():
+            form_code(model, form)
+
+        def chances_of(term: Term, time: float) -> Floats:
+            if detector is None:
+                return np.full(len(term.anchors), models[term.sensor].nlos_share)
+            return detector.detect(time, term.sensor, term.anchors, np.zeros(len(term.anchors)))
+
+        def surface_of(terms: Sequence[Term], time: float) -> Surface:
+            chances = np.concatenate([[], *(chances_of(term, time) for term in terms)])
+            return UnawareSurface(layout, models, [terms], chances[None], form)
+
+        super().__init__(Window(lambda: Evidence(layout.anchors, models), window), surface_of, None)
+
+
+def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:
+    found = mass(surface, squares)
+    if found is None:
         return None
-    points, weights = mass
+    points, weights = found
     mean = weights @ points
-    if surface.at(mean[None])[0] == -np.inf:
+    if surface.at(np.zeros(1, int), mean[None, None]).item() == -np.inf:
         mean = points[((points - mean) ** 2).sum(axis=1).argmin()]
     return mean, _second_moment(points, weights, mean)
 
