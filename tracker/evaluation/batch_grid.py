@@ -1,0 +1,161 @@
+"""What a batch asks for, laid out as jobs: every combination of its lists."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from tracker.errors import InputError, suggestion
+from tracker.estimators.catalogue import check_name
+from tracker.estimators.particle_filter import DEFAULT_PARTICLES, MOST_PARTICLES
+from tracker.evaluation.batch_jobs import Contents, Job, Settings, Source, survey, with_settings
+from tracker.evaluation.workers import run_jobs
+from tracker.formats.batch_table import Row, as_cell
+from tracker.formats.model_file import load_model
+from tracker.models.presets import PRESETS
+
+MOST_JOBS = 100_000
+
+_RANDOM = ("pf", "smoother")
+"""The estimators that have particles and a seed. The others run once."""
+_FEW_SOURCES = 8
+"""Reading this many scenarios takes about as long as starting workers."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The lists that a batch combines. No `models` means each scenario's own; no `tags`, all."""
+
+    scenarios: Sequence[str | Path]
+    estimators: Sequence[str] = ("pf",)
+    models: Sequence[str | Path] = ()
+    tags: Sequence[str] = ()
+    particles: Sequence[int] = (DEFAULT_PARTICLES,)
+    seeds: Sequence[int] = (0,)
+    parameters: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Dotted keys of a model file, each with the values to try."""
+
+
+class Entry(NamedTuple):
+    """A row of the table before any work, and its job, or else why it cannot run."""
+
+    row: Row
+    job: Job | Exception
+
+
+class Schedule(NamedTuple):
+    """A grid's entries in order, and what reading its scenarios showed."""
+
+    entries: list[Entry]
+    inputs: list[Path]
+    notes: list[str]
+
+
+def lay_out(grid: Grid, workers: int | None = None) -> Schedule:
+    """Read the scenarios, and list the jobs. A fault that concerns them all is raised."""
+    _check_lists(grid)
+    models: Sequence[str | Path | None] = [*dict.fromkeys(grid.models)] if grid.models else [None]
+    named = list(product(dict.fromkeys(grid.scenarios), models))
+    sources = [Source(Path(path).absolute(), _located(model)) for path, model in named]
+    found = dict(run_jobs(survey, sources, workers=workers if len(named) > _FEW_SOURCES else 1))
+    readable = [each for _, each in sorted(found.items()) if isinstance(each, Contents)]
+    if not readable and isinstance(found[0], Exception):
+        raise found[0]
+    _check_against(grid, readable)
+
+    entries = []
+    for index, (path, model) in enumerate(named):
+        contents = found[index]
+        row: Row = {"scenario": str(path), "model": str(model) if model else None}
+        if isinstance(contents, Exception):
+            entries.append(Entry(row, contents))
+            continue
+        row |= {"model": row["model"] or contents.model_name}
+        row |= {"simulated": "yes" if contents.simulated else "no"}
+        tags = [tag for tag in contents.tags if not grid.tags or tag in grid.tags]
+        if not tags:
+            entries.append(Entry(row, InputError(f"{path}: its logs have none of these tags.")))
+        for job in _jobs(grid, sources[index], contents.digest, tags):
+            entries.append(Entry(row | _labels(job), job))
+            _check_size(len(entries))
+    inputs = [path for contents in readable for path in contents.inputs]
+    notes = dict.fromkeys(note for contents in readable for note in contents.notes)
+    return Schedule(entries, inputs, list(notes))
+
+
+def _located(model: str | Path | None) -> str | Path | None:
+    """A worker on a cluster has another working folder."""
+    return model if model is None or model in PRESETS else Path(model).absolute()
+
+
+def _settings(grid: Grid) -> list[Settings]:
+    choices = ([(key, str(v)) for v in dict.fromkeys(vs)] for key, vs in grid.parameters.items())
+    return list(product(*choices))
+
+
+def _jobs(grid: Grid, source: Source, digest: str, tags: list[str | None]) -> Iterator[Job]:
+    draws = dict.fromkeys(grid.particles), dict.fromkeys(grid.seeds)
+    for settings, tag, name in product(_settings(grid), tags, dict.fromkeys(grid.estimators)):
+        for particles, seed in product(*draws) if name in _RANDOM else [(None, None)]:
+            yield Job(source, digest, tag, settings, name, particles, seed)
+
+
+def _labels(job: Job) -> Row:
+    return {
+        "tag": job.tag,
+        "estimator": job.estimator,
+        "particles": job.particles,
+        "seed": job.seed,
+        **{key: as_cell(value) for key, value in job.settings},
+        "fingerprint": job.fingerprint,
+    }
+
+
+def _check_lists(grid: Grid) -> None:
+    lists = {
+        name: getattr(grid, name) for name in ("scenarios", "estimators", "particles", "seeds")
+    }
+    for name, values in (lists | dict(grid.parameters)).items():
+        if not values:
+            raise InputError(f"The batch has no value for {name}. Give at least one.")
+    for name in grid.estimators:
+        check_name(name)
+    for model in grid.models:
+        load_model(model)
+    for count in grid.particles:
+        if not 1 <= count <= MOST_PARTICLES:
+            raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {count:,}.")
+    _check_size(math.prod(map(len, grid.parameters.values())))
+
+
+def _check_against(grid: Grid, readable: list[Contents]) -> None:
+    """Refuse a tag or a setting that suits no scenario: it is a slip, better told at once."""
+    known = [tag for contents in readable for tag in contents.tags if tag is not None]
+    for tag in grid.tags:
+        if tag not in known:
+            hint = suggestion(tag, dict.fromkeys(known)) if known else "Leave out --tag."
+            raise InputError(f"No log has the tag {tag!r}. {hint}")
+    for key, values in grid.parameters.items():
+        for value in values:
+            # The other keys come along, since some are valid only together.
+            first = {other: str(held[0]) for other, held in grid.parameters.items()}
+            _require_fit(tuple((first | {key: str(value)}).items()), readable)
+
+
+def _require_fit(settings: Settings, readable: list[Contents]) -> None:
+    faults = []
+    for contents in readable:
+        try:
+            with_settings(contents.model, settings)
+        except InputError as fault:
+            faults.append(fault)
+        else:
+            return
+    raise faults[0]
+
+
+def _check_size(jobs: int) -> None:
+    if jobs > MOST_JOBS:
+        raise InputError(f"That is more than {MOST_JOBS:,} jobs. Split the batch.")
