@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from tracker.cli.figure_options import FigureFormats, Gif
 from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
 
 COMPARED = ("pf", "smoother", "ekf", "mapbe")
@@ -23,6 +24,8 @@ def compare(
     model: ModelName = None,
     seed: Seed = 0,
     particles: Particles = None,
+    figures: FigureFormats = None,
+    gif: Gif = False,
 ) -> None:
     """Run several estimators over a recording, and write a report.
 
@@ -31,4 +34,4 @@ def compare(
     from tracker.cli.replaying import Job, run
 
     names = list(dict.fromkeys(estimator or COMPARED))
-    run(Job(scenario, output, names, model, seed, particles, report=True))
+    run(Job(scenario, output, names, model, seed, particles, figures or (), gif, report=True))

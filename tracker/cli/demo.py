@@ -21,12 +21,12 @@ def demo(
     Writes DIR/scenario.yaml and the files that it names, which are yours to edit, and beside them
     all that `compare` writes. A scenario that is there already is kept and run again.
     """
-    from tracker.cli.replaying import Job, run
+    from tracker.cli.replaying import REPORT, Job, run
     from tracker.evaluation.demo import write_demo
     from tracker.formats.export import SCENARIO_FILE
     from tracker.formats.results import require_writable
 
-    require_writable([directory / "report.html"], ())
+    require_writable([directory / REPORT], ())
     if (directory / SCENARIO_FILE).exists():
         remark("note", [f"{directory / SCENARIO_FILE} exists, so it is run as it stands."])
     scenario = write_demo(directory, seed)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from tracker.cli.figure_options import FigureFormats, Gif
 from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
 
 
@@ -16,6 +17,8 @@ def replay(
     model: ModelName = None,
     seed: Seed = 0,
     particles: Particles = None,
+    figures: FigureFormats = None,
+    gif: Gif = False,
 ) -> None:
     """Run one estimator over a recording.
 
@@ -23,4 +26,4 @@ def replay(
     """
     from tracker.cli.replaying import Job, run
 
-    run(Job(scenario, output, [estimator], model, seed, particles))
+    run(Job(scenario, output, [estimator], model, seed, particles, figures or (), gif))

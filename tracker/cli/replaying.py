@@ -1,21 +1,26 @@
 """The work that `replay`, `compare` and `demo` share: read, run, write and print."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from tracker.cli.console import progress_bar, remark, say, say_table
 from tracker.estimators.catalogue import Estimators, check_name
 from tracker.estimators.particle_filter import DEFAULT_PARTICLES
-from tracker.evaluation.metrics import SETTLING
+from tracker.evaluation.checks import warnings_for
 from tracker.evaluation.replay import metrics_of, replay
 from tracker.formats import results
-from tracker.formats.ledger import counted
+from tracker.formats.geojson_track import write_geojson_track
 from tracker.formats.scenario import Scenario, load_scenario
+from tracker.report import pictures
 from tracker.report.comparison import Comparison
-from tracker.report.pictures import save_tracks
 from tracker.report.table import columns_of
+
+REPORT = "report.html"
+
+_Writer: TypeAlias = Callable[[Path, Comparison], None]
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,11 @@ class Job:
     model: str | None = None
     seed: int = 0
     particles: int | None = None
+    figures: Sequence[str] = ()
+    """Suffixes, without the dot."""
+    gif: bool = False
     report: bool = False
-    """Whether to write report.html, and give each estimator a folder of its own."""
+    """Whether to write the report, and give each estimator a folder of its own."""
 
 
 def run(job: Job) -> None:
@@ -37,69 +45,92 @@ def run(job: Job) -> None:
     for name in job.estimators:
         check_name(name)
     scenario = load_scenario(job.scenario, job.model)
-    folders = _folders(job.output, scenario)
-    results.require_writable(_files(job, folders), scenario.inputs)
+    folders, files = _folders(job.output, scenario), dict(_files(job, scenario))
+    summary = job.output / (REPORT if job.report else "track.csv")
+    paths = [folder / file for folder in folders.values() for file in files]
+    results.require_writable([summary, *paths], scenario.inputs)
+    warnings = warnings_for(scenario)
+    remark("note", scenario.notes)
+    remark("warning", warnings)
+
     particles = DEFAULT_PARTICLES if job.particles is None else job.particles
     estimators = Estimators(scenario.site, scenario.model, particles)
-    remark("note", scenario.notes)
-
-    comparisons = []
+    done: dict[str, Comparison] = {}
     for tag, recording in scenario.recordings.items():
         with progress_bar() as show:
-            runs = [
-                replay(estimators, name, recording, job.seed, progress=partial(show, name))
-                for name in job.estimators
-            ]
-            comparison = Comparison(scenario, tag, runs, job.seed, particles)
-            _write(job, comparison, folders[tag], show)
+            one = partial(replay, estimators, clouds=job.report or job.gif)
+            runs = [one(n, recording, job.seed, progress=partial(show, n)) for n in job.estimators]
+            comparison = Comparison(scenario, tag, runs, job.seed, particles, warnings)
+            for written, (file, write) in enumerate(files.items()):
+                show(file, written / len(files))
+                write(folders[tag] / file, comparison)
         _print(comparison)
-        comparisons.append(comparison)
-    if len(comparisons) > 1 and not job.report:
-        tracks = {each.tag: each.runs[0].track for each in comparisons}
-        results.write_tracks(job.output / "track.csv", tracks)
-    say(f"Wrote {job.output}")
+        kept = [replace(each, clouds=None) for each in runs]
+        done[folders[tag].name] = replace(comparison, runs=kept)
+    if len(done) > 1:
+        _write_summary(summary, done)
+    say(f"Wrote {summary}, and the other results beside it.")
 
 
 def _folders(output: Path, scenario: Scenario) -> dict[str | None, Path]:
+    """Each of several tags has a folder of its own."""
     if len(scenario.recordings) == 1:
         return dict.fromkeys(scenario.recordings, output)
     names = results.folder_names(map(str, scenario.recordings))
     return {tag: output / name for tag, name in names.items()}
 
 
-def _files(job: Job, folders: dict[str | None, Path]) -> list[Path]:
-    own = ["track.csv", "track.tum", "track.png", "metrics.json"]
+def _files(job: Job, scenario: Scenario) -> Iterator[tuple[str, _Writer]]:
+    """Each file of a tag's folder, and what writes it. The writers that load slowly load late."""
+    own = ["track.csv", "track.tum", "metrics.json", "track.png"]
+    for index, name in enumerate(job.estimators):
+        for file in own + ["track.geojson"] * (scenario.projection is not None):
+            yield f"{name}/{file}" if job.report else file, partial(_write_run, index)
     if job.report:
-        own = [f"{name}/{file}" for name in job.estimators for file in own]
-    return [folder / file for folder in folders.values() for file in own]
+        from tracker.report.webpage import write_report
+
+        yield REPORT, write_report
+    for suffix in job.figures:
+        yield from ((f"figures/{name}.{suffix}", pictures.save_figure) for name in pictures.FIGURES)
+    if job.gif:
+        from tracker.report.animation import save_gif
+
+        yield "replay.gif", save_gif
 
 
-def _write(
-    job: Job, comparison: Comparison, folder: Path, show: Callable[[str, float], None]
-) -> None:
-    scenario, tag = comparison.scenario, comparison.tag
-    for done, run in enumerate(comparison.runs):
-        show("writing", done / len(comparison.runs))
-        own = folder / run.estimator if job.report else folder
-        results.write_tracks(own / "track.csv", {tag: run.track})
-        results.write_tum(own / "track.tum", run.track, scenario.site.agent_height)
-        metrics = metrics_of(run, scenario, tag, seed=job.seed, particles=comparison.particles)
-        results.write_metrics(own / "metrics.json", metrics)
-        alone = replace(comparison, runs=[run])
-        save_tracks(own / "track.png", alone.recording, alone.tracks, alone.title)
+def _write_run(index: int, path: Path, comparison: Comparison) -> None:
+    """One of an estimator's own files, by its suffix."""
+    scenario, tag, chosen = comparison.scenario, comparison.tag, comparison.runs[index]
+    match path.suffix:
+        case ".csv":
+            results.write_tracks(path, {tag: chosen.track})
+        case ".tum":
+            results.write_tum(path, chosen.track, scenario.site.agent_height)
+        case ".json":
+            seed, particles = comparison.seed, comparison.particles
+            results.write_metrics(path, metrics_of(chosen, scenario, tag, seed, particles))
+        case ".png":
+            pictures.save_track(path, replace(comparison, runs=[chosen]))
+        case ".geojson" if scenario.projection is not None:
+            write_geojson_track(path, chosen.track, scenario.projection)
+
+
+def _write_summary(path: Path, by_folder: dict[str, Comparison]) -> None:
+    """The one file that covers several tags."""
+    if path.name == REPORT:
+        from tracker.report.webpage import write_index
+
+        write_index(path, by_folder)
+    else:
+        results.write_tracks(path, {each.tag: each.runs[0].track for each in by_folder.values()})
 
 
 def _print(comparison: Comparison) -> None:
-    runs, track = comparison.runs, comparison.runs[0].track
-    readings, epochs = len(comparison.recording.log), len(track)
+    names, columns = [each.estimator for each in comparison.runs], columns_of(comparison.runs)
     say(comparison.title)
-    say(
-        f"{counted(readings, 'reading')} in {counted(epochs, 'epoch')} over "
-        f"{track.time[-1] - track.time[0]:,.0f} s, with the model {comparison.scenario.model_name}\n"
-    )
-    columns = columns_of(runs)
+    say(f"{comparison.extent}, with the model {comparison.scenario.model_name}\n")
     say_table(
         ["estimator", *(column.title for column in columns)],
-        zip([run.estimator for run in runs], *(column.cells for column in columns), strict=True),
+        zip(names, *(column.cells for column in columns), strict=True),
     )
-    say(f"\nErrors leave out the first {SETTLING:g} s.")
+    say(f"\n{comparison.scoring}\n")

@@ -22,7 +22,7 @@ MOST_FRAMES = 3000
 """Epochs that a player shows."""
 SHOWN_PARTICLES = 150
 
-_WARM_UP_FIRST, _WARM_UP_MOST = 4, 40
+_WARM_UP_EPOCHS, _WARM_UP_LINKS = 5, 64
 _PROGRESS_STEPS = 200
 
 
@@ -71,10 +71,10 @@ def replay(
 
 
 def metrics_of(
-    run: Replay, scenario: Scenario, tag: str | None, *, seed: int, particles: int
+    run: Replay, scenario: Scenario, tag: str | None, seed: int, particles: int
 ) -> dict[str, object]:
     """The content of metrics.json."""
-    track = run.track
+    track, fix = run.track, time_to_first_fix(run.track)
     return {
         "package_version": __version__,
         "scenario": scenario.name,
@@ -91,7 +91,7 @@ def metrics_of(
         "duration": round(float(track.time[-1] - track.time[0]), 6),
         "settling": SETTLING,
         "accuracy": run.accuracy and asdict(run.accuracy),
-        "time_to_first_fix": time_to_first_fix(track),
+        "time_to_first_fix": fix and round(fix, 6),
         "seconds_per_epoch": run.seconds_per_epoch,
     }
 
@@ -115,18 +115,10 @@ class _Camera:
 
 
 def _warm_up(epochs: Sequence[Epoch]) -> list[Epoch]:
-    """The first few epochs and the first of each anchor: they load the kernels and the tables."""
-    chosen: list[Epoch] = []
-    heard: set[str] = set()
-    for epoch in epochs:
-        anchors = {reading.anchor for reading in epoch.readings}
-        if len(chosen) < _WARM_UP_FIRST or not anchors <= heard:
-            # Close in time, or the filter would spend the warm-up on crossing the gaps.
-            chosen.append(epoch._replace(time=epochs[0].time + 0.1 * len(chosen)))
-            heard |= anchors
-        if len(chosen) == _WARM_UP_MOST:
-            break
-    return chosen
+    """The first few epochs, and one that hears the other anchors: they load kernels and tables."""
+    first = list(epochs[:_WARM_UP_EPOCHS])
+    one_each = {(r.anchor, r.kind): r for epoch in epochs for r in epoch.readings}
+    return [*first, Epoch(first[-1].time, tuple(one_each.values())[:_WARM_UP_LINKS])]
 
 
 def _reported(

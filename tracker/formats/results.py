@@ -1,6 +1,7 @@
 """What a replay writes: the track as CSV and as TUM, and its metrics as JSON."""
 
 import json
+import math
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from tracker.errors import InputError
 from tracker.estimators.track import Track
 from tracker.formats.export import write_table
 from tracker.formats.output import atomic_write, require_not_input
+from tracker.numeric import Floats
 
 METRICS_VERSION = 1
 
@@ -22,25 +24,33 @@ _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 def write_tracks(path: Path, tracks: Mapping[str | None, Track]) -> None:
     """track.csv: the tracks by tag, merged by time. The key None stands for no tag."""
-    rows = [(*row, tag) for tag, track in tracks.items() for row in _rows(track)]
+    headed = any(track.heading is not None for track in tracks.values())
+    header = [*_COLUMNS, *["heading"] * headed, *["tag"] * (None not in tracks)]
+    rows = [(*row, tag) for tag, track in tracks.items() for row in _rows(track, headed)]
     order = np.concatenate([track.time for track in tracks.values()]).argsort(kind="stable")
-    header = _COLUMNS if None in tracks else (*_COLUMNS, "tag")
     write_table(path, header, (rows[i][: len(header)] for i in order))
 
 
-def _rows(track: Track) -> Iterator[tuple[object, ...]]:
+def _rows(track: Track, headed: bool) -> Iterator[tuple[object, ...]]:
     places, spreads = track.position.round(4).tolist(), track.covariance.tolist()
-    columns = track.time.tolist(), places, spreads, track.status, track.room
-    for time, place, spread, status, room in zip(*columns, strict=True):
-        yield round(time, 9), *place, *(float(f"{v:.6g}") for v in spread), status, room
+    headings = _headings(track).round(5).tolist()
+    columns = track.time.tolist(), places, spreads, track.status, track.room, headings
+    for time, place, spread, status, room, heading in zip(*columns, strict=True):
+        row = round(time, 9), *place, *(float(f"{v:.6g}") for v in spread), status, room
+        yield (*row, None if math.isnan(heading) else heading) if headed else row
 
 
 def write_tum(path: Path, track: Track, height: float | None = None) -> None:
-    """`time x y z qx qy qz qw`, as evo and the TUM RGB-D tools read it."""
-    rows = zip(track.time.tolist(), track.position.tolist(), strict=True)
+    """`time x y z qx qy qz qw`, as evo reads it. An unknown heading or height is written as 0."""
+    half = np.nan_to_num(_headings(track)) / 2
+    rows = np.column_stack([track.time, track.position, np.sin(half), np.cos(half)]).tolist()
     with atomic_write(path) as temporary, temporary.open("w", newline="\n") as file:
-        for time, (x, y) in rows:
-            file.write(f"{round(time, 9)} {x:.4f} {y:.4f} {height or 0:g} 0 0 0 1\n")
+        for time, x, y, qz, qw in rows:
+            file.write(f"{round(time, 9)} {x:.4f} {y:.4f} {height or 0:g} 0 0 {qz:.9g} {qw:.9g}\n")
+
+
+def _headings(track: Track) -> Floats:
+    return np.full(len(track), np.nan) if track.heading is None else track.heading
 
 
 def write_metrics(path: Path, metrics: Mapping[str, object]) -> None:

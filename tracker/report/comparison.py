@@ -2,11 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from tracker.estimators.track import Track
+from tracker.evaluation.metrics import SETTLING
 from tracker.evaluation.replay import Replay
+from tracker.formats.ledger import counted
 from tracker.formats.scenario import Scenario
 from tracker.models.recording import Recording
+from tracker.report.residuals import Residuals, residuals_of
+
+_TRUST = ("smoother", "pf", "mmse", "mapbe", "ekf", "mle")
 
 
 @dataclass(frozen=True)
@@ -35,3 +41,40 @@ class Comparison:
         """The scenario's name, with any tag, and with a label if the data are simulated."""
         tag = "" if self.tag is None else f", tag {self.tag}"
         return self.scenario.name + tag + " (simulated)" * self.scenario.simulated
+
+    @property
+    def scored(self) -> bool:
+        """Whether there is truth for any epoch that counts."""
+        return self.runs[0].accuracy is not None
+
+    @property
+    def guide(self) -> Replay:
+        """The run that stands in for missing truth: the one that has the most to go on."""
+        return min(self.runs, key=lambda run: _TRUST.index(run.estimator))
+
+    @cached_property
+    def residuals(self) -> list[Residuals]:
+        """The readings' residuals along the truth, or else along the guide's track."""
+        along = None if self.scored else self.guide.track
+        return residuals_of(self.recording, self.scenario.model, along)
+
+    @property
+    def extent(self) -> str:
+        """How much was recorded, in words."""
+        time = self.runs[0].track.time
+        readings, epochs = counted(len(self.recording.log), "reading"), counted(len(time), "epoch")
+        return f"{readings} in {epochs} over {time[-1] - time[0]:,.0f} s"
+
+    @property
+    def scoring(self) -> str:
+        """A sentence on which epochs were scored."""
+        time, score = self.runs[0].track.time, self.runs[0].accuracy
+        if score is None and self.recording.truth is None:
+            return "There is no truth, so there are no errors."
+        if score is None:
+            return f"The truth covers no epoch after the first {SETTLING:g} s, so none is scored."
+        if time[-1] - time[0] < SETTLING:
+            return (
+                f"The log is shorter than {SETTLING:g} s, so errors include the search for a fix."
+            )
+        return f"Errors are over {counted(score.scored, 'epoch')}, after the first {SETTLING:g} s."

@@ -15,6 +15,7 @@ class Column(NamedTuple):
     values: list[float | None]
     cells: list[str]
     best: list[bool]
+    """Which cells win. None does where more is not simply better or worse, or where all tie."""
 
 
 def columns_of(runs: Sequence[Replay]) -> list[Column]:
@@ -32,15 +33,20 @@ def columns_of(runs: Sequence[Replay]) -> list[Column]:
         _column("RMSE", "The root of the mean square error.", scored("rmse"), metres, min),
         _column("90th pct", "Nine errors in ten are smaller.", scored("p90"), metres, min),
         _column(
-            "coverage", "How often the 95% ellipse holds the truth.", scored("coverage"), share
+            "coverage",
+            "How often the 95% ellipse holds the truth. 95% is honest.",
+            scored("coverage"),
+            share,
         ),
-        _column("right room", "How often the room is right.", scored("right_room"), share, max),
+        _column(
+            "right room", "How often it names the true room.", scored("right_room"), share, max
+        ),
     ]
     known = [column for column in errors if set(column.values) != {None}]
     return [
-        *(known or [_column("tracking", "How often the status is tracking.", tracking, share)]),
-        _column("first fix", "From the first epoch until it is tracking.", fixes, "{:.1f} s"),
-        _column("per epoch", "Processor time for one epoch.", costs, "{:.2f} ms"),
+        *(known or [_column("tracking", "How often it trusts its own estimate.", tracking, share)]),
+        _column("first fix", "The time until it first trusts itself.", fixes, "{:.1f} s"),
+        _column("per epoch", "Processor time for one update.", costs, "{:.2f} ms"),
     ]
 
 
@@ -53,5 +59,5 @@ def _column(
 ) -> Column:
     cells = ["-" if value is None else form.format(value) for value in values]
     known = [value for value in values if value is not None]
-    winner = form.format(choose(known)) if choose and len(known) > 1 else None
+    winner = form.format(choose(known)) if choose and len(set(cells)) > 1 else None
     return Column(title, meaning, list(values), cells, [cell == winner for cell in cells])

@@ -1,0 +1,107 @@
+"""A replay as a GIF."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from tracker.formats.output import atomic_write
+from tracker.report.comparison import Comparison
+from tracker.report.figures import legend_above
+from tracker.report.frames import TRAIL_SECONDS, Frames
+from tracker.report.pictures import caption, plan_figure, quiet_fonts
+from tracker.report.plan import draw_plan
+from tracker.report.style import LOOKS, MUTED, TRUTH
+
+_MOST_PICTURES = 200
+_MILLISECONDS = 80
+_INCHES, _DPI = 8, 100
+
+
+def save_gif(path: Path, comparison: Comparison) -> None:
+    """The whole recording in at most 16 s: the cloud, the estimates, the truth and the links."""
+    with quiet_fonts(), atomic_write(path) as temporary:
+        pictures = _pictures(comparison)
+        first = next(pictures)
+        palette = _palette(first, [LOOKS[name].colour for name in comparison.tracks])
+        first, *others = (
+            picture.quantize(palette=palette, dither=Image.Dither.NONE)
+            for picture in chain([first], pictures)
+        )
+        first.save(temporary, save_all=True, append_images=others, duration=_MILLISECONDS, loop=0)
+
+
+def _pictures(comparison: Comparison) -> Iterator[Image.Image]:
+    """The plan is drawn once, and what moves is drawn over copies of it."""
+    frames, site = Frames.of(comparison), comparison.scenario.site
+    figure, ax = plan_figure(comparison, _INCHES)
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
+    draw_plan(ax, site.plan, site.anchors)
+    keys = [
+        Line2D([], [], color=look.colour, marker=look.marker, linestyle="", label=look.label)
+        for look in map(LOOKS.__getitem__, comparison.tracks)
+    ]
+    if np.isfinite(frames.truth).any():
+        keys.append(Line2D([], [], color=TRUTH, marker="+", linestyle="", label="Truth"))
+    legend_above(ax, keys)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    moments = np.linspace(0, frames.time[-1], min(len(frames.time), _MOST_PICTURES))
+    for frame in (np.searchsorted(frames.time, moments, side="right") - 1).tolist():
+        canvas.restore_region(background)
+        for artist in (
+            *_links(ax, comparison, frames, frame),
+            *_agents(ax, comparison, frames, frame),
+        ):
+            ax.draw_artist(artist)
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _links(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iterator[Artist]:
+    anchors = list(comparison.scenario.site.anchors.values())
+    alive = slice(*frames.first_link[frame : frame + 2])
+    for index, walls in zip(frames.anchor[alive], frames.walls[alive], strict=True):
+        ends = np.array([frames.agent[frame], (anchors[index].x, anchors[index].y)])
+        yield from ax.plot(*ends.T, ":" if walls else "-", color=MUTED, linewidth=0.7)
+        yield ax.text(
+            *(0.3 * ends[0] + 0.7 * ends[1]), str(walls), ha="center", va="center", fontsize=6.5,
+            color="white" if walls else MUTED,
+            bbox={"boxstyle": "circle,pad=0.2", "fc": MUTED if walls else "white", "ec": MUTED},
+        )  # fmt: skip
+
+
+def _agents(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iterator[Artist]:
+    recent = slice(np.searchsorted(frames.time, frames.time[frame] - TRAIL_SECONDS), frame + 1)
+    for run in reversed(comparison.runs):
+        look, trail = LOOKS[run.estimator], run.track.position[frames.epoch[recent]]
+        if run.clouds is not None:
+            yield from ax.plot(
+                *run.clouds[frame].T, ".", color=look.colour, markersize=3, alpha=0.3
+            )
+        yield from ax.plot(*trail.T, "-" if look.joined else ".", color=look.colour, markersize=2)
+        yield from ax.plot(*trail[-1], look.marker, color=look.colour, markeredgecolor="white")
+    yield from ax.plot(*frames.truth[recent].T, color=TRUTH, linewidth=0.7, dashes=(4, 2))
+    yield from ax.plot(*frames.truth[frame], "+", color=TRUTH, markersize=8)
+    yield caption(ax, f"{frames.time[frame]:.0f} s")
+
+
+def _palette(picture: Image.Image, colours: list[str]) -> Image.Image:
+    """One palette for all pictures, so that nothing flickers: the plan's tones, and each tint."""
+    tones = picture.quantize(128).getpalette() or []
+    strength = np.linspace(0.1, 1, 16)[:, None, None]
+    tints = 255 * (1 - strength * (1 - np.array([to_rgb(c) for c in (*colours, TRUTH)])))
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(
+        [*tones[: 3 * 128], 255, 255, 255, *tints.round().astype(int).ravel().tolist()]
+    )
+    return palette

@@ -1,0 +1,65 @@
+"""The moments that a player or an animation shows, with the links that are alive at each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.evaluation.replay import frames_of
+from tracker.numeric import Floats, Ints
+from tracker.report.comparison import Comparison
+
+TRAIL_SECONDS = 15.0
+
+_LINK_SECONDS = 1.0
+"""How long a link stays in view after its reading."""
+_MOST_LINKS = 12
+
+
+@dataclass(frozen=True)
+class Frames:
+    """f frames and their k links. Those of frame i are `first_link[i]:first_link[i + 1]`."""
+
+    epoch: Ints
+    """(f,) indices into the tracks."""
+    time: Floats
+    """(f,) seconds since the first epoch."""
+    truth: Floats
+    """(f, 2), with NaN where it is not known."""
+    agent: Floats
+    """(f, 2): where the links end. It is the truth, or else the guide's estimate."""
+    first_link: Ints
+    reading: Ints
+    """(k,) rows of the log."""
+    anchor: Ints
+    """(k,) indices into the site's anchors."""
+    walls: Ints
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Frames":
+        """The frames at which `replay` keeps the particle cloud."""
+        recording, guide = comparison.recording, comparison.guide.track
+        log, site = recording.log, recording.site
+        epoch = frames_of(len(guide))
+        time = guide.time[epoch]
+        truth = recording.truth.at(time) if recording.truth else np.full((len(time), 2), np.nan)
+        agent = np.where(np.isnan(truth), guide.position[epoch], truth)
+
+        places = {name: index for index, name in enumerate(site.anchors)}
+        heard = np.array([places[name] for name in log.anchor_ids])[log.anchor]
+        starts, ends = np.searchsorted(log.time, [time - _LINK_SECONDS, time], side="right")
+        alive = [_latest(heard, start, end) for start, end in zip(starts, ends, strict=True)]
+        sizes = np.array(list(map(len, alive)))
+        reading, origins = np.concatenate(alive), agent.repeat(sizes, axis=0)
+        anchor, walls = heard[reading], np.zeros(len(reading), int)
+        for index, radio in enumerate(site.anchors.values()):
+            if (rows := anchor == index).any():
+                walls[rows] = site.plan.count_walls(origins[rows], (radio.x, radio.y))
+        first_link = np.r_[0, sizes.cumsum()]
+        return cls(epoch, time - time[0], truth, agent, first_link, reading, anchor, walls)
+
+
+def _latest(heard: Ints, start: int, end: int) -> Ints:
+    """The last row of each anchor in `heard[start:end]`, in the anchors' order."""
+    _, back = np.unique(heard[start:end][::-1], return_index=True)
+    newest = back[np.sort(back.argsort()[:_MOST_LINKS])]
+    return end - 1 - newest

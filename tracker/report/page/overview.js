@@ -1,0 +1,56 @@
+// A small plan for each estimator: its whole track, and its error square by square.
+
+const aspect = clamp(data.size[0] / data.size[1], 0.6, 4);
+document.body.style.setProperty("--aspect", aspect);
+
+/** The colour of a share from 0 to 1 of the heat scale. */
+function heatColour(share) {
+  const colours = data.heat.colours;
+  const place = clamp(share, 0, 0.9999) * (colours.length - 1);
+  const index = Math.floor(place);
+  const channels = [1, 3, 5].map((at) => {
+    const [low, high] = [index, index + 1].map((i) => parseInt(colours[i].slice(at, at + 2), 16));
+    return Math.round(low + (place - index) * (high - low));
+  });
+  return `rgb(${channels})`;
+}
+
+function drawTrack(view, run) {
+  const large = view.width > 450;
+  view.walls();
+  view.track(run, 0, lastFrame, large ? 1.8 : 1.4);
+  view.truth(0, lastFrame, large ? 1 : 0.7);
+}
+
+function drawHeat(view, { cells }) {
+  const side = data.heat.side;
+  cells.median.forEach((median, index) => {
+    const [x, y] = pointOf(cells.at, index);
+    view.inMetres({ fillStyle: heatColour(median / data.heat.top) }, (pen) =>
+      pen.fillRect(x - side / 2, y - side / 2, side, side),
+    );
+  });
+  view.walls();
+}
+
+/** As many plans in a row as stay legible, and rows that are equally full. */
+function plansAcross(width) {
+  const count = data.runs.length;
+  const least = width < 600 ? 110 * aspect : Math.max(175 * aspect, 220);
+  const most = clamp(Math.floor(width / least), 1, count);
+  return Math.ceil(count / Math.ceil(count / most));
+}
+
+for (const [id, draw] of [["#tracks", drawTrack], ["#heat", drawHeat]]) {
+  const grid = one(id);
+  whenSized(grid, () => grid.style.setProperty("--across", plansAcross(grid.clientWidth)));
+  all(`${id} canvas`).forEach((canvas, index) =>
+    whenSized(canvas, () => {
+      const view = new PlanView(canvas);
+      view.floor();
+      draw(view, data.runs[index]);
+      view.anchors(view.width > 450);
+      if (view.width > 450) view.scaleBar();
+    }),
+  );
+}
