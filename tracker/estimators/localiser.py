@@ -18,6 +18,13 @@ _BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
 class Localiser:
     """Holds odometry until a reading's time reaches it, so the epochs are those of a replay."""
 
+    _newest: OdometryPose | None
+    _placed: bool
+    """Whether a start waits for the first odometry."""
+    _asked: float | None
+    _reached: float
+    """The estimator's time. Odometry may have taken it a little past the last one asked."""
+
     def __init__(self, estimator: OnlineEstimator):
         self.estimator = estimator
         self._forget(placed=False)
@@ -70,11 +77,7 @@ class Localiser:
 
     def _forget(self, placed: bool) -> None:
         self._waiting: list[OdometryPose] = []
-        self._newest: OdometryPose | None = None
-        self._placed = placed
-        self._asked: float | None = None
-        self._reached = -math.inf
-        """The estimator's time. Odometry may have taken it a little past the last one asked."""
+        self._newest, self._placed, self._asked, self._reached = None, placed, None, -math.inf
 
     def _catch_up(self, time: float) -> None:
         self._apply(time, ())

@@ -1,0 +1,1 @@
+"""A ROS 2 localiser. Only `node` and `messages` import ROS."""

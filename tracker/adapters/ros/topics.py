@@ -1,0 +1,47 @@
+"""Which topics carry readings and odometry, and how each is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from tracker.formats.scenario import Setup
+from tracker.formats.spec import MeasurementSpec
+from tracker.formats.stream import logs_of
+
+
+@dataclass(frozen=True)
+class RosOptions:
+    """The node's names."""
+
+    ranges: Sequence[str] = ()
+    """Topics or patterns, in the place of the scenario's."""
+    odometry: str | None = None
+    map_frame: str = "map"
+    broadcast: bool = True
+    """Whether the transform goes to /tf."""
+
+
+def range_sources(setup: Setup, options: RosOptions) -> list[MeasurementSpec]:
+    """A log for each source of readings, with its `topic` set.
+
+    A log that names no topic describes some file's columns and units, so only its kind applies.
+    """
+    bagged = [log for log in setup.measurements if log.topic]
+    if bagged and not options.ranges:
+        return bagged
+    first = logs_of(setup)[0]
+    plain = MeasurementSpec(file=first.file, kind=first.reading_kind, ignore=first.ignore)
+    topics = tuple(options.ranges) or ("ranges",)
+    return [(bagged[0] if bagged else plain).model_copy(update={"topic": topics})]
+
+
+def odometry_topic(setup: Setup, options: RosOptions) -> str:
+    """The option's topic, or the scenario's, or the usual one."""
+    return options.odometry or next(iter(setup.odometry.topic if setup.odometry else ()), "odom")
+
+
+def matches(topic: str, pattern: str, namespace: str) -> bool:
+    """Whether a full topic name fits a pattern, which is in `namespace` unless it starts with /."""
+    return fnmatchcase(
+        topic, pattern if pattern[:1] == "/" else f"{namespace.rstrip('/')}/{pattern}"
+    )
