@@ -28,8 +28,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def summing_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums may be reordered, so that they can use vector instructions."""
-    return _compiled(function, fastmath={"reassoc"})
+    """A `kernel` whose sums may be reordered and fused, to suit vector instructions."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: _Function) -> _Function:
+    """A few lines that kernels of the same file take in as their own."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
 def _compiled(function: _Function, **options: object) -> _Function:

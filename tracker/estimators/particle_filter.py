@@ -21,10 +21,10 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, HeadingHint, Start, elapsed, estimate_of
-from tracker.estimators.cloud import Cloud
+from tracker.estimators.cloud import Cloud, Share
 from tracker.estimators.health import Health
 from tracker.estimators.plugins import PluggedMeasurement, PluggedMotion
-from tracker.maps.plan import FloorPlan
+from tracker.maps.plan import FloorPlan, stopped_moves
 from tracker.models.driving import Driving, facing, heading_of
 from tracker.models.likelihood import Likelihood
 from tracker.models.motion import Wandering
@@ -41,12 +41,19 @@ _SEARCH_FACTOR = 10
 """A belief that covers the whole plan has up to this many times the usual particles."""
 _COMPACT_AREA = 20.0
 """Square metres of belief that the usual number of particles serves."""
-_SCOUT_SHARE = 0.2
+_COMPACT_VARIANCE = 1.0
+"""Square metres. A belief that spreads less needs no measuring of its area."""
+_SCOUT_SHARE, _ENOUGH_SCOUTS, _SCOUT_AREA = 0.2, 400, 5.0
+"""Scouts are this share of the particles, but no more than 400 or one to each 5 m² of floor."""
+_NEAR, _FAR = 2, 10
+"""For each scout that lives on, so many are born near the belief, and so many anywhere."""
 _SCOUT_SECONDS, _SCOUT_EPOCHS = 4.0, 3
 _SLIP = 1.5
 """Metres, on each axis, between the belief and the scouts born near it."""
 _MOST_STEPS = 100
 """After a gap of more motion steps than this, the agent may be anywhere."""
+_MOST_LOG_MASS = 1e4
+"""Log-weights drift, and are brought back to 0 before they lose digits."""
 
 
 class ParticleFilter:
@@ -71,6 +78,8 @@ class ParticleFilter:
         self._plan, self._likelihood, self._wandering = plan, likelihood, motion
         self._driving = driving or Driving(Reckoner(OdometryModel()))
         self._settings, self._particles = settings, particles
+        enough = max(_ENOUGH_SCOUTS, plan.support.area / _SCOUT_AREA)
+        self._scouts = math.ceil(min(_SCOUT_SHARE * particles, enough))
         self._rng = np.random.default_rng(seed)
         self._anywhere = plan.sample(
             max(particles, min(_SEARCH_FACTOR * particles, 200_000)), self._rng
@@ -99,6 +108,7 @@ class ParticleFilter:
         terms = self.advance(epoch)
         explained = self.reweight(terms)
         position, covariance = self.cloud.summary(self._plan)
+        self._compact = covariance[0, 0] + covariance[1, 1] < _COMPACT_VARIANCE
         covariance *= self._settings.covariance_scale
         misfits = self.misfit(position, terms) if explained else [np.inf] * len(terms)
         status = self._health.assess(covariance, misfits)
@@ -141,9 +151,11 @@ class ParticleFilter:
 
     def reweight(self, terms: Sequence[Any]) -> bool:
         """Apply the terms. If no particle explains them, ignore them and return False."""
-        sensed_at = self._motion.sensed_at(self.cloud.positions, self.cloud.states)
+        cloud = self.cloud
+        sensed_at = self._motion.sensed_at(cloud.positions, cloud.states)
         scores = self._likelihood.log_likelihood(sensed_at, terms)
-        weighed = self.cloud.times(scores)
+        scores += cloud.log_weights
+        weighed = Cloud(cloud.positions, cloud.states, scores)
         explained = math.isfinite(weighed.log_mass)
         if explained:
             self.cloud = weighed
@@ -189,7 +201,7 @@ class ParticleFilter:
 
     def _restart(self, positions: Floats) -> None:
         self.cloud = self._born_at(positions, 0.0)
-        self._believers = len(self.cloud)
+        self._believers, self._compact = len(self.cloud), False
         self._scout_seconds, self._scout_epochs = 0.0, 0
         self._health = Health()
 
@@ -200,46 +212,51 @@ class ParticleFilter:
 
     def _move(self, positions: Floats, states: Floats) -> None:
         """Move each particle to its new position and state, unless a wall is in the way."""
-        cloud = self.cloud
-        blocked = np.flatnonzero(self._plan.blocks(cloud.positions, positions))
-        log_weights = cloud.log_weights - cloud.log_mass
+        cloud, log_weights = self.cloud, self.cloud.log_weights
+        blocked = stopped_moves(self._plan, cloud.positions, positions)
         if len(blocked):
-            positions[blocked] = cloud.positions[blocked]
+            positions[blocked] = cloud.positions.take(blocked, 0)
             self._motion.stop(states, blocked)
+            log_weights = log_weights.copy()
             log_weights[blocked] += _log_of(self._settings.blocked_weight)
         self.cloud = Cloud(positions, states, log_weights)
 
     def _resample(self) -> None:
         """Resample the belief and the scouts, each on its own, once its weights are uneven."""
-        belief, scouts = self.cloud[: self._believers], self.cloud[self._believers :]
-        uneven = belief.is_uneven(), len(scouts) > 0 and scouts.is_uneven()
-        if uneven[0]:
-            belief = belief.resampled(self._needed(belief), self._rng)
-        if uneven[1]:
-            scouts = scouts.resampled(math.ceil(_SCOUT_SHARE * self._particles), self._rng)
-        if any(uneven):
-            self.cloud, self._believers = belief.joined(scouts), len(belief)
+        cloud, split, end = self.cloud, self._believers, len(self.cloud)
+        believers = self._needed(split) if cloud.is_uneven(0, split) else None
+        scouts = self._scouts if split < end and cloud.is_uneven(split, end) else None
+        if believers or scouts:
+            shares = Share(0, split, believers), Share(split, end, scouts)
+            self.cloud, self._believers = cloud.resampled_in(shares, self._rng), believers or split
+        if abs(cloud.log_mass) > _MOST_LOG_MASS:
+            kept = self.cloud
+            self.cloud = Cloud(kept.positions, kept.states, kept.log_weights - cloud.log_mass)
 
     def _renew_scouts(self) -> None:
         self._scout_seconds, self._scout_epochs = 0.0, 0
         kidnap, slip = self._settings.kidnap_rate, self._settings.slip_rate
         if kidnap == slip == 0:
             return
-        belief = self.cloud.resampled(self._needed(self.cloud), self._rng)
-        near = belief.resampled(math.ceil(self._particles / 2), self._rng).positions
+        log_mass = self.cloud.log_mass
+        belief = self.cloud.resampled(self._needed(len(self.cloud)), self._rng)
+        near = belief.positions[self._rng.integers(len(belief), size=_NEAR * self._scouts)]
         near += self._rng.normal(0, _SLIP, near.shape)
         near = near[self._plan.contains(near)]
-        far = self._anywhere[self._rng.integers(len(self._anywhere), size=2 * self._particles)]
-        self.cloud, self._believers = belief, len(belief)
-        for positions, rate in ((near, slip), (far, kidnap)):
-            log_mass = belief.log_mass + _log_of(rate * _SCOUT_SECONDS)
-            self.cloud = self.cloud.joined(self._born_at(positions, log_mass))
+        far = self._anywhere.take(
+            self._rng.integers(len(self._anywhere), size=_FAR * self._scouts), 0
+        )
+        scouts = [
+            self._born_at(positions, log_mass + _log_of(rate * _SCOUT_SECONDS))
+            for positions, rate in ((near, slip), (far, kidnap))
+        ]
+        self.cloud, self._believers = Cloud.pooled([belief, *scouts]), len(belief)
 
-    def _needed(self, cloud: Cloud) -> int:
+    def _needed(self, stop: int) -> int:
         """More particles for a belief that covers more floor, after Fox's KLD sampling."""
-        probe = np.floor(cloud.resampled(256, self._rng).positions)
-        square_metres = len(set((probe[:, 0] + 1j * probe[:, 1]).tolist()))
-        wanted = int(self._particles * square_metres / _COMPACT_AREA)
+        if self._compact:
+            return self._particles
+        wanted = int(self._particles * self.cloud.area(0, stop) / _COMPACT_AREA)
         return min(max(wanted, self._particles), len(self._anywhere))
 
 

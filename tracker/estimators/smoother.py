@@ -100,7 +100,7 @@ def _both_headings(
 
 def _product(past: Cloud, future: Cloud) -> Cloud:
     """Weigh each of two even clouds by the other's kernel density, and pool them."""
-    both = past.joined(future)
+    both = Cloud.pooled([past, future])
     features = np.hstack([both.positions, both.states]).T.reshape(-1, 2, _KEPT)
     features = features - features[:, :1, :1]
     # Quartiles, so that a few far particles do not widen the kernel. The tighter belief sets it.

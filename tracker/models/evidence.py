@@ -8,6 +8,7 @@ the power to which its likelihood is raised.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from tracker.errors import InputError, suggestion
@@ -35,12 +36,25 @@ def by_sensor(ranging: _Model | None, power: _Model | None) -> dict[Sensor, _Mod
     return {sensor: model for sensor, model in both.items() if model is not None}
 
 
+@dataclass(slots=True)
+class _Link:
+    sensor: Sensor
+    model: Propagation
+    heard: float = -math.inf
+
+    def weight_at(self, time: float) -> float:
+        silence, self.heard = abs(time - self.heard), time
+        correlation = self.model.correlation * math.exp(-silence / self.model.correlation_time)
+        return (1 - correlation) / (1 + correlation)
+
+
 class Evidence:
     """Turns the readings of one agent into terms, and remembers when each link last spoke."""
 
     def __init__(self, anchors: Mapping[str, Anchor], models: Mapping[Sensor, Propagation]):
         self._anchors, self._models = anchors, models
-        self._heard: dict[tuple[str, Kind], float] = {}
+        self._links: dict[tuple[str, Kind], _Link] = {}
+        self._checked: dict[tuple[str, Kind, str | None], _Link] = {}
 
     def terms(self, readings: Sequence[Reading], time: float | None = None) -> list[Term]:
         """The factors of the readings' likelihood. Readings that are not finite are left out.
@@ -49,19 +63,21 @@ class Evidence:
         """
         terms: list[Term] = []
         arrivals: dict[str, list[dict[str, tuple[float, float]]]] = {}
-        for reading in readings:
-            model = self._model_for(reading)
-            if not math.isfinite(reading.value):
+        for anchor, value, kind, reference in readings:
+            link = self._checked.get((anchor, kind, reference)) or self._check(
+                anchor, kind, reference
+            )
+            if not math.isfinite(value):
                 continue
-            weight = 1.0 if time is None else self._discount(reading, model, time)
-            if reading.kind != "tdoa" or reading.reference is None:
-                observed = model.observe(float(reading.value))
-                terms.append(Term(sensor_of(reading.kind), (reading.anchor,), (observed,), weight))
-            elif reading.anchor != reading.reference:
-                rounds = arrivals.setdefault(reading.reference, [])
-                if not rounds or reading.anchor in rounds[-1]:
+            weight = 1.0 if time is None else link.weight_at(time)
+            if kind != "tdoa" or reference is None:
+                observed = link.model.observe(float(value))
+                terms.append(Term(link.sensor, (anchor,), (observed,), weight))
+            elif anchor != reference:
+                rounds = arrivals.setdefault(reference, [])
+                if not rounds or anchor in rounds[-1]:
                     rounds.append({})
-                rounds[-1][reading.anchor] = float(reading.value), weight
+                rounds[-1][anchor] = float(value), weight
         for reference, rounds in arrivals.items():
             for heard in rounds:
                 values, weights = zip(*heard.values(), strict=True)
@@ -69,25 +85,20 @@ class Evidence:
                 terms.append(Term("range", (reference, *heard), (0.0, *values), weight))
         return terms
 
-    def _model_for(self, reading: Reading) -> Propagation:
-        if reading.kind not in KINDS:
-            raise InputError(f"Unknown kind {reading.kind!r}. {suggestion(reading.kind, KINDS)}")
-        if reading.kind == "tdoa" and reading.reference is None:
-            raise InputError(f"The tdoa reading of anchor {reading.anchor!r} names no reference.")
-        for name in (reading.anchor, reading.reference):
-            if name is not None and name not in self._anchors:
+    def _check(self, anchor: str, kind: Kind, reference: str | None) -> _Link:
+        if kind not in KINDS:
+            raise InputError(f"Unknown kind {kind!r}. {suggestion(kind, KINDS)}")
+        if kind == "tdoa" and reference is None:
+            raise InputError(f"The tdoa reading of anchor {anchor!r} names no reference.")
+        for name in (anchor,) if reference is None else (anchor, reference):
+            if name not in self._anchors:
                 raise InputError(f"Unknown anchor {name!r}. {suggestion(str(name), self._anchors)}")
-        model = self._models.get(sensor_of(reading.kind))
-        if model is None:
+        sensor = sensor_of(kind)
+        if sensor not in self._models:
             raise InputError(
-                f"The model does not describe {reading.kind} readings. "
+                f"The model does not describe {kind} readings. "
                 "Choose a preset that does, or calibrate on such readings."
             )
-        return model
-
-    def _discount(self, reading: Reading, model: Propagation, time: float) -> float:
-        link = reading.anchor, reading.kind
-        silence = time - self._heard.get(link, -math.inf)
-        self._heard[link] = time
-        correlation = model.correlation * math.exp(-abs(silence) / model.correlation_time)
-        return (1 - correlation) / (1 + correlation)
+        link = self._links.setdefault((anchor, kind), _Link(sensor, self._models[sensor]))
+        self._checked[anchor, kind, reference] = link
+        return link

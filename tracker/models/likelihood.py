@@ -16,7 +16,7 @@ import numpy as np
 from tracker.models import density
 from tracker.models.evidence import Evidence, Term, by_sensor
 from tracker.models.links import Links
-from tracker.models.parameters import Model
+from tracker.models.parameters import Model, Sensor
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
@@ -37,34 +37,31 @@ class Likelihood:
     def log_likelihood(self, points: Floats, terms: Sequence[Term]) -> Floats:
         """(n,) at (n, 2) points: −inf outside the coverage disc of an anchor that was heard."""
         total = np.zeros(len(points))
-        for sensor, links in self.links.items():
-            lone = [term for term in terms if term.sensor == sensor and len(term.anchors) == 1]
-            if lone:
-                links.add_log_densities(total, points, lone)
-        for term in terms:
-            if len(term.anchors) > 1:
-                links = self.links[term.sensor]
-                density.add_log_density_of_differences(
-                    total, term.weight, *self._residuals(points, term), links.dof, links.model.skew
-                )
+        lone, rounds = _sorted(terms)
+        for sensor, own in lone.items():
+            self.links[sensor].add_log_densities(total, points, own)
+        for term in rounds:
+            links = self.links[term.sensor]
+            density.add_log_density_of_differences(
+                total, term.weight, *self._residuals(points, term), links.dof, links.model.skew
+            )
             for name in self._short_ranged.intersection(term.anchors):
                 total[~self.site.anchors[name].covers(points)] = -np.inf
         return total
 
     def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """How far each reading's log-density at one (2,) point lies below its peak."""
-        drops, points = [], point[None]
-        for term in terms:
-            links = self.links[term.sensor]
-            tails = links.dof, links.model.skew
-            if len(term.anchors) == 1:
-                mean, scale = links.moments(term.anchors[0], points)
-                standardised = [(term.observations[0] - mean.item()) / scale.item()]
-            else:
-                (residuals,), (scales,) = self._residuals(points, term)
-                offset = density.common_offset(residuals, scales, *tails)
-                standardised = ((residuals - offset) / scales).tolist()
-            drops += [density.surprise(u, *tails) for u in standardised]
+        drops: list[float] = []
+        lone, rounds = _sorted(terms)
+        for sensor, own in lone.items():
+            links = self.links[sensor]
+            standardised = links.standardised(point, own)
+            drops += [density.surprise(u, links.dof, links.model.skew) for u in standardised]
+        for term in rounds:
+            tails = self.links[term.sensor].dof, self.links[term.sensor].model.skew
+            (residuals,), (scales,) = self._residuals(point[None], term)
+            offset = density.common_offset(residuals, scales, *tails)
+            drops += [density.surprise(u, *tails) for u in ((residuals - offset) / scales).tolist()]
         return drops
 
     def _residuals(self, points: Floats, term: Term) -> tuple[Floats, Floats]:
@@ -74,3 +71,12 @@ class Likelihood:
             mean, scales[:, i] = self.links[term.sensor].moments(name, points)
             residuals[:, i] = observed - mean
         return residuals, scales
+
+
+def _sorted(terms: Sequence[Term]) -> tuple[dict[Sensor, list[Term]], list[Term]]:
+    """The lone observations of each sensor, and the TDOA rounds."""
+    lone: dict[Sensor, list[Term]] = {}
+    rounds: list[Term] = []
+    for term in terms:
+        (rounds if len(term.anchors) > 1 else lone.setdefault(term.sensor, [])).append(term)
+    return lone, rounds

@@ -5,14 +5,14 @@ and is read from one table for each anchor. A table holds only what the walls an
 the distance, so ranges keep their full resolution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tracker.models import density, lookup
 from tracker.models.evidence import Term
 from tracker.models.field import field_on_grid
-from tracker.models.grid import TableStore
+from tracker.models.grid import Shelf
 from tracker.models.obstruction import (
     materials_of,
     obstruction_at,
@@ -22,9 +22,9 @@ from tracker.models.obstruction import (
 )
 from tracker.models.parameters import AwareModel
 from tracker.models.recording import Site
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats
 
-TABLE_BUDGET = 256 << 20
+TABLE_BUDGET = 512 << 20
 """Bytes of tables held for each sensor."""
 
 
@@ -43,20 +43,26 @@ class Links:
         )
         self._per_metre = 0.0 if model.logarithmic else 1 + model.stretch
         self._peak = density.log_peak(self.dof, model.skew)
-        self._tables = TableStore(TABLE_BUDGET)
         self._grid = grid = table_grid(site.plan, model.blur)
+        self._frame = grid.left, grid.bottom, 1 / grid.cell, grid.columns, grid.rows
+        cells = grid.columns * grid.rows
+        self._room = max(min(len(site.anchors), TABLE_BUDGET // (8 * cells)), 1)
+        self._shelf = Shelf(self._room if self._tabled else 0, (cells, 2), self._tabulate)
+        self._words = self._shelf.tables.view(np.uint64)[..., 0]
         self._geometry = {
-            name: np.array(
-                [a.x - grid.left, a.y - grid.bottom, a.rise(site.agent_height), self._per_metre],
-                np.float32,
+            name: (
+                a.x - grid.left, a.y - grid.bottom, a.rise(site.agent_height) ** 2,
+                a.max_range * a.max_range, self._per_metre,
             )
             for name, a in site.anchors.items()
-        }
+        }  # fmt: skip
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The (n,) mode and scale of the observation from an anchor, at (n, 2) points."""
         if self._tabled:
-            return lookup.moments(*self._place(points), self._table(name), self._geometry[name])
+            link = np.array((*self._geometry[name], self._shelf.slot(name)))
+            mean, scale = lookup.moments(points, self._frame, self._shelf.tables, link)
+            return mean, scale
         anchor, height = self.site.anchors[name], self.site.agent_height
         between = obstruction_at(self.site.plan, anchor, self.model, points)
         distance = anchor.distance(points, height)
@@ -64,28 +70,45 @@ class Links:
         return mean + self._corrections[name].offset, scale
 
     def add_log_densities(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
-        """Add to (n,) `total` the weighted log-densities of lone observations, at (n, 2) points."""
+        """Add to (n,) `total` the weighted log-densities of lone observations, at (n, 2) points.
+
+        They are −inf outside the anchor's coverage disc.
+        """
         tails = self.dof, self.model.skew
-        placed = self._place(points) if self._tabled else None
+        if self._tabled:
+            for heard in self._heard(terms):
+                lookup.add_log_densities(
+                    total, points, self._frame, self._words, heard, self._peak, *tails
+                )
+            return
         for _, (name,), (observed,), weight in terms:
-            if placed is None:
-                mean, scale = self.moments(name, points)
-                density.add_log_density(total, weight, observed, mean, scale, *tails)
-            else:
-                lookup.add_log_density(
-                    total, *placed, self._table(name), self._geometry[name],
-                    weight, observed, self._peak, *tails,
-                )  # fmt: skip
+            density.add_log_density(total, weight, observed, *self.moments(name, points), *tails)
+            if self.site.anchors[name].max_range < np.inf:
+                total[~self.site.anchors[name].covers(points)] = -np.inf
 
-    def _place(self, points: Floats) -> tuple[Floats, Ints]:
-        grid = self._grid
-        return lookup.place(points, grid.left, grid.bottom, grid.cell, grid.columns, grid.rows)
+    def standardised(self, point: Floats, terms: Sequence[Term]) -> list[float]:
+        """The residuals of lone observations at one (2,) point, each over its scale."""
+        found: list[float] = []
+        if self._tabled:
+            for heard in self._heard(terms):
+                found += lookup.standardised(point, self._frame, self._shelf.tables, heard).tolist()
+            return found
+        for _, (name,), (observed,), _ in terms:
+            mean, scale = self.moments(name, point[None])
+            found.append((observed - mean.item()) / scale.item())
+        return found
 
-    def _table(self, name: str) -> Floats:
-        return self._tables.get(name, lambda: self._tabulate(name))
+    def _heard(self, terms: Sequence[Term]) -> Iterator[Floats]:
+        """The terms as `lookup` takes them, as many at a time as there is room for tables."""
+        geometry, slot = self._geometry, self._shelf.slot
+        for start in range(0, len(terms), self._room):
+            numbers: list[float] = []
+            for _, (name,), (observed,), weight in terms[start : start + self._room]:
+                numbers += (*geometry[name], slot(name), observed, weight)
+            yield np.array(numbers).reshape(-1, 8)
 
     def _tabulate(self, name: str) -> Floats:
-        """(cells, 2): the mean less its part in proportion to distance, and the scale."""
+        """(cells, 2): the mean less its part in proportion to distance, and 1/scale."""
         anchor, known, grid = self.site.anchors[name], self._corrections[name], self._grid
         distance = anchor.distance(grid.centres(), self.site.agent_height)
         between = obstruction_on_grid(self.site.plan, anchor, self.model)
@@ -95,4 +118,4 @@ class Links:
             mean += scale * field_on_grid(known.bias, grid)
         if known.log_scale:
             scale *= np.exp(field_on_grid(known.log_scale, grid))
-        return np.stack([mean, scale], axis=1, dtype=np.float32)
+        return np.stack([mean, 1 / scale], axis=1, dtype=np.float32)
