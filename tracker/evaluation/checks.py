@@ -15,7 +15,7 @@ from tracker.formats.scenario import Scenario
 from tracker.maps.linework import SMALLEST_BUILDING
 from tracker.maps.plan import FloorPlan
 from tracker.maps.pockets import sealed_rooms
-from tracker.models.readings import KINDS, Log
+from tracker.models.readings import KINDS, Kind, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
 
@@ -160,7 +160,9 @@ def _truth_warnings(truth: Trajectory, plan: FloorPlan) -> Iterator[str]:
             yield f"The truth moves at {_rounded(speed)} m/s. Check its `time_unit`."
 
 
-def _value_warnings(logs: Mapping[str, Log], site: Site, truth: Trajectory | None) -> Iterator[str]:
+def _value_warnings(
+    logs: Mapping[Kind, Log], site: Site, truth: Trajectory | None
+) -> Iterator[str]:
     if "range" in logs:
         yield from _range_warnings(logs["range"], site, truth)
     if "rss" in logs and not -130 < (usual := np.median(logs["rss"].value)) < 0:

@@ -12,9 +12,10 @@ from tracker.formats.ledger import Ledger, counted, listed
 from tracker.formats.log_columns import anchor_index, in_model_units, log_layout, reading_unit
 from tracker.formats.spec import MeasurementSpec
 from tracker.formats.tables.cells import Labels, label
+from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import name_and_unit
 from tracker.formats.tables.order import repeats, time_order
-from tracker.formats.tables.table import Block, Table
+from tracker.formats.tables.table import Table
 from tracker.models.readings import KINDS, Log
 from tracker.numeric import Bools, Floats, Ints
 
@@ -102,7 +103,7 @@ class _LogReader:
         table, positions = self._table, self._table.positions
         for block in table.blocks():
             rows, usable = self._shared_columns(block)
-            anchor = self._heard.codes(block.column(positions["anchor"]))
+            anchor = self._heard.codes(block.columns[positions["anchor"]])
             value, garbled = self._values(block, positions["value"])
             table.skip(block.places[usable & (anchor < 0)], "with no anchor")
             usable &= anchor >= 0
@@ -155,7 +156,7 @@ class _LogReader:
         for role, labels in (("reference", self._heard), ("tag", self._tags)):
             ids[role] = np.full(len(time), -1, np.int32)
             if role in table.positions:
-                ids[role] = labels.codes(block.column(table.positions[role]))
+                ids[role] = labels.codes(block.columns[table.positions[role]])
                 table.skip(block.places[usable & (ids[role] < 0)], f"with no {role}")
                 usable &= ids[role] >= 0
         places = block.places.astype(np.uint32)

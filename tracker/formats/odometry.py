@@ -6,9 +6,10 @@ from tracker.errors import InputError
 from tracker.formats import limits
 from tracker.formats.ledger import Ledger
 from tracker.formats.spec import OdometrySpec
+from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import TAG, TIME, Layout
 from tracker.formats.tables.series import read_series
-from tracker.formats.tables.table import Block, Table
+from tracker.formats.tables.table import Table
 from tracker.formats.units import PER_METRE, to_metres
 from tracker.models.odometry import Odometry
 from tracker.numeric import Floats

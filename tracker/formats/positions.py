@@ -10,10 +10,11 @@ from tracker.formats.ledger import Ledger
 from tracker.formats.projection import Projection, degrees_of
 from tracker.formats.spec import PositionsSpec
 from tracker.formats.tables.cells import Labels, label
+from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import TAG, TIME, Layout
 from tracker.formats.tables.order import repeats
 from tracker.formats.tables.series import read_series
-from tracker.formats.tables.table import Block, Table
+from tracker.formats.tables.table import Table
 from tracker.formats.units import PER_METRE, to_metres
 from tracker.models.readings import Anchor
 from tracker.models.recording import Trajectory
@@ -45,12 +46,12 @@ def read_anchors(
     table = Table(spec, _ANCHORS, ledger, strict=True)
     found: dict[str, tuple[Anchor, int]] = {}
     for block in table.blocks():
-        ids = block.column(table.positions["id"])
+        ids = block.columns[table.positions["id"]]
         points = _points(table, block, spec, projection)
         heights, reaches = (_optional(table, block, role, spec) for role in ("z", "max_range"))
         table.skip(block.places[np.isnan(points).any(axis=1)], "whose x or y is not a number")
         columns = Labels().codes(ids), *points.T, np.nan_to_num(heights), np.nan_to_num(reaches)
-        for row in np.flatnonzero(~repeats(*columns)):
+        for row in np.flatnonzero(~repeats(*columns)).tolist():
             name, place = label(ids[row]), int(block.places[row])
             z = None if np.isnan(heights[row]) else float(heights[row])
             reach = math.inf if np.isnan(reaches[row]) else float(reaches[row])
@@ -90,7 +91,7 @@ def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:
 
 def _optional(table: Table, block: Block, role: str, spec: PositionsSpec) -> Floats:
     if role not in table.positions:
-        return np.full(len(block.rows), np.nan)
+        return np.full(len(block.places), np.nan)
     lengths = _lengths(table, block, role, spec.unit)
     garbled = table.garbled(block, table.positions[role], lengths)
     table.skip(block.places[garbled], f"whose {role} is not a number")

@@ -80,7 +80,17 @@ def _fill_hairlines(walls: Bools, resolution: float) -> Bools:
     width = int(HAIRLINE / resolution)
     if not 0 < width < min(walls.shape):
         return walls
-    return ndimage.grey_closing(walls, size=(width + 1, width + 1), mode="nearest") | walls
+    return ~_any_within(~_any_within(np.pad(walls, width, "edge"), width + 1), width + 1)
+
+
+def _any_within(mask: Bools, size: int) -> Bools:
+    """Whether each square of `size` pixels that fits in `mask` holds a True, by doubling."""
+    covered = 1
+    while step := min(covered, size - covered):
+        mask = mask[step:] | mask[:-step]
+        mask = mask[:, step:] | mask[:, :-step]
+        covered += step
+    return mask
 
 
 def _enclosed(walls: Bools, resolution: float) -> Bools:
@@ -94,10 +104,9 @@ def _enclosed(walls: Bools, resolution: float) -> Bools:
     hull = shapely.multipoints(np.c_[np.r_[first, last], np.r_[rows, rows]]).convex_hull
 
     reach = min(math.ceil(WIDEST_GAP / 2 / resolution), max(walls.shape))
-    thick = ndimage.maximum_filter(np.pad(walls[box], reach + 1), 2 * reach + 1)
+    thick = _any_within(np.pad(walls[box], 2 * reach + 1), 2 * reach + 1)
     regions, _ = ndimage.label(~thick)
-    outdoors = ndimage.maximum_filter(regions == regions[0, 0], 2 * reach + 1)
-    inside = ~outdoors[reach + 1 : -reach - 1, reach + 1 : -reach - 1]
+    inside = ~_any_within(regions == regions[0, 0], 2 * reach + 1)[1:-1, 1:-1]
     floor = np.zeros_like(walls)
     floor[box] = inside if inside.sum() > LEAST_ENCLOSED * hull.area else True
     return floor

@@ -1,5 +1,6 @@
 """Plans in tables: a wall a row (`x1,y1,x2,y2`), or a corner of the outline a row (`x,y`)."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from tracker.formats.ledger import Ledger
 from tracker.formats.plans.drawing import Drawing, require_drawable
 from tracker.formats.spec import MapSpec, TableSpec
 from tracker.formats.tables.cells import label
+from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import Layout
-from tracker.formats.tables.table import Block, Table
+from tracker.formats.tables.table import Table
 from tracker.formats.units import PER_METRE, to_metres
 from tracker.maps.features import Wall
 from tracker.numeric import Floats
@@ -86,9 +88,9 @@ def _walls(table: Table, block: Block, ends: Floats, unit: str | None) -> list[W
             garbled = table.garbled(block, table.positions[role], values)
             table.skip(block.places[garbled], f"whose {role} is not a number")
         described[role] = [None if np.isnan(value) else value for value in values.tolist()]
-    materials = [""] * len(ends)
+    materials: Sequence[str] = [""] * len(ends)
     if "material" in table.positions:
-        materials = block.column(table.positions["material"])
+        materials = block.columns[table.positions["material"]]
     walls = []
     for row, line in enumerate(shapely.linestrings(ends.reshape(-1, 2, 2))):
         thickness, permittivity = described["thickness"][row], described["permittivity"][row]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
@@ -17,6 +18,8 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SHORTEST_MOMENT = 13
+"""Characters. Anything shorter is a day alone, or a number that looks like one."""
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -42,7 +45,8 @@ def numbers(cells: Sequence[str], mark: str = ".") -> Floats:
     if "_" not in text and ("." if mark == "," else ",") not in text:
         plain = text.replace(",", ".").split("\n") if mark == "," else cells
         try:
-            return np.array([cell or "nan" for cell in plain], float).reshape(len(cells))
+            filled = [cell or "nan" for cell in plain] if "" in plain else plain
+            return np.fromiter(map(float, filled), float).reshape(len(cells))
         except ValueError:
             pass
     return np.array([_number(cell, mark) for cell in cells], float)
@@ -67,6 +71,11 @@ def dates(cells: Sequence[str], pattern: str | None = None) -> Floats:
 
     A date with no zone is in UTC. A time of day alone is seconds since midnight.
     """
+    if not pattern and min(map(len, cells), default=0) >= _SHORTEST_MOMENT:
+        with suppress(ValueError, TypeError):
+            moments = list(map(datetime.fromisoformat, cells))
+            epoch = datetime(1970, 1, 1, tzinfo=moments[0].tzinfo and UTC)
+            return np.array([(moment - epoch).total_seconds() for moment in moments])
     seconds = {cell: _date(cell.strip(), pattern) for cell in set(cells)}
     return np.array([seconds[cell] for cell in cells], float)
 
@@ -81,7 +90,7 @@ def _date(text: str, pattern: str | None) -> float:
             return float(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
         tidied = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text).removesuffix(" UTC")
         return math.nan if tidied == text else _date(tidied, None)
-    if not pattern and len(text) < 13:  # A day alone, or a number that looks like one.
+    if not pattern and len(text) < _SHORTEST_MOMENT:
         return math.nan
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 

@@ -2,13 +2,13 @@
 
 import csv
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.formats.tables.source import Rows, Source
+from tracker.formats.tables.source import EvenRows, Rows, Source
 
 _SEPARATORS = "\t;|, "
 """Rarest first: a table with semicolons may well hold commas too, and any table spaces."""
@@ -56,8 +56,13 @@ def _blocks(path: Path, chunks: Iterable[list[str]], separator: str) -> Iterator
     for lines in chunks:
         places = np.arange(start, start + len(lines))
         start += len(lines)
-        if '"' not in "".join(lines):
-            yield Rows(places, [line.split(plain) for line in lines])
+        text = separator.join(lines)
+        if '"' not in text:
+            if plain and len(counts := set(map(str.count, lines, repeat(plain)))) == 1:
+                flat, width = text.split(plain), counts.pop() + 1
+                yield Rows(places, EvenRows([flat[at::width] for at in range(width)]))
+            else:
+                yield Rows(places, [line.split(plain) for line in lines])
             continue
         try:
             yield _quoted(Rows(places, []), lines, separator)

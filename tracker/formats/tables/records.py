@@ -3,16 +3,22 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
-from typing import Any
+from itertools import chain, compress
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from tracker.errors import InputError, suggestion
 from tracker.formats.field_paths import FieldMap, fields_of
 from tracker.formats.json_file import read_json
 from tracker.formats.ledger import Ledger
-from tracker.formats.spec import TableSpec
-from tracker.formats.tables.source import Source, cell_text, in_blocks
+from tracker.formats.spec import MeasurementSpec, TableSpec
+from tracker.formats.tables.source import EvenRows, Rows, Source, cell_text
 from tracker.formats.text import read_lines
+from tracker.numeric import Ints
+
+_Batch: TypeAlias = tuple[Ints, list[Any]]
+"""Objects, and the number of each one's line."""
 
 _SAMPLE = 1000
 # Numbers stay as they were written, so that an id such as 1E10 survives without quotes.
@@ -27,26 +33,24 @@ def looks_like_json(lines: list[str]) -> bool:
 
 def json_source(spec: TableSpec, chunks: Iterable[list[str]], ledger: Ledger) -> Source:
     """A row for each object or, where `columns` name a list as in `ranges[].id`, each item."""
-    lines = chain.from_iterable(chunks)
-    blank = 0
-    while not (first := next(lines)).strip():
-        blank += 1
-    place, records = "line", _lines(spec, enumerate(chain([first], lines), blank + 1), ledger)
-    sample: Iterable[tuple[int, Any]]
-    if first.lstrip().startswith("[") or first.strip() == "{":
+    chunks = iter(chunks)
+    first = next(chunks)
+    opening = next(filter(None, map(str.strip, first)))
+    batches: Iterable[_Batch]
+    if opening.startswith("[") or opening == "{":
         items = read_json(spec.file, ledger, numbers_as_text=True)
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise InputError(
                 f"{spec.file}: a JSON table is a list of objects, or an object a line."
             )
-        sample = list(enumerate(items, start=1))
-        place, records = "item", iter(sample)
+        place, batches, sample = "item", [(np.arange(len(items)) + 1, items)], iter(items)
     else:
+        place, batches = "line", _batches(spec, chain([first], chunks), ledger)
         # A wide log may first name an anchor at any line, so all of it is searched for keys.
-        again = chain.from_iterable(read_lines(spec.file, Ledger(), spec.encoding))
-        most = 2**63 if getattr(spec, "wide", None) else _SAMPLE
-        sample = _lines(spec, zip(range(most), again, strict=False), Ledger())
-    fields = {path: None for _, record in sample for path in fields_of(record)}
+        wide = isinstance(spec, MeasurementSpec) and spec.wide
+        searched = read_lines(spec.file, Ledger(), spec.encoding) if wide else [first[:_SAMPLE]]
+        sample = (record for _, batch in _batches(spec, searched, Ledger()) for record in batch)
+    fields = {path: None for record in sample for path in fields_of(record)}
     asked = [*spec.columns.values(), *spec.where]
     for path in asked:
         if "[]" in path and path not in fields:
@@ -55,40 +59,44 @@ def json_source(spec: TableSpec, chunks: Iterable[list[str]], ledger: Ledger) ->
     names += [path for path in asked if re.search(r"\[\d+\]", path) and path not in names]
     if not names:
         raise InputError(f"{spec.file}: it holds no JSON objects with values, one to a line.")
-    return Source(in_blocks(_rows(spec, records, names, place, ledger)), names, place)
+    return Source((_rows(spec, batch, names, place, ledger) for batch in batches), names, place)
 
 
-def _lines(
-    spec: TableSpec, lines: Iterable[tuple[int, str]], ledger: Ledger
-) -> Iterator[tuple[int, Any]]:
-    damaged = []
-    for number, line in lines:
-        try:
-            record = _DECODER.decode(line.rstrip(", \t"))
-        except (ValueError, RecursionError):
-            record = None
-        if isinstance(record, dict):
-            yield number, record
-        elif line.strip():
-            damaged.append(number)
-    ledger.skip(spec.file, "with no whole JSON object", damaged, "line")
+def _batches(spec: TableSpec, chunks: Iterable[list[str]], ledger: Ledger) -> Iterator[_Batch]:
+    start = 1
+    for lines in chunks:
+        places = np.arange(start, start + len(lines))
+        start += len(lines)
+        records = _decoded(f"[{','.join(lines)}]")
+        if records is None or len(records) != len(lines) or set(map(type, records)) != {dict}:
+            records = [_decoded(line.rstrip(", \t")) for line in lines]
+            whole = np.array([isinstance(record, dict) for record in records], bool)
+            damaged = ~whole & np.array([bool(line.strip()) for line in lines], bool)
+            ledger.skip(spec.file, "with no whole JSON object", places[damaged], "line")
+            places, records = places[whole], list(compress(records, whole))
+        yield places, records
 
 
-def _rows(
-    spec: TableSpec,
-    records: Iterable[tuple[int, Any]],
-    names: list[str],
-    place: str,
-    ledger: Ledger,
-) -> Iterator[tuple[int, list[str]]]:
+def _decoded(text: str) -> Any:
+    try:
+        return _DECODER.decode(text)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _rows(spec: TableSpec, batch: _Batch, names: list[str], place: str, ledger: Ledger) -> Rows:
+    places, records = batch
     nested = FieldMap({name: name for name in names if "." in name or "[" in name})
-    uneven = []
-    for number, record in records:
-        try:
-            rows = [row | record for row in nested.rows(record)] if nested.paths else [record]
-        except InputError:
-            uneven.append(number)
-            continue
-        for row in rows:
-            yield number, [cell_text(row.get(name)) for name in names]
-    ledger.skip(spec.file, "whose lists differ in length", uneven, place)
+    if nested.paths:
+        groups = []
+        for number, record in zip(places, records, strict=True):
+            try:
+                groups.append([row | record for row in nested.rows(record)])
+            except InputError:
+                groups.append([])
+                ledger.skip(spec.file, "whose lists differ in length", [number], place)
+        places = np.repeat(places, np.array([len(group) for group in groups], int))
+        records = list(chain.from_iterable(groups))
+    columns = [[record.get(name, "") for record in records] for name in names]
+    texts = [c if set(map(type, c)) == {str} else list(map(cell_text, c)) for c in columns]
+    return Rows(places, EvenRows(texts))

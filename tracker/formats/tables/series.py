@@ -6,8 +6,9 @@ import numpy as np
 
 from tracker.formats.ledger import Ledger
 from tracker.formats.tables.cells import Labels
+from tracker.formats.tables.frame import Block
 from tracker.formats.tables.order import repeats, time_order
-from tracker.formats.tables.table import Block, Table
+from tracker.formats.tables.table import Table
 from tracker.numeric import Floats, Ints
 
 
@@ -23,7 +24,7 @@ def read_series(
         time, values = table.times(block), values_of(block)
         tag: Ints = np.zeros(len(time), np.int32)
         if "tag" in table.positions:
-            tag = tags.codes(block.column(table.positions["tag"]))
+            tag = tags.codes(block.columns[table.positions["tag"]])
         timed, filled = ~np.isnan(time), ~np.isnan(values).any(axis=1)
         table.skip(block.places[~timed], "whose time cannot be read")
         table.skip(block.places[timed & ~filled], f"with no {what}", unreadable=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,28 @@ from tracker.numeric import Ints
 _BLOCK_ROWS = 20_000
 
 
+class EvenRows(Sequence[list[str]]):
+    """Rows of one width, held as columns. A long log is mostly these, and never becomes rows."""
+
+    def __init__(self, columns: list[list[str]]):
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return map(list, zip(*self.columns, strict=True))
+
+    def __getitem__(self, index: Any) -> Any:
+        picked = [column[index] for column in self.columns]
+        return EvenRows(picked) if isinstance(index, slice) else picked
+
+
 class Rows(NamedTuple):
     """Consecutive rows of text cells, and the (n,) number of each one's line."""
 
     places: Ints
-    cells: list[list[str]]
+    cells: Sequence[list[str]]
 
 
 @dataclass(frozen=True)
