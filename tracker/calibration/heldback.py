@@ -7,7 +7,7 @@ always give the same model.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +20,11 @@ from tracker.models.recording import Recording
 from tracker.numeric import Floats
 
 FOLDS = 3
-_STRETCHES = 12
-_MOST_SCORED = 250
+_STRETCHES = 24
+_MOST_SCORED = 170
 """Epochs of each stretch."""
-_FEWEST_SCORED = 10
-_RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 80
+_FEWEST_SCORED = 6
+_RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 50
 """The epochs before a stretch, which the estimator sees but is not scored on."""
 _WORST_ERROR = 5.0
 """Metres. Larger errors count as this one, so that one lost stretch does not decide all."""
@@ -73,6 +73,9 @@ class HeldBack:
         length = sum(map(len, usable)) / _STRETCHES
         if length < _FEWEST_SCORED:
             return
+        # In no fixed order, or a route that repeats could lose the same rooms on every lap.
+        rng = np.random.default_rng(0)
+        folds = chain.from_iterable(rng.permutation(FOLDS) for _ in count())
         for index, (log, time, known) in enumerate(zip(logs, times, usable, strict=True)):
             if len(known) < _FEWEST_SCORED:
                 continue
@@ -85,7 +88,7 @@ class HeldBack:
                 # A stretch with nothing before it gives up its own first seconds.
                 settled = np.searchsorted(time, time[early] + _RUN_IN_SECONDS / 2) - early
                 run_in = max(first - early, min(settled, len(epochs) // 2))
-                fold = len(self.stretches) % FOLDS
+                fold = int(next(folds))
                 self.stretches.append(Stretch(index, fold, time[first], time[last], epochs, run_in))
 
     def without(self, samples: Samples, fold: int | None) -> Samples:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
-from tracker.numeric import Floats, Ints, kernel, summing_kernel
+from tracker.numeric import Floats, Ints, summing_kernel
 
 _FLOOR = -300.0
 """The least log-weight below the peak. Its square stays clear of the slow subnormal numbers."""
@@ -168,7 +168,7 @@ def _systematic(
     # Fixed point, since integers add up several times faster.
     per_weight, reached = count * 2.0**32 / mass, np.int64(phase * 2.0**32)
     for p in range(len(run)):
-        chosen[np.uint64(min(reached >> 32, count))] = start + p
+        chosen[np.uint64(min(int(reached >> 32), count))] = start + p
         reached += np.int64(run[p] * per_weight)
     latest = start
     for i in range(count):
