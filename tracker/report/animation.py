@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -43,7 +44,7 @@ def _pictures(comparison: Comparison) -> Iterator[Image.Image]:
     frames, site = Frames.of(comparison), comparison.scenario.site
     figure, ax = plan_figure(comparison, _INCHES)
     figure.set_dpi(_DPI)
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = FigureCanvasAgg(figure)
     draw_plan(ax, site.plan, site.anchors)
     keys = [
         Line2D([], [], color=look.colour, marker=look.marker, linestyle="", label=look.label)
@@ -73,8 +74,9 @@ def _links(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iter
     for index, walls in zip(frames.anchor[alive], frames.walls[alive], strict=True):
         ends = np.array([frames.agent[frame], (anchors[index].x, anchors[index].y)])
         yield from ax.plot(*ends.T, ":" if walls else "-", color=MUTED, linewidth=0.7)
+        x, y = 0.3 * ends[0] + 0.7 * ends[1]
         yield ax.text(
-            *(0.3 * ends[0] + 0.7 * ends[1]), str(walls), ha="center", va="center", fontsize=6.5,
+            x, y, str(walls), ha="center", va="center", fontsize=6.5,
             color="white" if walls else MUTED,
             bbox={"boxstyle": "circle,pad=0.2", "fc": MUTED if walls else "white", "ec": MUTED},
         )  # fmt: skip
@@ -97,11 +99,11 @@ def _agents(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Ite
 
 def _palette(picture: Image.Image, colours: list[str]) -> Image.Image:
     """One palette for all pictures, so that nothing flickers: the plan's tones, and each tint."""
-    tones = picture.quantize(128).getpalette() or []
+    tones = np.reshape(picture.quantize(128).getpalette() or [], (-1, 3))[:128]
+    # Pillow matches colours on 6 bits, so a tone near white would take the place of white.
+    tones[tones.min(axis=1) > 246] = 255
     strength = np.linspace(0.1, 1, 16)[:, None, None]
     tints = 255 * (1 - strength * (1 - np.array([to_rgb(c) for c in (*colours, TRUTH)])))
     palette = Image.new("P", (1, 1))
-    palette.putpalette(
-        [*tones[: 3 * 128], 255, 255, 255, *tints.round().astype(int).ravel().tolist()]
-    )
+    palette.putpalette(np.r_[tones.ravel(), tints.ravel()].astype(np.uint8).tobytes())
     return palette

@@ -32,7 +32,7 @@ class Errors:
         truth = recording.truth
         if truth is not None and all(np.isfinite(each).any() for each in metres.values()):
             return cls(True, metres, {name: truth.at(t.time) for name, t in tracks.items()})
-        radii = {name: np.sqrt(t.covariance[:, :2].sum(axis=1)) for name, t in tracks.items()}
+        radii = {name: stated_radii(track) for name, track in tracks.items()}
         return cls(False, radii, {name: track.position for name, track in tracks.items()})
 
     @property
@@ -54,13 +54,18 @@ class Errors:
         return np.column_stack([(visited + 0.5) * side, [np.median(group) for group in groups]])
 
 
+def stated_radii(track: Track) -> Floats:
+    """(n,) metres: the root-mean-square error that each estimate expects of itself."""
+    return np.sqrt(track.covariance[:, :2].sum(axis=1))
+
+
 def cell_side(recording: Recording) -> float:
     """Metres along a square of the error map."""
     left, bottom, right, top = recording.site.plan.bounds
     return round_up(max(right - left, top - bottom) / _CELLS_ACROSS, (1, 2, 2.5, 5, 10))
 
 
-def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)) -> float:
+def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)) -> float:
     """The least of `steps` times a power of ten that is not below `value`, nor below 0.01."""
     value = max(value, 0.01)
     power = 10.0 ** math.floor(math.log10(value))

@@ -30,6 +30,8 @@ __all__ = [
     "plot_tracks",
 ]
 
+_LEGEND_INCHES = 0.85
+
 
 def plot_tracks(ax: Axes, recording: Recording, tracks: Mapping[str, Track]) -> None:
     """The tracks and any truth on the plan. The first track lies on top of the others."""
@@ -74,7 +76,7 @@ def plot_error_distribution(ax: Axes, recording: Recording, tracks: Mapping[str,
             np.nanpercentile(errors.metres[name], shares), shares, color=look.colour,
             linewidth=1.5, label=look.label, marker=look.marker, markersize=5, markevery=[250, 450],
         )  # fmt: skip
-    ax.set_xlim(0, errors.ceiling(97))
+    ax.set_xlim(0, errors.ceiling(95))
     ax.set_ylim(0, 101)
     _finish(ax, f"{errors.quantity} (m)", "epochs within it (%)", drawn)
 
@@ -158,8 +160,9 @@ def _finish(ax: Axes, across: str, up: str, drawn: Sequence[Any]) -> None:
 def legend_above(ax: Axes, drawn: Sequence[Any]) -> None:
     """A row above the axis, where it hides nothing."""
     if drawn:
+        columns = max(int(ax.bbox.width / ax.figure.dpi / _LEGEND_INCHES), 2)
         legend = ax.legend(
-            handles=drawn, loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(drawn), 5),
+            handles=drawn, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns,
             frameon=False, fontsize=8, borderaxespad=0.2, borderpad=0.1, columnspacing=1.2,
             handlelength=1.6, handletextpad=0.5,
         )  # fmt: skip

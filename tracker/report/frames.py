@@ -10,8 +10,8 @@ from tracker.report.comparison import Comparison
 
 TRAIL_SECONDS = 15.0
 
-_LINK_SECONDS = 1.0
-"""How long a link stays in view after its reading."""
+_LINK_SECONDS, _LINK_EPOCHS = 1.0, 3
+"""A link stays in view after its reading for this long, or this many epochs of a slow log."""
 _MOST_LINKS = 12
 
 
@@ -46,7 +46,9 @@ class Frames:
 
         places = {name: index for index, name in enumerate(site.anchors)}
         heard = np.array([places[name] for name in log.anchor_ids])[log.anchor]
-        starts, ends = np.searchsorted(log.time, [time - _LINK_SECONDS, time], side="right")
+        usual = np.median(np.diff(guide.time)) if len(guide) > 1 else 0.0
+        lingering = max(_LINK_SECONDS, _LINK_EPOCHS * float(usual))
+        starts, ends = np.searchsorted(log.time, [time - lingering, time], side="right")
         alive = [_latest(heard, start, end) for start, end in zip(starts, ends, strict=True)]
         sizes = np.array(list(map(len, alive)))
         reading, origins = np.concatenate(alive), agent.repeat(sizes, axis=0)

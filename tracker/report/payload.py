@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from shapely import Geometry
 
 from tracker.estimators.base import Status
+from tracker.evaluation.metrics import SETTLING
 from tracker.evaluation.replay import SHOWN_PARTICLES, Replay
 from tracker.maps.features import simple_parts
 from tracker.maps.plan import FloorPlan
@@ -75,10 +76,11 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
         "statuses": _STATUSES,
         "cloud": None if clouds is None else {"size": SHOWN_PARTICLES, "at": view.coarse(clouds)},
         "runs": [_run(run, frames, errors, view, side) for run in comparison.runs],
+        "settling": SETTLING if errors.scored and frames.time[-1] >= SETTLING else 0,
         "scored": errors.scored,
         "quantity": errors.quantity,
-        "ceilings": {"time": errors.ceiling(99.5), "spread": errors.ceiling(97)},
-        "closeUp": round_up(max(3.0, 3 * errors.ceiling(75))),
+        "ceilings": {"time": errors.ceiling(99.5), "spread": errors.ceiling(95)},
+        "closeUp": round_up(max(4.0, 3 * errors.ceiling(75))),
         "heat": {"colours": HEAT, "top": errors.ceiling(90), "side": side},
         "expectations": [CLEAR, MODELLED],
         "boxColours": [CLEAR_GREY, LOOKS["pf"].colour],

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tracker.evaluation.metrics import time_to_first_fix
 from tracker.evaluation.replay import Replay
+from tracker.report.errors import stated_radii
 
 
 class Column(NamedTuple):
@@ -18,46 +21,52 @@ class Column(NamedTuple):
     """Which cells win. None does where more is not simply better or worse, or where all tie."""
 
 
+class _Measure(NamedTuple):
+    title: str
+    meaning: str
+    form: str
+    of: Callable[[Replay], float | None]
+    choose: Callable[[list[float]], float] | None = None
+
+
+def _scored(name: str) -> Callable[[Replay], float | None]:
+    return lambda run: getattr(run.accuracy, name, None)
+
+
+_METRES, _SHARE = "{:.2f} m", "{:.0%}"
+_WITH_TRUTH = (
+    _Measure("median", "Half of the errors are smaller.", _METRES, _scored("median"), min),
+    _Measure("RMSE", "The root of the mean square error.", _METRES, _scored("rmse"), min),
+    _Measure("90th pct", "Nine errors in ten are smaller.", _METRES, _scored("p90"), min),
+    _Measure("coverage", "How often the 95% ellipse holds the truth. The ideal is 95%.",
+             _SHARE, _scored("coverage")),
+    _Measure("right room", "How often the estimate lies in the true room.",
+             _SHARE, _scored("right_room"), max),
+)  # fmt: skip
+_WITHOUT_TRUTH = (
+    _Measure("uncertainty", "The median radius of its covariance. It is a claim, not a test.",
+             _METRES, lambda run: float(np.median(stated_radii(run.track)))),
+    _Measure("tracking", "How often it trusts its own estimate.",
+             _SHARE, lambda run: run.track.status.count("tracking") / len(run.track)),
+)  # fmt: skip
+_ALWAYS = (
+    _Measure("first fix", "The time until it first trusts its own estimate.",
+             "{:.1f} s", lambda run: time_to_first_fix(run.track)),
+    _Measure("per epoch", "Processor time for one update.",
+             "{:.2f} ms", lambda run: 1e3 * run.seconds_per_epoch),
+)  # fmt: skip
+
+
 def columns_of(runs: Sequence[Replay]) -> list[Column]:
-    """The measures that any of the runs has."""
-
-    def scored(measure: str) -> list[float | None]:
-        return [run.accuracy and getattr(run.accuracy, measure) for run in runs]
-
-    fixes = [time_to_first_fix(run.track) for run in runs]
-    tracking = [run.track.status.count("tracking") / len(run.track) for run in runs]
-    costs = [1e3 * run.seconds_per_epoch for run in runs]
-    metres, share = "{:.2f} m", "{:.0%}"
-    errors = [
-        _column("median", "Half of the errors are smaller.", scored("median"), metres, min),
-        _column("RMSE", "The root of the mean square error.", scored("rmse"), metres, min),
-        _column("90th pct", "Nine errors in ten are smaller.", scored("p90"), metres, min),
-        _column(
-            "coverage",
-            "How often the 95% ellipse holds the truth. 95% is honest.",
-            scored("coverage"),
-            share,
-        ),
-        _column(
-            "right room", "How often it names the true room.", scored("right_room"), share, max
-        ),
-    ]
-    known = [column for column in errors if set(column.values) != {None}]
-    return [
-        *(known or [_column("tracking", "How often it trusts its own estimate.", tracking, share)]),
-        _column("first fix", "The time until it first trusts itself.", fixes, "{:.1f} s"),
-        _column("per epoch", "Processor time for one update.", costs, "{:.2f} ms"),
-    ]
+    """The errors that can be scored, or else what the runs say of themselves; then the times."""
+    scored = [measure for measure in _WITH_TRUTH if measure.of(runs[0]) is not None]
+    return [_column(measure, runs) for measure in (*(scored or _WITHOUT_TRUTH), *_ALWAYS)]
 
 
-def _column(
-    title: str,
-    meaning: str,
-    values: Sequence[float | None],
-    form: str,
-    choose: Callable[[list[float]], float] | None = None,
-) -> Column:
-    cells = ["-" if value is None else form.format(value) for value in values]
-    known = [value for value in values if value is not None]
-    winner = form.format(choose(known)) if choose and len(set(cells)) > 1 else None
-    return Column(title, meaning, list(values), cells, [cell == winner for cell in cells])
+def _column(measure: _Measure, runs: Sequence[Replay]) -> Column:
+    values = [measure.of(run) for run in runs]
+    cells = ["-" if value is None else measure.form.format(value) for value in values]
+    winner = None
+    if measure.choose and len(set(cells)) > 1:
+        winner = measure.form.format(measure.choose([v for v in values if v is not None]))
+    return Column(measure.title, measure.meaning, values, cells, [c == winner for c in cells])

@@ -22,7 +22,7 @@ const marker = (svg, run, x, y, radius = 4.5) =>
     transform: `translate(${x} ${y}) scale(${radius})`,
   });
 
-const LANE = data.runs.length > 2 ? 84 : 280 / data.runs.length;
+const LANE = data.runs.length > 2 ? 96 : 280 / data.runs.length;
 const TALL = data.runs.length * LANE + 48;
 
 /** The stretches of consecutive frames that pass a test, with no long silence inside. */
@@ -43,6 +43,10 @@ function drawLane(svg, run, x, top, [left, right]) {
   for (const frames of stretches((frame) => data.statuses[run.status[frame]] !== "tracking")) {
     const [from, to] = [frames[0], Math.min(frames.at(-1) + 1, lastFrame)].map((frame) => x(data.time[frame]));
     add(svg, "rect", { x: from, y: roof, width: Math.max(to - from, 1), height: base - roof, fill: "url(#hatch)" });
+  }
+  if (data.settling) {
+    const width = x(data.settling) - left;
+    add(svg, "rect", { x: left, y: roof, width, height: base - roof, fill: OUTSIDE, opacity: 0.7 });
   }
   for (const value of [0, ceiling / 2, ceiling]) rule(svg, left, y(value), right, y(value));
   write(svg, left - 7, base, "0", "end");
@@ -69,7 +73,7 @@ function drawOverTime(holder) {
   const hatch = add(svg, "pattern", {
     id: "hatch", width: 4, height: 4, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)",
   });
-  add(hatch, "rect", { width: 1.2, height: 4, fill: WALL });
+  add(hatch, "rect", { width: 1.2, height: 4, fill: MUTED, opacity: 0.6 });
   data.runs.forEach((run, lane) => drawLane(svg, run, x, 8 + lane * LANE, [left, right]));
   const least = (span * 64) / (right - left);
   const step = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800].find((s) => s >= least);
@@ -77,7 +81,8 @@ function drawOverTime(holder) {
     rule(svg, x(time), bottom - 4, x(time), bottom + 1, "zero");
     write(svg, x(time), bottom + 14, clockText(time));
   }
-  const cursor = add(svg, "line", { id: "cursor", y1: 34, y2: bottom, stroke: INK });
+  const strokes = data.runs.map((_, lane) => `M0 ${8 + lane * LANE + 24}v${LANE - 26}`);
+  const cursor = add(svg, "path", { id: "cursor", d: strokes.join(""), stroke: INK });
   const follow = () => cursor.setAttribute("transform", `translate(${x(data.time[player.frame])})`);
   player.watchers = [follow];
   follow();

@@ -41,10 +41,15 @@ function plansAcross(width) {
   return Math.ceil(count / Math.ceil(count / most));
 }
 
-for (const [id, draw] of [["#tracks", drawTrack], ["#heat", drawHeat]]) {
-  const grid = one(id);
-  whenSized(grid, () => grid.style.setProperty("--across", plansAcross(grid.clientWidth)));
-  all(`${id} canvas`).forEach((canvas, index) =>
+for (const [id, draw] of [["tracks", drawTrack], ["heat", drawHeat]]) {
+  const [grid, enlarge] = [one(`#${id}`), one(`[data-enlarges="${id}"]`)];
+  enlarge.onchange = () => {
+    const across = plansAcross(grid.clientWidth);
+    grid.style.setProperty("--across", enlarge.checked ? Math.ceil(across / 2) : across);
+    enlarge.parentElement.hidden = across === 1;
+  };
+  whenSized(grid, enlarge.onchange);
+  all(`#${id} canvas`).forEach((canvas, index) =>
     whenSized(canvas, () => {
       const view = new PlanView(canvas);
       view.floor();

@@ -17,7 +17,7 @@ function linksAt(frame) {
 function drawLinks(view, frame, counted) {
   const agent = pointOf(data.agent, frame);
   const links = linksAt(frame).map((link) => ({ ...link, end: pointOf(data.anchors.at, link.anchor) }));
-  for (const { end, walls } of links) view.line([agent, end], "#5d6774a0", 1, walls ? [2, 3] : []);
+  for (const { end, walls } of links) view.line([agent, end], MUTED, walls ? 1.1 : 0.8, walls ? [1.5, 2.5] : []);
   if (!counted) return;
   const radius = view.width > 450 ? 8 : 6.5;
   for (const { end, walls } of links) {
