@@ -59,6 +59,7 @@ class Tracker:
         else:
             raise InputError(f"Only pf takes a motion or measurement model, not {estimator}.")
         self._localiser = Localiser(chosen)
+        self._checker = estimators.likelihood.new_evidence() if measurement is None else None
 
     @classmethod
     def from_scenario(
@@ -90,6 +91,8 @@ class Tracker:
         `update(*epoch)` takes an epoch of a recording.
         """
         heard = self._meaning.readings(readings)
+        if self._checker is not None:  # A bad reading raises before anything has changed.
+            self._checker.terms(heard)
         for row in odometry:
             self.add_odometry_pose(*row)
         return self._localiser.update(float(time), heard)

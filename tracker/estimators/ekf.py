@@ -85,7 +85,6 @@ class Ekf:
         """See `OnlineEstimator`."""
         shared = self._baseline, self._models, self._links, self._anchors, self._candidates
         twin = deepcopy(self, {id(part): part for part in shared})
-        twin._searched_at = time
         return twin.update(Epoch(time, (), tuple(odometry)))
 
     def update(self, epoch: Epoch) -> Estimate:
@@ -106,7 +105,7 @@ class Ekf:
             self._started, self._waiting_since, self._health = False, epoch.time, Health()
         if self._started and terms:
             misfits = self._correct(epoch.time, batches_of(terms))
-        if not self._started or epoch.time - self._searched_at >= _SEARCH_SECONDS:
+        if not self._started or (terms and epoch.time - self._searched_at >= _SEARCH_SECONDS):
             self._search(epoch.time)
         kalman.x[:2] = kalman.x[:2].clip(*self._box)
 

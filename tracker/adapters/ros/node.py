@@ -98,7 +98,7 @@ class RosLocaliser:
         node.get_logger().info(f"Waiting for readings on {topics}.")
 
     def _discover(self) -> None:
-        """Subscribe to each topic of readings once it appears, since only then is its type known."""
+        """Subscribe to each topic of readings once it appears: only then is its type known."""
         for topic, (type_name, *_) in self._node.get_topic_names_and_types():
             source = next((source for source in self._sources if self._wants(source, topic)), None)
             if source is None or topic in self._readers:
@@ -172,7 +172,7 @@ class RosLocaliser:
             head = messages.header(self._options.map_frame, self._now() + _TOLERANCE)
             transform = messages.transform(head, self._odometry_frame, self._correction)
             self._transforms.publish(transform)
-            if self._tf_type is not None:
+            if self._tf_type and self._tf:
                 self._tf.publish(self._tf_type(transforms=[transform]))
 
     def _publish(self, estimates: Tagged) -> None:
