@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from tracker.errors import InputError
 from tracker.formats.spec import UNITS_OF_KIND, MeasurementSpec
+from tracker.formats.tables.cells import label
 from tracker.formats.tables.header import TAG, TIME, Layout, name_and_unit
 from tracker.formats.units import PER_SECOND, to_metres
 from tracker.models.readings import SPEED_OF_LIGHT
@@ -73,4 +74,4 @@ def anchor_index(name: str, anchor_ids: Sequence[str]) -> int | None:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", name).casefold()
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label(name)).casefold()

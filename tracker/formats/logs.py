@@ -13,7 +13,7 @@ from tracker.formats.log_columns import anchor_index, in_model_units, log_layout
 from tracker.formats.spec import MeasurementSpec
 from tracker.formats.tables.cells import Labels, label
 from tracker.formats.tables.frame import Block
-from tracker.formats.tables.header import name_and_unit
+from tracker.formats.tables.header import name_and_unit, without_unit
 from tracker.formats.tables.order import repeats, time_order
 from tracker.formats.tables.table import Table
 from tracker.models.readings import KINDS, Log
@@ -117,7 +117,9 @@ class _LogReader:
         anchors = self._heard.codes(list(columns.values()))
         for block in table.blocks():
             rows, usable = self._shared_columns(block)
-            values, garbled = zip(*(self._values(block, at) for at in columns), strict=True)
+            values, garbled = zip(
+                *(self._values(block, *column) for column in columns.items()), strict=True
+            )
             spoilt = block.places[np.nonzero(np.column_stack(garbled) & usable[:, None])[0]]
             table.skip(spoilt, "in part, for a cell that is not a number")
             grid = np.column_stack(values)
@@ -127,12 +129,13 @@ class _LogReader:
     def _wide_columns(self) -> dict[int, str]:
         """The anchor of each column that fits `wide`."""
         table, wide = self._table, self._spec.wide or ""
-        pattern = re.compile("(.+)".join(map(re.escape, wide.split("{anchor}"))), re.IGNORECASE)
+        ends = [re.escape(end).replace("_", "[ _]") for end in wide.split("{anchor}")]
+        pattern = re.compile("(.+)".join(ends), re.IGNORECASE)
         columns = {
             position: label(match[1])
             for position, name in enumerate(table.names)
             if position not in table.positions.values()
-            and (match := pattern.fullmatch(name.strip()))
+            and (match := pattern.fullmatch(without_unit(name)))
         }
         if wide == "{anchor}":  # Every name fits, so the anchors' own ids pick the columns.
             others = {at: name for at, name in columns.items() if self._index_of(name) is None}
@@ -162,17 +165,19 @@ class _LogReader:
         places = block.places.astype(np.uint32)
         return _Readings(time, ids["tag"], time, ids["reference"], ids["tag"], places), usable
 
-    def _values(self, block: Block, position: int) -> tuple[Floats, Bools]:
+    def _values(self, block: Block, position: int, anchor: str = "") -> tuple[Floats, Bools]:
         """A column in metres or dBm, and where it holds something that is not a number."""
         found = self._table.numbers(block, position)
         absurd = np.abs(found) > _LARGEST_VALUE
         garbled = self._table.garbled(block, position, found) | absurd
         found[absurd] = np.nan
-        return in_model_units(found, self._unit(position)), garbled
+        return in_model_units(found, self._unit(position, anchor)), garbled
 
-    def _unit(self, position: int) -> str:
+    def _unit(self, position: int, anchor: str) -> str:
         table = self._table
         name = table.names[position].strip() if table.names else ""
+        if anchor and name.endswith(anchor):
+            name = ""  # In `range_S`, S is an anchor and not seconds.
         unit = reading_unit(self._spec, name, table.unit)
         if name_and_unit(name)[1] not in (None, unit):
             self._ledger.note(table.path, f"{name!r} was read in {unit}, as `unit` says.")

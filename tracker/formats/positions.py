@@ -23,6 +23,8 @@ from tracker.numeric import Floats
 _X = "x posx positionx xpos truex east easting lon lng long longitude"
 _Y = "y posy positiony ypos truey north northing lat latitude"
 
+_SUMMARIES = ("total", "totals", "sum", "average", "mean")
+
 _ANCHORS = Layout(
     {
         "id": "id anchor anchorid anchorname name beacon beaconid ap apid bssid mac label",
@@ -55,6 +57,9 @@ def read_anchors(
             name, place = label(ids[row]), int(block.places[row])
             z = None if np.isnan(heights[row]) else float(heights[row])
             reach = math.inf if np.isnan(reaches[row]) else float(reaches[row])
+            if name.lower() in _SUMMARIES:
+                ledger.note(table.path, f"its row {name!r} was passed over, as no anchor.")
+                continue
             if not name:
                 raise InputError(f"{table.at(place)}: the anchor has no id. Give it one.")
             try:
@@ -77,7 +82,11 @@ def read_truth(
     """The true path of each tag. The key is None if the table names no tags."""
     table = Table(spec, _TRUTH, ledger)
     series = read_series(
-        table, lambda block: _points(table, block, spec, projection), "true position", ledger
+        table,
+        lambda block: _points(table, block, spec, projection),
+        "true position",
+        ledger,
+        sparse=True,
     )
     return {tag: Trajectory(*columns) for tag, columns in series.items()}
 

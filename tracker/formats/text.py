@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from tracker.errors import InputError, suggestion
 from tracker.formats import limits
@@ -30,6 +31,17 @@ _NOT_TEXT = {
     b"{\\rtf": "rich text. Save it as plain text",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
 }
+
+
+_AS_WESTERN = "tracker-cp1252"
+
+
+def _as_western(error: Any) -> tuple[str, int]:
+    """A stray byte in UTF-8 is most often a letter that was pasted from a Windows file."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WESTERN, _as_western)
 
 
 def suffix_of(path: Path) -> str:
@@ -104,8 +116,9 @@ def read_lines(path: Path, ledger: Ledger, encoding: str | None = None) -> Itera
 
 def _decoded(path: Path, ledger: Ledger, most_bytes: int, encoding: str | None) -> Iterator[str]:
     encoding = encoding or _encoding_of(path, ledger, most_bytes)
-    # A byte that does not decode becomes U+FFFD, which spoils its own cell and no other.
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+    # A byte that does not decode becomes some letter, which spoils its own cell and no other.
+    errors = _AS_WESTERN if encoding.startswith("utf-8") else "replace"
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
     try:
         for chunk in _chunks(ledger.read(path), most_bytes):
             # Joined files hold marks midway, and DOS ends a file with Ctrl-Z.
@@ -129,13 +142,13 @@ def _encoding_of(path: Path, ledger: Ledger, most_bytes: int) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if sum(byte < 9 for byte in head[:2000]) > 20:
         raise InputError(f"{path}: text was expected, but this is a binary file. Check the path.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        encoding = _code_page(head)
-        ledger.note(path, f"it is not UTF-8, and was read as {encoding}.")
-        return encoding
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    stray, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if 4 * stray <= foreign:
+        return "utf-8"
+    encoding = _code_page(head)
+    ledger.note(path, f"it is not UTF-8, and was read as {encoding}.")
+    return encoding
 
 
 def _code_page(head: bytes) -> str:

@@ -1,8 +1,9 @@
 """What a vector file holds, and the step from that and the user's marks to a `FloorPlan`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -51,12 +52,21 @@ def marked_plan(drawing: Drawing, spec: MapSpec) -> FloorPlan:
     doors, outline = marks(spec, drawing.projection)
     with blamed_on(spec):
         return FloorPlan(
-            drawing.walls,
+            _spelt_alike(drawing.walls),
             outline=drawing.outline if outline is None else outline,
             doors=[*drawing.doors, *doors],
             rooms=drawing.rooms,
             keep_out=drawing.keep_out,
         )
+
+
+def _spelt_alike(walls: list[Wall]) -> list[Wall]:
+    """Materials that differ only in letter case are one, under their commonest spelling."""
+    spellings = Counter(wall.material for wall in walls if wall.material).most_common()
+    usual = {name.casefold(): name for name, _ in reversed(spellings)}
+    if len(usual) == len(spellings):
+        return walls
+    return [replace(w, material=w.material and usual[w.material.casefold()]) for w in walls]
 
 
 def require_drawable(

@@ -1,5 +1,6 @@
 """CAD drawings in DXF: the file, its unit, and which of its layers hold walls."""
 
+import codecs
 import io
 import logging
 import re
@@ -77,10 +78,13 @@ def _parsed(ezdxf: Any, content: bytes, path: Path, ledger: Ledger) -> Any:
     if content.startswith(b"AutoCAD Binary DXF"):
         tags = ezdxf.lldxf.tagger.binary_tags_loader(content)
         return ezdxf.document.Drawing.load(tags)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16").encode()
+    content = b"\n".join(map(bytes.rstrip, content.removeprefix(codecs.BOM_UTF8).splitlines()))
     if not re.search(rb"\bEOF\b", content[-4096:]):
         raise InputError(f"{path}: it is cut short, or is not DXF. Export it again.")
     recover = require_extra("ezdxf.recover", "dxf")
-    document, audit = recover.read(io.BytesIO(content.removeprefix(b"\xef\xbb\xbf")))
+    document, audit = recover.read(io.BytesIO(content))
     if audit.has_errors:
         ledger.note(path, "it has errors that could not be mended, so walls may be missing.")
     return document

@@ -16,8 +16,9 @@ from tracker.formats.ledger import Ledger, counted, listed
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
 from tracker.formats.plans.georeference import in_metres
 from tracker.formats.spec import MapSpec
-from tracker.formats.tables.cells import numbers
+from tracker.formats.tables.cells import label, numbers
 from tracker.formats.units import PER_METRE
+from tracker.maps.enclosure import enclosed_floor
 from tracker.maps.features import Room, Wall, area_of, simple_parts
 from tracker.maps.linework import WIDEST_SOLID, floor_of_rooms, is_narrow
 
@@ -161,21 +162,21 @@ def _drawing(
     ]
     outline = shapely.union_all(areas["outline"]) if areas["outline"] else None
 
-    # In OpenStreetMap a room always has walls, and wall features are only the extra ones.
+    # In OpenStreetMap, and in a file without types, wall features are only the extra walls.
     walled = [
         area
-        for feature, area in spaces[: len(found["room"])]
-        if not found["wall"] or feature.about.get("indoor") == "room"
+        for feature, area in zip(found["room"], areas["room"], strict=True)
+        if not found["wall"] or feature.about.get("indoor") == "room" or not _role(feature.about)[0]
     ]
-    if walled or (spaces and not found["wall"]):
+    if walled or (spaces and outline is None):
         floor, between = floor_of_rooms([area for _, area in spaces])
-        walls += [Wall(shape) for shape in (*(area.boundary for area in walled), *between)]
-        if (
-            outline is None
-            and not found["wall"]
-            and (areas["area"] or floor.geom_type == "Polygon")
-        ):
-            outline = floor
+        if walled:
+            walls += [Wall(shape) for shape in (*(area.boundary for area in walled), *between)]
+        if outline is None:
+            # Rooms that lie apart, with no corridor drawn, have one between them all the same.
+            whole = not found["wall"] and (areas["area"] or floor.geom_type == "Polygon")
+            shapes = [wall.geometry for wall in walls]
+            outline = floor if whole else floor.union(area_of(enclosed_floor(shapes)))
     if walled:
         ledger.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
         if shapely.union_all(walled).area < 0.9 * shapely.area(walled).sum():
@@ -213,5 +214,5 @@ def _first_text(about: dict[str, Any], keys: Iterable[str]) -> str:
         if isinstance(value, float):
             return f"{value:.15g}"
         if isinstance(value, str) and value.strip():
-            return value.strip().encode(errors="replace").decode()
+            return label(value.encode(errors="replace").decode())
     return ""

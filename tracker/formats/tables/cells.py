@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from unicodedata import normalize
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from tracker.numeric import Floats, Ints
 
 NO_VALUE = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
 
-_SPELLING = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " "})
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b]")
+_FULL_WIDTH = dict(zip("．，－＋", ".,-+", strict=True))
+_SPELLING = str.maketrans(_FULL_WIDTH | {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " "})
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+([{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -113,7 +116,7 @@ class Labels:
 
 def label(cell: str) -> str:
     """An id, less the padding and the guards (`="0090"`, `'0090`) that keep it text in a sheet."""
-    name = cell.replace("\u200b", "").strip()
+    name = normalize("NFC", _INVISIBLE.sub("", cell)).strip()
     if name.startswith('="') and name.endswith('"'):
         return name[2:-1]
     return name[1:].removesuffix("'") if name.startswith("'") else name

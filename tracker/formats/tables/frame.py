@@ -63,6 +63,9 @@ class Frame:
         if start:
             self.names, self._start = first.cells[start - 1], self.at(first.places[start - 1])
             self._note_titles(Rows(first.places[: start - 1], first.cells[: start - 1]))
+            below = first.cells[start : start + 1]
+            if below and (joined := header.with_units(self.names, below[0])):
+                self.names, start = joined, start + 1
         self._where = {self._column(name): set(kept) for name, kept in spec.where.items()}
         rest = Rows(first.places[start:], first.cells[start:])
         for rows in map(self._chosen, chain([rest], self._source.blocks)):

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import zip_longest
 
 from tracker.errors import InputError, suggestion
 
@@ -50,6 +51,28 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
     elif len(words) > 1 and unit == "s" and words[-1] in _UNIT_OF_WORD:
         unit = f"{_UNIT_OF_WORD[words.pop()]}/s"
     return "".join(words), unit
+
+
+def without_unit(heading: str) -> str:
+    """`A1 (mm)` is `A1`."""
+    bracketed = re.fullmatch(r"(.+)[(\[][^(\[]+[)\]]\s*", heading)
+    return (bracketed[1] if bracketed and name_and_unit(heading)[1] else heading).strip()
+
+
+def with_units(names: Sequence[str], below: Sequence[str]) -> list[str] | None:
+    """The header joined to the row `below` it, if that row gives the columns' units."""
+    units = [cell.strip(" ()[]-") for cell in below]
+    known = [name_and_unit(f"column {unit}")[1] is not None for unit in units if unit]
+    if not any(known) or any(character.isdigit() for character in "".join(units)):
+        return None
+    if len(units) > len(names) or 2 * sum(known) < len(known):
+        return None
+    return [
+        f"{name} ({unit})"
+        if name_and_unit(f"column {unit}")[1] and not name_and_unit(name)[1]
+        else name
+        for name, unit in zip_longest(names, units, fillvalue="")
+    ]
 
 
 def is_position(column: str) -> bool:

@@ -13,11 +13,17 @@ from tracker.numeric import Floats, Ints
 
 
 def read_series(
-    table: Table, values_of: Callable[[Block], Floats], what: str, ledger: Ledger
+    table: Table,
+    values_of: Callable[[Block], Floats],
+    what: str,
+    ledger: Ledger,
+    *,
+    sparse: bool = False,
 ) -> dict[str | None, tuple[Floats, Floats]]:
     """For each tag, (n,) strictly rising times and their (n, k) values.
 
     The key is None if the table names no tags. `what` is a row's content, for messages.
+    In a `sparse` table, most rows may lack it.
     """
     tags, parts = Labels(), []
     for block in table.blocks():
@@ -27,7 +33,7 @@ def read_series(
             tag = tags.codes(block.columns[table.positions["tag"]])
         timed, filled = ~np.isnan(time), ~np.isnan(values).any(axis=1)
         table.skip(block.places[~timed], "whose time cannot be read")
-        table.skip(block.places[timed & ~filled], f"with no {what}", unreadable=False)
+        table.skip(block.places[timed & ~filled], f"with no {what}", unreadable=not sparse)
         table.skip(block.places[timed & filled & (tag < 0)], "with no tag")
         usable = timed & filled & (tag >= 0)
         parts.append((time[usable], values[usable], tag[usable], block.places[usable]))

@@ -155,7 +155,10 @@ class Table:
         others = cells.decimal_marks(
             cell for other in block.columns for cell in other[:SAMPLE_ROWS]
         )
-        usual = mark == "." or self._source.separator == ";"
+        # 3.125 mm is finer than anything measured here, so that point may well part thousands.
+        fine = "mm" in (self.unit_at(position), getattr(self._spec, "unit", None))
+        fine &= position != self.positions.get("time") and all(map(cells.is_ambiguous, sample))
+        usual = not fine and (mark == "." or self._source.separator == ";")
         if mark not in others and (others or not usual):
             raise InputError(
                 f"{self.at(block.places[column.index(unsure)])}: {unsure.strip()} may hold a "

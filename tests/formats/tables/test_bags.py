@@ -1,0 +1,141 @@
+"""Bags written by rosbags, in each container."""
+
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from tracker.errors import InputError
+
+pytest.importorskip("rosbags")
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+DEFINITIONS = {
+    "gtec_msgs/msg/Ranging": "string anchor_id\nuint8 tag_id\nint32 range\n",
+    "kit/msg/Node": "string id\nfloat64 metres\nbool valid\n",
+    "kit/msg/Round": "std_msgs/Header header\nkit/Node[] nodes\n",
+}
+
+
+def blank(store, name):
+    """A message of zeros."""
+
+    def zero(kind, detail):
+        if kind.name == "BASE":
+            return "" if detail[0] == "string" else 0
+        if kind.name == "NAME":
+            return blank(store, detail)
+        return np.zeros(detail[1]) if kind.name == "ARRAY" else []
+
+    return store.types[name](*(zero(*field) for _, field in store.fielddefs[name][1]))
+
+
+class Bag:
+    def __init__(self, folder, container):
+        self.store = get_typestore(Stores.ROS1_NOETIC if container == "bag" else Stores.ROS2_HUMBLE)
+        for name, text in DEFINITIONS.items():
+            self.store.register(get_types_from_msg(text, name))
+        if container == "bag":
+            self.name, self.serialize = "run.bag", self.store.serialize_ros1
+            self.writer = rosbag1.Writer(folder / self.name)
+        else:
+            self.name, self.serialize = "run", self.store.serialize_cdr
+            plugin = rosbag2.StoragePlugin[container.upper()]
+            self.writer = rosbag2.Writer(folder / self.name, version=9, storage_plugin=plugin)
+
+    def message(self, name, stamp=None, **fields):
+        message = blank(self.store, name)
+        vars(message).update(fields)
+        if stamp is not None:
+            message.header.stamp.sec, message.header.stamp.nanosec = stamp, 500_000_000
+        return message
+
+    def save(self, *entries):
+        with self.writer as writer:
+            connections = {}
+            for topic, seconds, message in entries:
+                name = message.__msgtype__
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(topic, name, typestore=self.store)
+                writer.write(connections[topic], seconds * 10**9, self.serialize(message, name))
+        return self.name
+
+
+@pytest.fixture(params=["bag", "sqlite3", "mcap"])
+def bag(request, tmp_path):
+    return Bag(tmp_path, request.param)
+
+
+def ranging(bag):
+    message = bag.message("gtec_msgs/msg/Ranging", anchor_id="0090", tag_id=7, range=3125)
+    return bag.save(("/uwb", 100, message))
+
+
+def test_a_known_type_needs_no_mapping(bag, load, rows):
+    scenario = load(log={"file": ranging(bag)})
+    assert rows(scenario) == [(100, "0090", 3.125)]
+    assert list(scenario.recordings) == ["7"]
+
+
+def test_fields_by_path_with_the_headers_time(bag, load, rows):
+    nodes = [
+        bag.message("kit/msg/Node", id=name, metres=metres, valid=metres > 0)
+        for name, metres in (("0090", 2.5), ("Küche", 0.0), ("1E10", 4.0))
+    ]
+    file = bag.save(
+        ("/rounds", 100, bag.message("kit/msg/Round", 90, nodes=nodes)),
+        ("/rounds", 101, bag.message("kit/msg/Round", nodes=nodes[:1])),
+        ("/chatter", 102, bag.message("std_msgs/msg/String")),
+    )
+    columns = {"anchor": "nodes[].id", "value": "nodes[].metres"}
+    keys = {"file": file, "topic": "rounds", "columns": columns, "where": {"nodes[].valid": True}}
+    assert rows(load(log=keys)) == [(90.5, "0090", 2.5), (90.5, "1E10", 4), (101, "0090", 2.5)]
+    for wrong, message in (
+        ({"topic": None}, r"/chatter \(std_msgs/msg/String\), /rounds"),
+        ({"topic": "/round"}, "Did you mean '/rounds'"),
+        ({"columns": {}}, r"not a known type.*nodes\[\]\.metres"),
+        ({"columns": columns | {"value": "nodes[].meters"}}, r"Did you mean 'nodes\[\]\.metres'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load(log=keys | wrong)
+
+
+def test_ranges_on_a_topic_each_with_odometry_and_truth(bag, load, rows):
+    entries = [
+        (f"/uwb/{name}/range", 100, bag.message("sensor_msgs/msg/Range", 100, range=value))
+        for name, value in (("0090", 2.5), ("1E10", 4.0))
+    ]
+    for second, yaw in ((100, 3.0), (101, 3.5)):
+        message = bag.message("nav_msgs/msg/Odometry", second)
+        pose, turn = message.pose.pose, Rotation.from_euler("ZY", [yaw, 0.1]).as_quat()
+        pose.position.x, pose.position.y = second - 99, 2
+        vars(pose.orientation).update(zip("xyzw", turn, strict=True))
+        entries.append(("/odom", second, message))
+    odom = {"file": bag.save(*entries), "topic": "/odom"}
+    scenario = load(log=odom | {"topic": "/uwb/*"}, odometry=odom, truth=odom)
+    assert sorted(rows(scenario)) == [(100.5, "0090", 2.5), (100.5, "1E10", 4)]
+    assert scenario.recording.odometry.pose == pytest.approx(np.array([[1, 2, 3], [2, 2, 3.5]]))
+    assert scenario.recording.truth.position.tolist() == [[1, 2], [2, 2]]
+
+
+def test_a_bag_without_definitions_takes_msg_files(load, rows, tmp_path):
+    file = ranging(Bag(tmp_path, "sqlite3"))
+    with closing(sqlite3.connect(tmp_path / "run/run.db3")) as database, database:
+        database.execute("DELETE FROM message_definitions")
+    with pytest.raises(InputError, match=r"does not define gtec_msgs/msg/Ranging.*`definitions`"):
+        load(log={"file": file})
+    definition = tmp_path / "gtec_msgs/msg/Ranging.msg"
+    definition.parent.mkdir(parents=True)
+    definition.write_text(DEFINITIONS["gtec_msgs/msg/Ranging"])
+    for name in (file, "run/run.db3"):
+        scenario = load(log={"file": name, "definitions": str(definition)})
+        assert rows(scenario) == [(100, "0090", 3.125)]
+
+
+def test_a_bag_that_was_cut_short_is_refused(load, tmp_path):
+    file = tmp_path / ranging(Bag(tmp_path, "bag"))
+    with pytest.raises(InputError, match="reindex"):
+        load({file.name: file.read_bytes()[:-200]}, {"file": file.name})
