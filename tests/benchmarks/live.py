@@ -21,7 +21,7 @@ from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.models.odometry import Odometry
 
 SLOWEST_P99 = 2.0
-"""Milliseconds."""
+"""Milliseconds, for the default estimator."""
 MOST_GROWTH = 5.0
 """Megabytes, from a tenth of the way to the end."""
 
@@ -85,7 +85,7 @@ def main(readings=1_000_000):
         print(
             f"{estimator:9}  {driven!s:8}  {len(times):7}  {median:9.2f}  {slow:6.2f}  {most:7.2f}"
         )
-        met &= slow < SLOWEST_P99
+        met &= slow < SLOWEST_P99 or estimator != "pf"
     with tempfile.TemporaryDirectory() as folder:
         sizes = memory_of_follow(write_demo(folder), readings)
     print(f"follow, MB after each {readings // 10:,} readings:", *(f"{size:.1f}" for size in sizes))

@@ -148,6 +148,16 @@ def test_a_bad_line_is_reported_and_the_next_is_read(read, line, reason):
     assert reason in warning
 
 
+def test_chatter_does_not_pass_for_a_header(read):
+    by_position = {"columns": {"time": 0, "anchor": 1, "value": 2}}
+    events, warnings = read("the kit has booted\n1,A1,2", by_position)
+    assert (len(events), len(warnings)) == (1, 1)
+
+
+def test_a_missing_unit_is_named(read):
+    assert "needs a `unit`" in read("1,A1,20", {"kind": "toa"})[1][0]
+
+
 def test_no_damage_to_a_line_raises(read):
     rng = random.Random(0)
     whole = [

@@ -52,7 +52,7 @@ def run(scenario: Path, model: str | None, options: LiveOptions, rate: float | N
     except BrokenPipeError:  # As after `| head`. Python would complain again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return
-    if session.warnings and not session.estimates:
+    if not session.estimates and (session.warnings or session.line > 1):
         raise InputError(
             "standard input held no usable reading. Check its columns against the scenario's."
         )

@@ -85,12 +85,15 @@ class Follower:
             if name not in (None, self._setup.tag):
                 return []
             name = self._setup.tag
-        elif name is None and not is_reading and len(self._tags) == 1:
-            (name,) = self._tags  # Odometry that names no tag is the only tag's.
+        elif name is None and not is_reading and self._tags and None not in self._tags:
+            if len(self._tags) > 1:
+                self._warn("its odometry names no tag, and there are several.")
+                return []
+            (name,) = self._tags
         elif name is not None and self._only_odometry():
             self._tags[name] = self._tags.pop(None)
-        followed = self._tags[name] = self._followed(name)
-        self._tags[name] = self._tags.pop(name)
+        followed = self._followed(name)
+        self._tags[name] = self._tags.pop(name)  # To the back of the line.
         if is_reading:
             followed.waited = self._waited
         return self._noted(name, followed.live.add(event)) + self._forget_silent()

@@ -18,9 +18,9 @@ from tracker.formats import dwm1001, limits
 from tracker.formats.field_paths import FieldMap, fields_of
 from tracker.formats.scenario import Setup
 from tracker.formats.spec import MeasurementSpec, OdometrySpec
-from tracker.formats.stream_rows import Event, RowReader, Spec
+from tracker.formats.stream_rows import Event, RowReader, ShapeError, Spec
 from tracker.formats.tables.delimited import separator_of, split_line
-from tracker.formats.tables.header import TIME, looks_numeric, name_and_unit
+from tracker.formats.tables.header import TIME, is_position, looks_numeric, name_and_unit
 from tracker.formats.tables.source import cell_text
 
 STREAM_VERSION = 1
@@ -136,12 +136,15 @@ class LineReader:
         """Whether a log finds its columns here. Ids may be numbers, beside a known name."""
         words = {name.strip() for name in names if not looks_numeric(name)}
         known = words & self._paths or any(name_and_unit(w)[0] in TIME.split() for w in words)
-        if len(names) < 2 or (not known and any(map(looks_numeric, names))):
+        # Any line of words would fit columns that are given by position.
+        doubtful = self._timed or any(map(is_position, self._paths)) or len(words) < len(names)
+        if len(names) < 2 or (doubtful and not known):
             return False
         return bool(self._readers(tuple(names), len(names)))
 
     def _readers_for(self, names: tuple[str, ...], width: int) -> list[RowReader]:
-        readers = []
+        """A reader for each log that such rows fit. With none, a fault of its unit is raised."""
+        readers, faults = [], []
         for spec in self._specs:
             usual: dict[str, Any] = {"columns": {}, "where": {}}
             usual |= {"wide": None} if isinstance(spec, MeasurementSpec) else {}
@@ -150,16 +153,17 @@ class LineReader:
                 try:
                     readers.append(RowReader(form, names, width, self._anchor_ids))
                     break
-                except InputError:
+                except ShapeError:
                     continue
+                except InputError as fault:
+                    faults.append(fault)
+        if faults and not readers:
+            raise faults[0]
         return readers
 
     def _events(self, readers: Sequence[RowReader], rows: list[list[str]]) -> list[Event]:
         if not readers:
-            raise InputError(
-                "it is neither a reading nor odometry. Give a time, an anchor and a value, "
-                "or name the columns in the scenario."
-            )
+            raise ShapeError
         now = self._rounds / self._rate if self._rate else time.time()
         self._rounds += 1
         events = []

@@ -32,6 +32,16 @@ class Event(NamedTuple):
     """Odometry is (speed, yaw rate) or (x, y, heading)."""
 
 
+class ShapeError(InputError):
+    """Rows lack a column that a log needs."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "it is neither a reading nor odometry. Give a time, an anchor and a value, "
+            "or name the columns in the scenario."
+        )
+
+
 def layout_of(spec: Spec) -> Layout:
     """The roles in a live row. It may lack a time, and may say which `kind` of reading it is."""
     whole = log_layout(spec) if isinstance(spec, MeasurementSpec) else ODOMETRY_LAYOUT
@@ -41,7 +51,7 @@ def layout_of(spec: Spec) -> Layout:
 
 
 class RowReader:
-    """Reads rows of one shape as one log, or as odometry. A shape that does not fit is refused.
+    """Reads rows of one shape as one log, or as odometry.
 
     `names` is the header, or empty. `unit` is that of the readings, if the source fixes it.
     """
@@ -54,10 +64,13 @@ class RowReader:
         layout, chosen = layout_of(spec), spec.columns
         if not names and not chosen and isinstance(spec, MeasurementSpec):
             chosen = {role: str(at) for at, role in enumerate(layout.bare.get(width, ()))}
-        self._at = header.assign(layout, chosen, names, width, "")
-        self._where = [
-            (header.columns_named(name, names)[:1], kept) for name, kept in spec.where.items()
-        ]
+        try:
+            self._at = header.assign(layout, chosen, names, width, "")
+            self._where = {
+                header.columns_named(n, names)[0]: kept for n, kept in spec.where.items()
+            }
+        except (InputError, IndexError):
+            raise ShapeError from None
         self._missing = set(cells.numbers(spec.missing).tolist())
         self._none = cells.NO_VALUE | {text.lower() for text in spec.missing}
         if isinstance(spec, OdometrySpec):
@@ -75,9 +88,7 @@ class RowReader:
 
     def chooses(self, row: Sequence[str]) -> bool:
         """Whether the row fits `where`."""
-        return all(
-            at and at[0] < len(row) and row[at[0]].strip() in kept for at, kept in self._where
-        )
+        return all(at < len(row) and row[at].strip() in kept for at, kept in self._where.items())
 
     def fits(self, row: Sequence[str]) -> bool:
         """Whether the row is of this reader's kind, where rows of several kinds share a header."""
@@ -141,14 +152,14 @@ class RowReader:
                 at: n for at, n in found.items() if anchor_index(n, self._anchor_ids) is not None
             }
         if not found:
-            raise InputError(f"no column fits `wide: {wide}`.")
+            raise ShapeError
         return found
 
     def _odometry_form(self, spec: OdometrySpec) -> list[str]:
         forms = [form.split() for form in _ODOMETRY_FORMS if spec.wheel_base or "left" not in form]
         forms = [form for form in forms if set(form) <= self._at.keys()]
         if not forms:
-            raise InputError("odometry needs `speed` and `yaw_rate`, or `x`, `y` and `yaw`.")
+            raise ShapeError
         return max(forms, key=lambda roles: len(spec.columns.keys() & roles))
 
     def _odometry(self, spec: OdometrySpec, row: Sequence[str]) -> tuple[float, ...]:
