@@ -39,7 +39,8 @@ _QUESTIONS = (
     Question("tempering", "tempering", TEMPERINGS, "×"),
     Question("speed", "speed", SPEED_FACTORS, "×"),
     Question("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
-    Question("walls", "wall counts", (True, False)),
+    # Walls also serve the rooms that training never reached, which no trial can show.
+    Question("walls", "wall counts", (True, False), margin=0.03),
     Question("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
 )
 

@@ -3,10 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-_MARGIN = 0.99
-"""A change must cut the error to this share. Smaller gains are within the filter's own noise."""
-
-
 _Recipe = TypeVar("_Recipe", bound=NamedTuple)
 
 
@@ -17,6 +13,8 @@ class Question(NamedTuple):
     title: str
     values: Sequence[Any]
     unit: str = ""
+    margin: float = 0.01
+    """The share of the error that a change must save. Less is within the filter's own noise."""
 
     def label(self, value: Any) -> str:
         """A value, in print."""
@@ -51,7 +49,7 @@ def choose(
     for number, question in enumerate(questions):
         progress(number / len(questions))
         answers = {value: recipe._replace(**{question.field: value}) for value in question.values}
-        best = _climb(answers, getattr(recipe, question.field), remembered)
+        best = _climb(answers, getattr(recipe, question.field), remembered, question.margin)
         recipe = answers[best]
         tried = {
             question.label(v): known[answer] for v, answer in answers.items() if answer in known
@@ -60,11 +58,13 @@ def choose(
     return recipe, choices
 
 
-def _climb(answers: dict[Any, _Recipe], best: Any, error_of: Callable[[_Recipe], float]) -> Any:
+def _climb(
+    answers: dict[Any, _Recipe], best: Any, error_of: Callable[[_Recipe], float], margin: float
+) -> Any:
     """Move along the values for as long as that pays. None has no place in their order."""
 
     def pays(value: Any) -> bool:
-        return _MARGIN * error_of(answers[best]) > error_of(answers[value])
+        return (1 - margin) * error_of(answers[best]) > error_of(answers[value])
 
     ladder = [value for value in answers if value is not None]
     for step in (1, -1):

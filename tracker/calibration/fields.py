@@ -70,7 +70,7 @@ def fit_fields(fit: LinkFit, samples: Samples, radius: float) -> LinkFit:
             bias=_field(radius, cells.knots, bias),
             log_scale=_field(_SCALE_REACH * radius, cells.knots, log_scale),
         )
-    return LinkFit(replace(model, anchors=anchors), residual, scale)
+    return LinkFit(replace(model, anchors=anchors), fit.observed, residual, scale)
 
 
 def _gather(points: Floats, side: float) -> _Cells:

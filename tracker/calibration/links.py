@@ -12,7 +12,14 @@ from tracker.calibration.samples import Samples
 from tracker.estimators.nlos import mixture_log_density
 from tracker.models import density
 from tracker.models.obstruction import wall_moments
-from tracker.models.parameters import NEAREST, AwareModel, PathLoss, Propagation, UnawareModel
+from tracker.models.parameters import (
+    NEAREST,
+    AnchorCorrection,
+    AwareModel,
+    PathLoss,
+    Propagation,
+    UnawareModel,
+)
 from tracker.numeric import Floats
 
 _Model = TypeVar("_Model", bound=Propagation)
@@ -21,9 +28,11 @@ Law = Literal["linear", "log"]
 
 
 class LinkFit(NamedTuple):
-    """A fitted model, with each sample's (n,) residual from its mode and its (n,) scale."""
+    """A fitted model, and (n,) arrays for its samples."""
 
     model: AwareModel
+    observed: Floats
+    """Under `model`, with any clock offset taken out."""
     residual: Floats
     scale: Floats
 
@@ -76,7 +85,13 @@ def fit_aware(samples: Samples, form: AwareModel, *, walls: bool = True) -> Link
 
     model, observed = maximise(samples, knobs, build, log_density, unit / 2)
     mean, scale = wall_moments(model, samples.distance, between, columns)
-    return LinkFit(_tidied(model), observed - mean, scale)
+    residual = observed - mean
+    offsets = np.array(
+        [model.anchors.get(name, AnchorCorrection()).offset for name in samples.names]
+    )
+    tidy = _tidied(model)
+    observed = observed + offsets[samples.anchor] + (tidy.offset - model.offset)
+    return LinkFit(tidy, observed, residual, scale)
 
 
 def fit_unaware(

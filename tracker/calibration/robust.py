@@ -74,7 +74,7 @@ def calibrate(
     blind, plain, scale = unaware.UnawareFitter(training), unaware.Recipe(), _UNCHECKED_COVARIANCE
     if training.held_back.stretches:
         plain, choices["ekf"] = blind.select(lambda share: progress("Tuning the EKF", share))
-        scale = blind.trial(plain).covariance_scale
+        scale = blind.trial(plain).covariance_scale if surveyed else scale
     baseline = replace(blind.baseline(plain), covariance_scale=scale)
 
     warnings = [
