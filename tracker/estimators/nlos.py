@@ -179,11 +179,15 @@ def differenced_log_likelihood(links: Floats, chances: Floats, form: int) -> Flo
             continue
         nodes[-1], nodes[2] = nodes[-2] + 2 * widest, nodes[3] - widest
         nodes[1], nodes[0] = nodes[2] - longest, nodes[2] - 4 * longest
+        top = -np.inf
         for j in range(len(nodes)):
             logs[j] = 0.0
             for k in range(count):
                 logs[j] += _log_link(links, k, i, nodes[j], chance[k], form)
-        total[i] = _log_integral(nodes, logs)
+            top = max(top, logs[j])
+            if logs[j] < top - 8:  # Ranges are never far too short, so it will not rise again.
+                break
+        total[i] = _log_integral(nodes[: j + 1], logs[: j + 1])
     return total
 
 

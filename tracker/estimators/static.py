@@ -7,6 +7,7 @@ the normalised likelihood about the estimate, so it grows when a second room fit
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tracker.estimators.health import FIX_RADIUS, spread_of
 from tracker.estimators.nlos import BiasForm, Detector, form_code
 from tracker.estimators.search.atlas import Atlas
 from tracker.estimators.search.aware import AwareSurface
-from tracker.estimators.search.bound import mass, peaks
+from tracker.estimators.search.bound import Descent
 from tracker.estimators.search.cases import Surface
 from tracker.estimators.search.unaware import UnawareSurface
 from tracker.estimators.window import ENOUGH_LINKS, Window, independent
@@ -27,8 +28,11 @@ from tracker.models.readings import Epoch
 from tracker.models.recording import Layout
 from tracker.numeric import Floats
 
-_SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 2500
+_SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 1000
 _LEAST_VARIANCE = 1e-6
+
+# Estimators that share a likelihood share its atlas, which keeps that likelihood alive.
+_ATLASES: WeakValueDictionary[int, Atlas] = WeakValueDictionary()
 
 
 class _Static:
@@ -58,10 +62,11 @@ class _Static:
         return self._last
 
     def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
-        position = peaks(surface)[0]
+        descent = Descent(surface, _SQUARES_FOR_SPREAD)
+        position = descent.peaks()[0]
         if np.isnan(position[0]):
             return None
-        points, weights = mass(surface, _SQUARES_FOR_SPREAD) or (position[None], np.ones(1))
+        points, weights = descent.mass() or (position[None], np.ones(1))
         return position, _second_moment(points, weights, position)
 
     def _prior(self) -> Estimate:
@@ -85,7 +90,8 @@ class Mapbe(_Static):
     """
 
     def __init__(self, likelihood: Likelihood, *, window: float = 1.0):
-        atlas = Atlas(likelihood)
+        atlas = _ATLASES.get(id(likelihood)) or Atlas(likelihood)
+        _ATLASES[id(likelihood)] = atlas
         super().__init__(
             Window(likelihood.new_evidence, window),
             lambda terms, _: AwareSurface(atlas, [terms]),
@@ -138,7 +144,7 @@ class Mle(_Static):
 
 
 def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:
-    found = mass(surface, squares)
+    found = Descent(surface, squares).mass()
     if found is None:
         return None
     points, weights = found

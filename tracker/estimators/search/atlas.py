@@ -12,13 +12,21 @@ import shapely
 from scipy.spatial import KDTree
 
 from tracker.estimators.search.shadows import edge_samples, wall_segments
-from tracker.estimators.search.squares import LEAVES_ACROSS, LEVELS, roots_over, row_of_roots
+from tracker.estimators.search.squares import (
+    LEAVES_ACROSS,
+    LEVELS,
+    MOST_LEAVES,
+    roots_over,
+    row_of_roots,
+)
 from tracker.models.grid import TableStore
 from tracker.models.likelihood import Likelihood
 from tracker.models.parameters import Sensor
 from tracker.numeric import Floats, Ints, kernel
 
-_BUDGET = 192 << 20
+_BUDGET = 256 << 20
+_LEAVES_IN_ALL = 3_000_000
+"""About what the budget holds. With many anchors on a vast floor, the leaves grow to suit."""
 _SAME_BIAS = 1e-3
 
 
@@ -28,7 +36,8 @@ class Atlas:
     def __init__(self, likelihood: Likelihood):
         self.likelihood = likelihood
         plan = likelihood.site.plan
-        roots = roots_over(plan.bounds, plan.support.area)
+        most = max(min(_LEAVES_IN_ALL // max(len(likelihood.site.anchors), 1), MOST_LEAVES), 60_000)
+        roots = roots_over(plan.bounds, plan.support.area, most)
         centres, half = roots.centres[0], roots.side / 2
         touch = shapely.intersects(
             plan.support, shapely.box(*(centres - half).T, *(centres + half).T)
@@ -66,7 +75,10 @@ class Atlas:
         return self._tables.get((sensor, name), lambda: self._tabulate(sensor, name))
 
     def witnesses(self, sensor: Sensor, name: str) -> Floats:
-        """(k, 5): leaf, x, y, mean and scale of points on either side of an edge, by leaf."""
+        """(k, 5): a point for each depth of shadow in each leaf that an edge crosses, by leaf.
+
+        The columns are the leaf, x and y from its centre, the mean and the scale.
+        """
         return self._tables.get((sensor, name, "edges"), lambda: self._witnesses(sensor, name))
 
     def walls_near(self, points: Floats) -> Floats:
@@ -92,30 +104,35 @@ class Atlas:
     def _witnesses(self, sensor: Sensor, name: str) -> Floats:
         site = self.likelihood.site
         if self.likelihood.links[sensor].model.blur > 0:
-            return np.empty((0, 5))
+            return np.empty((0, 5), np.float32)
         points = edge_samples(site.plan, site.anchors[name], self._side / 2)
-        leaf = self._leaf_at[tuple(np.minimum(self._cells(points).T, self._last_cell).T)]
+        last = np.array(self._leaf_at.shape)[:, None] - 1
+        leaf = self._leaf_at[tuple(np.minimum(self._cells(points), last))]
         # An edge need not start at a corner, as where two walls come near enough to count as one.
-        bias = self._predict(sensor, name, self._points)[1][self._samples]
+        sampled = self._predict(sensor, name, self._points)
+        bias = sampled[1][self._samples]
         least = np.where(self._inside, bias, np.inf).min(axis=1, keepdims=True)
         crossed = np.any(self._inside & (bias > least + _SAME_BIAS), axis=1)
         crossed[leaf] = True
         kept = self._inside & crossed[:, None]
-        points = np.concatenate([points, self._points[self._samples[kept]]])
-        leaf = np.concatenate([leaf, np.nonzero(kept)[0]])
-        clear, bias, scale = self._predict(sensor, name, points)
-        return np.c_[leaf, points, clear + bias, scale][np.argsort(leaf, kind="stable")]
-
-    @property
-    def _last_cell(self) -> Ints:
-        return np.array(self._leaf_at.shape) - 1
+        rows = self._samples[kept]
+        clear, bias, scale = np.c_[self._predict(sensor, name, points), sampled[:, rows]]
+        leaf, points = np.r_[leaf, np.nonzero(kept)[0]], np.r_[points, self._points[rows]]
+        # Of those at one depth the first is kept, which is on the edge if any is.
+        depth = ((bias - bias.min(initial=0)) / _SAME_BIAS).round().astype(np.int64)
+        _, first = np.unique(leaf * (depth.max(initial=0) + 1) + depth, return_index=True)
+        columns = np.c_[leaf, points - self._points[leaf], clear + bias, scale]
+        return columns[first].astype(np.float32)
 
     def _tabulate(self, sensor: Sensor, name: str) -> Floats:
         clear, bias, scale = self._predict(sensor, name, self._points)[:, self._samples]
         edges = self.witnesses(sensor, name)
-        _, edge_bias, edge_scale = self._predict(sensor, name, edges[:, 1:3].copy())
+        crossed = edges[:, 0].astype(int)
+        _, edge_bias, edge_scale = self._predict(
+            sensor, name, self._points[crossed] + edges[:, 1:3]
+        )
         samples = (
-            np.concatenate([np.nonzero(self._inside)[0], edges[:, 0].astype(int)]),
+            np.concatenate([np.nonzero(self._inside)[0], crossed]),
             np.concatenate([bias[self._inside], edge_bias]),
             np.concatenate([scale[self._inside], edge_scale]),
         )

@@ -10,15 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.estimators.search.atlas import Atlas
-from tracker.estimators.search.cases import Cases, Factor
+from tracker.estimators.search.cases import Cases, Factor, Terrain
 from tracker.estimators.search.shadows import crossings
 from tracker.estimators.search.squares import Squares, as_complex, as_pairs
 from tracker.models import density
 from tracker.models.evidence import Term
+from tracker.models.obstruction import table_grid
 from tracker.numeric import Floats, Ints, kernel
 
 _OFFSET_ROUNDS = 8
 _CORNERS = np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j]) / 2
+_ARMS = np.array([0, 0.5, 0.5j])
+"""A cell's corner, and the middles of two of its sides."""
 
 
 class AwareSurface:
@@ -30,6 +33,8 @@ class AwareSurface:
         self._atlas, self._likelihood, self._terms = atlas, atlas.likelihood, cases[0]
         self.cases = Cases.of(cases, self._likelihood.site.anchors.items())
         self.roots, self.walls_near = atlas.roots, atlas.walls_near
+        sharp = any(self._likelihood.links[f.sensor].model.blur == 0 for f in self.cases.factors)
+        self.terrain = Terrain(sharp, self.cases.bounded, *((1.5, 1e-4) if sharp else (0.3, 2e-3)))
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""
@@ -77,11 +82,20 @@ class AwareSurface:
         return values, np.maximum(values, ceilings)
 
     def footholds(self, leaves: Squares) -> tuple[Ints, Floats]:
-        """Each leaf's centre, the best side of each edge in it, and where those edges cross."""
+        """Each leaf's centre, the best side of each edge in it, and where those edges cross.
+
+        A blurred model has no such edges, but its tables step from cell to cell.
+        """
         case, centres = leaves.case, as_complex(leaves.centres)[:, 0]
         best = np.full((len(self.cases.observed), len(case)), np.nan, complex)
+        found = []
         for factor in self.cases.factors:
-            if self._likelihood.links[factor.sensor].model.blur > 0:
+            if (blur := self._likelihood.links[factor.sensor].model.blur) > 0:
+                grid = table_grid(self._likelihood.site.plan, blur)
+                origin = complex(grid.left, grid.bottom)
+                nearest = origin + ((centres - origin) / grid.cell).round() * grid.cell
+                around = (_ARMS[:, None] * grid.cell + 6e-4 * _CORNERS).ravel()
+                found = [(case.repeat(len(around)), (nearest[:, None] + around).ravel())]
                 continue
             observed = self.cases.observed[factor.links].take(case, axis=1)
             if factor.differenced:
@@ -89,6 +103,7 @@ class AwareSurface:
             for name, link, row in self.cases.by_anchor(factor, case):
                 witnesses = self._atlas.witnesses(factor.sensor, name)
                 _best_witness(witnesses, leaves.number, link, row, observed, best[factor.links])
+        best += centres
         link, row = np.nonzero(np.isfinite(best))
         column, crossing = crossings(as_complex(self.cases.places())[:, case], best)
         near = np.abs(crossing - centres[column]) < leaves.side
@@ -96,10 +111,10 @@ class AwareSurface:
         if (beyond := self.cases.beyond_reach(case, leaves.centres)) is not None:
             cut |= beyond[:, 0] > 0
         corners = centres[cut, None] + leaves.side * _CORNERS
-        return (
-            np.concatenate([case[~cut], case[cut].repeat(4), case[row], case[column[near]]]),
-            as_pairs(np.r_[centres[~cut], corners.ravel(), best[link, row], crossing[near]]),
-        )
+        found += [(case[~cut], centres[~cut]), (case[cut].repeat(4), corners.ravel())]
+        found += [(case[row], best[link, row]), (case[column[near]], crossing[near])]
+        cases, points = map(np.concatenate, zip(*found, strict=True))
+        return cases, as_pairs(points)
 
     def _clock_offsets(self, factor: Factor, leaves: Squares, observed: Floats) -> Floats:
         """(p,): the offset that explains (m, p) arrivals best at the centre of each leaf."""
@@ -189,7 +204,7 @@ def _best_case_of_differences(
 def _best_witness(
     witnesses: Floats, leaves: Ints, link: Ints, row: Ints, observed: Floats, best: np.ndarray
 ) -> None:
-    """Set (m, p) `best` to the witness in each leaf that suits the observation, if it has any."""
+    """Set (m, p) `best` to the place in each leaf of the witness that suits it, if it has any."""
     for pair in range(len(link)):
         k, p = link[pair], row[pair]
         i, stop = 0, len(witnesses)
@@ -200,7 +215,6 @@ def _best_witness(
         while i < len(witnesses) and witnesses[i, 0] == leaves[p, 0]:
             scale = witnesses[i, 4]
             cost = 0.5 * ((observed[k, p] - witnesses[i, 3]) / scale) ** 2 + math.log(scale)
-            # Those on an edge come first, and keep their place against a gain within one shadow.
-            if cost < least - 0.02:
+            if cost < least:
                 least, best[k, p] = cost, complex(witnesses[i, 1], witnesses[i, 2])
             i += 1

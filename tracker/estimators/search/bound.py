@@ -7,6 +7,7 @@ splits the rest in nine.
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,69 +19,91 @@ from tracker.numeric import Floats, Ints
 _LEAVES_CLIMBED = 64
 _MARGIN = 0.02
 """Nats by which a ceiling may fall short, since it is drawn from samples."""
-_NEGLIGIBLE = 12.0
+_FAINT = 12.0
 """Nats below the peak at which a square holds no mass worth splitting."""
+_FINER_LEVELS = 3
+_NONE: Ints = np.empty(0, int)
 
 
 def peaks(surface: Surface) -> Floats:
     """(b, 2): where each case's surface is highest, or NaN if it is −inf everywhere."""
-    squares = surface.roots.for_each(len(surface.cases))
-    for level in range(LEVELS):
-        most = surface.beam if level < LEVELS - 1 else min(surface.beam, _LEAVES_CLIMBED)
-        chosen = _hopeful(squares, *surface.over(squares), most)
+    return Descent(surface).peaks()
+
+
+class _Level(NamedTuple):
+    """Squares, their flattened values and ceilings, and those that were split."""
+
+    squares: Squares
+    values: Floats
+    ceilings: Floats
+    split: Ints
+
+
+class Descent:
+    """The squares that a search visits, down to the leaves.
+
+    To weigh the `mass` as well, it splits up to `breadth` squares a level that cannot hold the peak.
+    """
+
+    def __init__(self, surface: Surface, breadth: int = 0):
+        self._surface, self._breadth = surface, breadth
+        self._levels: list[_Level] = []
+        squares = surface.roots.for_each(len(surface.cases))
+        while len(squares.case):
+            values, ceilings = (part.ravel() for part in surface.over(squares))
+            split = _NONE
+            if squares.level < LEVELS - 1:
+                split = _hopeful(squares, values, ceilings, _MARGIN, surface.beam)
+                if breadth:
+                    split = np.union1d(split, _hopeful(squares, values, ceilings, _FAINT, breadth))
+            self._levels.append(_Level(squares, values, ceilings, split))
+            squares = squares.split(split)
+
+    def peaks(self) -> Floats:
+        """See the function `peaks`."""
+        surface, (squares, values, ceilings, _) = self._surface, self._levels[-1]
+        chosen = _hopeful(squares, values, ceilings, _MARGIN, min(surface.beam, _LEAVES_CLIMBED))
         if len(chosen) == 0:
             return np.full((len(surface.cases), 2), np.nan)
-        squares = squares.split(chosen) if level < LEVELS - 1 else squares.take(chosen)
-    return climb(surface, *surface.footholds(squares), squares.side)
+        return climb(surface, *surface.footholds(squares.take(chosen)), squares.side)
+
+    def mass(self) -> tuple[Floats, Floats] | None:
+        """A surface of one case, as (n, 2) points whose (n,) weights sum to 1. None if it has none.
+
+        This is the midpoint rule. Past the leaves, it splits only while a few hold all the mass.
+        """
+        levels = list(self._levels)
+        for _ in range(_FINER_LEVELS):
+            squares, values, ceilings, _ = levels[-1]
+            split = np.flatnonzero(ceilings > values.max() - _FAINT)
+            if not 0 < len(split) <= self._breadth // 4:
+                break
+            levels[-1], squares = levels[-1]._replace(split=split), squares.split(split)
+            values = self._surface.at(squares.case, squares.centres).ravel()
+            levels.append(_Level(squares, values, values, _NONE))
+        parts = [level.values + 2 * math.log(level.squares.side) for level in levels]
+        for part, level in zip(parts, levels, strict=True):
+            part[level.split] = -np.inf
+        logs = np.concatenate(parts)
+        if logs.max() == -np.inf:
+            return None
+        kept = np.flatnonzero(logs > logs.max() - 2 * _FAINT)
+        weights = np.exp(logs[kept] - logs.max())
+        points = np.concatenate([level.squares.centres.reshape(-1, 2) for level in levels])
+        return points.take(kept, axis=0), weights / weights.sum()
 
 
-def mass(surface: Surface, most: int) -> tuple[Floats, Floats] | None:
-    """A surface of one case, as (n, 2) points whose (n,) weights sum to 1. None if it has no mass.
-
-    This is the midpoint rule on squares that are split where they may matter, `most` at a level.
-    Past the leaves, splitting goes on only while a few of them hold all the mass.
-    """
-    squares = surface.roots
-    points, log_weights = [], []
-    for level in range(LEVELS + 3):
-        if level < LEVELS:
-            values, ceilings = (part.ravel() for part in surface.over(squares))
-        else:
-            values = ceilings = surface.at(squares.case, squares.centres).ravel()
-        chosen = np.flatnonzero(ceilings > values.max() - _NEGLIGIBLE)
-        if level == LEVELS + 2 or (level >= LEVELS - 1 and 4 * len(chosen) > most):
-            chosen = chosen[:0]
-        chosen = _best(chosen, values, ceilings, most)
-        whole = values + 2 * math.log(squares.side)
-        whole[chosen] = -np.inf
-        points.append(squares.centres.reshape(-1, 2))
-        log_weights.append(whole)
-        if len(chosen) == 0:
-            break
-        squares = squares.split(chosen)
-    logs = np.concatenate(log_weights)
-    if logs.max() == -np.inf:
-        return None
-    kept = np.flatnonzero(logs > logs.max() - 2 * _NEGLIGIBLE)
-    weights = np.exp(logs[kept] - logs.max())
-    return np.concatenate(points).take(kept, axis=0), weights / weights.sum()
-
-
-def _hopeful(squares: Squares, values: Floats, ceilings: Floats, most: int) -> Ints:
-    """The places, in the flattened rows, of up to `most` squares of each case."""
-    firsts = np.flatnonzero(np.diff(squares.case, prepend=-1, append=-1)) * values.shape[1]
-    values, ceilings, chosen = values.ravel(), ceilings.ravel(), []
-    for start, stop in pairwise(firsts.tolist()):
-        least = max(values[start:stop].max() - _MARGIN, -1e300)
-        hopeful = np.flatnonzero(ceilings[start:stop] >= least) + start
-        chosen.append(_best(hopeful, values, ceilings, most))
+def _hopeful(squares: Squares, values: Floats, ceilings: Floats, depth: float, most: int) -> Ints:
+    """Up to `most` squares of each case, whose ceilings come within `depth` of its best value."""
+    firsts = np.searchsorted(squares.case, np.arange(squares.case[-1] + 2))
+    chosen = []
+    for start, stop in pairwise((firsts * squares.number.shape[1]).tolist()):
+        least = values[start:stop].max(initial=-1e300) - depth
+        among = (ceilings[start:stop] >= least).nonzero()[0] + start
+        if len(among) > most:
+            # The best centres keep their place, whatever the others promise.
+            promise, share = ceilings[among], most // 4
+            promise[values[among].argpartition(-share)[-share:]] = np.inf
+            among = among[promise.argpartition(-most)[-most:]]
+        chosen.append(among)
     return np.concatenate(chosen)
-
-
-def _best(among: Ints, values: Floats, ceilings: Floats, most: int) -> Ints:
-    """The highest ceilings, but the best centres keep their place whatever the others promise."""
-    if len(among) <= most:
-        return among
-    promise = ceilings[among]
-    promise[np.argpartition(values[among], -(most // 4))[-(most // 4) :]] = np.inf
-    return among[np.argpartition(promise, -most)[-most:]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -66,19 +67,43 @@ class Cases:
 
     def by_anchor(self, factor: Factor, case: Ints) -> Iterator[tuple[str, Ints, Ints]]:
         """For p rows of the given cases: each anchor of a factor, with its links and its rows."""
-        heard = self.anchor[factor.links].take(case, axis=1)
-        for index in set(self.anchor[factor.links].ravel().tolist()):
-            link, row = np.nonzero(heard == index)
-            if len(row):
-                yield self.names[index], link, row
+        heard, rows = self.anchor[factor.links], np.arange(len(case))
+        if len(self) == 1:
+            links = np.arange(len(heard)).repeat(len(case)).reshape(len(heard), -1)
+            for index, link in zip(heard[:, 0].tolist(), links, strict=True):
+                yield self.names[index], link, rows
+            return
+        heard = heard.take(case, axis=1).ravel()
+        order = np.argsort(heard.astype(np.min_scalar_type(len(self.names))), kind="stable")
+        for pairs in np.split(order, np.cumsum(np.bincount(heard))[:-1]):
+            if len(pairs):
+                yield self.names[heard[pairs[0]]], pairs // len(case), pairs % len(case)
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether any anchor has a coverage disc."""
+        return any(anchor.max_range < np.inf for anchor in self.anchors)
 
     def beyond_reach(self, case: Ints, points: Floats) -> Floats | None:
         """(p, n): metres outside the coverage discs at (p, n, 2) points. None if there are none."""
-        reach = np.array([anchor.max_range for anchor in self.anchors])
-        if np.isinf(reach).all():
+        if not self.bounded:
             return None
+        reach = np.array([anchor.max_range for anchor in self.anchors])
         away = points - self.places()[:, case, None]
         return (np.hypot(away[..., 0], away[..., 1]) - reach[self.anchor][:, case, None]).max(0)
+
+
+class Terrain(NamedTuple):
+    """What a climb must be ready for."""
+
+    rays: bool
+    """Edges that run away from the anchors."""
+    rings: bool
+    """Edges or ridges that curve round them."""
+    apart: float
+    """Leaves' widths within which two footholds lead to the same peak."""
+    finest: float
+    """Metres: the shortest step worth taking."""
 
 
 class Surface(Protocol):
@@ -98,6 +123,10 @@ class Surface(Protocol):
     @property
     def beam(self) -> int:
         """The most squares of one case worth splitting at one level."""
+
+    @property
+    def terrain(self) -> Terrain:
+        """The kinds of edge that it has."""
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """(p, n) values at (p, n, 2) points."""

@@ -2,12 +2,14 @@
 
 A peak may press against an edge, where a step in almost any direction falls. But the edges are
 known: shadows run straight away from an anchor, ridges and coverage discs curve round one, and
-the rest are walls. The pattern has a step along each.
+the rest are walls. The pattern has a step along each, and Newton's step for where all is smooth.
 """
+
+import math
 
 import numpy as np
 
-from tracker.estimators.search.cases import Surface
+from tracker.estimators.search.cases import Surface, Terrain
 from tracker.estimators.search.squares import as_complex, as_pairs
 from tracker.numeric import Floats, Ints
 
@@ -18,13 +20,15 @@ _CLIMBERS = 4, 3, 2, 2, 1
 """How many climbers of a case go on in each round. The last goes on to the end."""
 _MOST_ROUNDS = 40
 _SCALES = np.array([1, -1, 0.25, -0.25])
-_AROUND = np.array([complex(x, y) for y in range(-2, 3) for x in range(-2, 3)])
+_COMPASS = np.array([1, 1j, (1 + 1j) / math.sqrt(2)])
+_AROUND = np.array([complex(x, y) for y in (-1, 0, 1) for x in (-1, 0, 1)])
 
 
 def climb(surface: Surface, case: Ints, points: Floats, spacing: float) -> Floats:
     """(b, 2) peaks, from (k, 2) footholds about `spacing` apart. NaN for a case that has none."""
+    terrain = surface.terrain
     value = surface.at(case, points[:, None])[:, 0]
-    chosen = _spread_out(case, as_complex(points), value, 1.5 * spacing)
+    chosen = _spread_out(case, as_complex(points), value, terrain.apart * spacing)
     found = np.full((len(surface.cases), 2), np.nan)
     if len(chosen) == 0:
         return found
@@ -33,24 +37,30 @@ def climb(surface: Surface, case: Ints, points: Floats, spacing: float) -> Float
     if len(pivots) == 1:  # A window may hold an anchor several times.
         pivots = np.unique(pivots)[None]
     wall = as_complex(surface.walls_near(points[chosen]))
-    step, drift = np.full(len(case), spacing / 2), np.zeros(len(case), complex)
+    step, drift, summit = np.full(len(case), spacing / 2), np.zeros_like(here), here.copy()
 
     going = np.arange(len(case))
     for turn in range(_MOST_ROUNDS):
         if 0 < turn < len(_CLIMBERS):
             going = going[_rank(case, value)[going] < _CLIMBERS[turn]]
-        going = going[step[going] > 10.0**-_DECIMALS]
+        going = going[step[going] > terrain.finest]
         if len(going) == 0:
             break
-        tried = _pattern(here[going], step[going], pivots[case[going]], wall[going], drift[going])
+        start, level, stride = here[going], value[going], step[going]
+        moves = _pattern(terrain, start[:, None] - pivots[case[going]], stride, wall[going])
+        moves = [*moves, drift[going, None] * (0.5, 2), (summit[going] - start)[:, None]]
+        tried = start[:, None] + np.concatenate(moves, axis=1)
         values = surface.at(case[going], as_pairs(tried))
         best = np.arange(len(going)), values.argmax(axis=1)
-        rose = values[best] > value[going]
-        move = np.where(rose, tried[best] - here[going], 0)
-        here[going] = np.where(rose, tried[best], here[going])
-        value[going] = np.maximum(value[going], values[best])
+        rose = values[best] > level
+        here[going], value[going] = np.where(rose, tried[best], start), np.fmax(level, values[best])
+        move = here[going] - start
         drift[going] = drift[going] / 2 + move
-        step[going] = np.where(rose, 1.5 * np.abs(move), step[going] / 12)
+        summit[going] = start + stride * _newton(values[:, :12].reshape(-1, 3, 4), level)
+        reach = 1.5 * np.abs(move)
+        settling = best[1] == tried.shape[1] - 1
+        reach[settling] = np.minimum(reach, 2 * np.abs(summit[going] - here[going]))[settling]
+        step[going] = np.where(rose, np.maximum(reach, stride / 30), stride / 12)
 
     top = np.flatnonzero(_rank(case, value) == 0)
     found[case[top]] = _rounded(surface, case[top], here[top], value[top])
@@ -58,21 +68,29 @@ def climb(surface: Surface, case: Ints, points: Floats, spacing: float) -> Float
 
 
 def _pattern(
-    here: np.ndarray, step: Floats, pivots: np.ndarray, wall: np.ndarray, drift: np.ndarray
-) -> np.ndarray:
-    """(p, n) complex points to try."""
-    away = here[:, None] - pivots
-    radius = np.maximum(np.abs(away), 1e-9)
-    lines = np.empty((len(here), pivots.shape[1] + 3), complex)
-    lines[:, 0], lines[:, 1], lines[:, 2], lines[:, 3:] = 1, 1j, wall, away / radius
+    terrain: Terrain, away: np.ndarray, step: Floats, wall: np.ndarray
+) -> list[np.ndarray]:
+    """Blocks of (p, k) complex moves, for points that lie (p, m) `away` from their anchors."""
+    radius = np.maximum(np.abs(away), 1e-9)[..., None]
     strides = step[:, None, None] * _SCALES
-    half_turn = 0.5j * strides / radius[..., None]
-    moves = (
-        lines[..., None] * strides,
-        away[..., None] * (2 * half_turn / (1 - half_turn)),
-        drift[:, None] * (0.5, 2),
-    )
-    return here[:, None] + np.concatenate([m.reshape(len(here), -1) for m in moves], axis=1)
+    moves = [_COMPASS[:, None] * strides, wall[:, None, None] * strides]
+    if terrain.rays:
+        moves.append(away[..., None] / radius * strides)
+    if terrain.rings:
+        half_turn = 0.5j * strides / radius
+        moves.append(away[..., None] * (2 * half_turn / (1 - half_turn)))
+    return [block.reshape(len(step), -1) for block in moves]
+
+
+def _newton(around: Floats, middle: Floats) -> np.ndarray:
+    """(p,) complex strides to the top of the dome through (p, 3, 4) values on the compass, or 0."""
+    with np.errstate(all="ignore"):
+        ahead, behind = around[..., 2].T, around[..., 3].T
+        (x, y, _), (xx, yy, diagonal) = (ahead - behind) / 2, ahead + behind - 2 * middle
+        xy = diagonal - (xx + yy) / 2
+        determinant = xx * yy - xy * xy
+        move = _SCALES[2] * ((xy * y - yy * x) + 1j * (xy * x - xx * y)) / determinant
+        return np.where((xx < 0) & (determinant > 0) & (np.abs(move) < 100), move, 0)
 
 
 def _rank(case: Ints, value: Floats) -> Ints:

@@ -11,6 +11,7 @@ LEVELS = 4
 """Sizes of square: a root, and three splits down to a leaf."""
 
 LEAVES_ACROSS = 3 ** (LEVELS - 1)
+MOST_LEAVES = 200_000
 
 _NINTHS = np.array([complex(x, y) for y in (-1, 0, 1) for x in (-1, 0, 1)]) / 3
 
@@ -49,9 +50,11 @@ class Squares(NamedTuple):
         return Squares(self.level + 1, self.side / 3, case, 9 * number + np.arange(9), centres)
 
 
-def roots_over(bounds: tuple[float, float, float, float], area: float) -> Squares:
+def roots_over(
+    bounds: tuple[float, float, float, float], area: float, most: int = MOST_LEAVES
+) -> Squares:
     """A row of roots that cover `bounds`, with leaves of 0.1 m unless `area` is tiny or vast."""
-    leaf = max(min(math.sqrt(area / 20_000), 0.1), math.sqrt(area / 200_000))
+    leaf = max(min(math.sqrt(area / 20_000), 0.1), math.sqrt(area / most))
     side = leaf * LEAVES_ACROSS
     low, high = np.reshape(bounds, (2, 2))
     counts = np.maximum(np.ceil((high - low) / side), 1)

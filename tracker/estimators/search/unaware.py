@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tracker.estimators import nlos
-from tracker.estimators.search.cases import Cases
+from tracker.estimators.search.cases import Cases, Terrain
 from tracker.estimators.search.squares import Squares, as_complex, roots_over
 from tracker.models.evidence import Term
 from tracker.models.parameters import Sensor, UnawareModel
@@ -21,6 +21,7 @@ class UnawareSurface:
     """
 
     beam = 32
+    terrain = Terrain(rays=False, rings=True, apart=6.0, finest=3e-4)
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class UnawareSurface:
 
     def walls_near(self, points: Floats) -> Floats:
         """The box's sides follow the axes, which every climb tries. So here is a diagonal."""
-        return np.full(points.shape, math.sqrt(0.5))
+        return np.full(points.shape, math.sqrt(0.5)) * (1, -1)
 
     def _within(self, case: Ints, points: Floats, reach: float) -> Floats:
         """(p, n): the most that the log-likelihood can be within `reach` of (p, n, 2) points."""
