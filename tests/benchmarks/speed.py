@@ -47,12 +47,13 @@ def main() -> None:
 
     from speed_tools import CORES, table
 
+    modules = [import_module(f"speed_{section}") for section in sections]
     print(f"# Speed\n\n{hardware()}\n")
     os.sched_setaffinity(0, CORES[:1])
     started, targets = time.monotonic(), []
-    for section in sections:
+    for module in modules:
         with tempfile.TemporaryDirectory() as folder:
-            targets += import_module(f"speed_{section}").measure(Path(folder))
+            targets += module.measure(Path(folder))
     print("## Targets\n")
     table(["Figure", "Measured", "Target", "Met"], [target.cells() for target in targets])
     print(f"Measuring took {time.monotonic() - started:.0f} s.")

@@ -36,7 +36,7 @@ class Timing(NamedTuple):
 
 @cache
 def training_walk() -> Recording:
-    return simulate_walk(office_site(), WORLD, RADIO, seconds=180, seed=1)
+    return simulate_walk(office_site(), WORLD, RADIO, seconds=120, seed=1)
 
 
 @cache
