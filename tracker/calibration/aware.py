@@ -28,15 +28,17 @@ class Recipe(NamedTuple):
     field: float | None = 4.0
     latency: float = 0.0
     tempering: float = 1.0
+    dof: float = 1.0
     speed: float = 1.5
     blocked_weight: float = 0.1
 
 
-_QUESTIONS = (
+QUESTIONS = (
     Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     Question("law", "RSS law", ("log", "linear")),
     Question("latency", "latency", LATENCIES, " s"),
     Question("tempering", "tempering", TEMPERINGS, "×"),
+    Question("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),
     Question("speed", "speed", SPEED_FACTORS, "×"),
     Question("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
     # Walls also serve the rooms that training never reached, which no trial can show.
@@ -56,16 +58,17 @@ class AwareFitter:
 
     def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
         """The recipe with which the filter tracks the held-back stretches best."""
-        questions = [q for q in _QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+        questions = [q for q in QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
         return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
 
     def model(self, recipe: Recipe, fold: int | None = None) -> Model:
         """The start model with its map-aware side fitted, on all the data but a fold."""
         start = self._training.start
-        for_links = recipe._replace(tempering=1.0, speed=1.0, blocked_weight=1.0)
+        for_links = recipe._replace(tempering=1.0, dof=1.0, speed=1.0, blocked_weight=1.0)
         parts: dict[Sensor, AwareModel | None] = {"range": start.range, "rss": start.rss}
         for sensor in self._training.sensors:
-            parts[sensor] = tempered(self._links(sensor, for_links, fold), recipe.tempering)
+            fitted = tempered(self._links(sensor, for_links, fold), recipe.tempering)
+            parts[sensor] = replace(fitted, dof=fitted.dof and fitted.dof * recipe.dof)
         settings = replace(
             start.filter, blocked_weight=recipe.blocked_weight,
             covariance_scale=1.0, smoother_covariance_scale=1.0,

@@ -28,7 +28,7 @@ class Recipe(NamedTuple):
     memory: float = 3.0
 
 
-_QUESTIONS = (
+QUESTIONS = (
     Question("bias", "NLOS bias", ("exponential", "gaussian")),
     Question("law", "RSS law", ("log", "linear")),
     Question("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
@@ -48,7 +48,7 @@ class UnawareFitter:
 
     def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
         """The recipe with which the EKF tracks the held-back stretches best."""
-        questions = [q for q in _QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+        questions = [q for q in QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
         return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
 
     def baseline(self, recipe: Recipe, fold: int | None = None) -> Baseline:

@@ -1,0 +1,64 @@
+"""The filter with parts of the map taken away. Each variant is fitted and tuned on its own."""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from shapely import box
+
+from tracker.calibration.aware import QUESTIONS, AwareFitter, Recipe
+from tracker.calibration.choices import choose
+from tracker.calibration.training import Training
+from tracker.estimators.catalogue import Estimators
+from tracker.maps.plan import FloorPlan
+from tracker.models.likelihood import Likelihood
+from tracker.models.parameters import Model
+from tracker.models.recording import Recording, Site
+
+
+class Variant(NamedTuple):
+    support: bool
+    walls: bool
+    field: bool
+
+
+VARIANTS = {
+    "no map": Variant(False, False, False),
+    "support only": Variant(True, False, False),
+    "wall counts only": Variant(False, True, False),
+    "support and wall counts": Variant(True, True, False),
+    "correction field only": Variant(False, False, True),
+}
+
+
+def ablated(variant: Variant, training: Recording, start: Model, test_site: Site) -> Estimators:
+    """The variant's estimators for the test site."""
+    fitter = AwareFitter(data := Training([training], start))
+
+    @cache
+    def moved_in(site_is_training: bool) -> Site:
+        site = training.site if site_is_training else test_site
+        return (
+            site
+            if variant.support
+            else replace(site, plan=FloorPlan(outline=box(*site.plan.bounds)))
+        )
+
+    def error_of(recipe: Recipe) -> float:
+        @cache
+        def for_fold(fold: int) -> Estimators:
+            model = fitter.model(recipe, fold)
+            return Estimators(moved_in(True), model, 1000, Likelihood(training.site, model))
+
+        return data.held_back.trial(lambda s: for_fold(s.fold).run("pf", s.epochs)).error
+
+    settled = {"walls"}
+    settled |= set() if variant.field else {"field"}
+    settled |= set() if variant.walls else {"blur"}
+    settled |= set() if "rss" in data.sensors else {"law"}
+    questions = [question for question in QUESTIONS if question.field not in settled]
+    recipe = (
+        Recipe(walls=variant.walls) if variant.field else Recipe(walls=variant.walls, field=None)
+    )
+    model = fitter.model(choose(recipe, questions, error_of, lambda share: None)[0])
+    return Estimators(moved_in(False), model, likelihood=Likelihood(test_site, model))
