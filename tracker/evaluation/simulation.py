@@ -13,11 +13,11 @@ import numpy as np
 from scipy import special
 
 from tracker.errors import InputError, suggestion
-from tracker.evaluation.walks import Floor
+from tracker.evaluation.walks import STEP, Floor
 from tracker.models.field import field_kernel
 from tracker.models.obstruction import materials_of, obstruction_at, wall_moments
 from tracker.models.parameters import AwareModel, CorrectionField, Model, sensor_of
-from tracker.models.readings import EPOCH_WINDOW, KINDS, Kind, Log
+from tracker.models.readings import EPOCH_WINDOW, KINDS, Anchor, Kind, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Bools, Floats
 
@@ -60,7 +60,7 @@ def simulate_walk(
     site: Site, model: Model, radio: Radio, *, seconds: float = 120.0, seed: int = 0
 ) -> Recording:
     """A walk of `seconds` through the site, with its truth."""
-    _check_size(seconds * radio.rate * len(site.anchors))
+    _check_size(seconds * max(radio.rate * len(site.anchors), 1 / STEP))
     rng = np.random.default_rng(seed)
     return simulate_along(Floor(site.plan).walk(seconds, rng), site, model, radio, rng)
 
@@ -77,6 +77,18 @@ def simulate_along(
     strides = np.hypot(*np.diff(points, axis=0).T)
     log = _draw(site, model, radio, times, points, np.exp(-strides / BIAS_LENGTH), rng)
     return Recording(site, log, truth, min(EPOCH_WINDOW, 1 / radio.rate))
+
+
+def simulate_sites(
+    site: Site, model: Model, radio: Radio, count: int, *, rounds: int = 50, seed: int = 0
+) -> Recording:
+    """A survey of `count` places spread over the floor. They are the anchors if there are none."""
+    _check_size(rounds * count * (len(site.anchors) or count))
+    places = Floor(site.plan).sites(count, np.random.default_rng([seed, 1])).round(4)
+    if not site.anchors:
+        anchors = {f"S{i}": Anchor(x, y) for i, (x, y) in enumerate(places.tolist(), 1)}
+        site = replace(site, anchors=anchors, agent_height=None)
+    return simulate_survey(site, model, radio, places, rounds=rounds, seed=seed)
 
 
 def simulate_survey(
@@ -148,7 +160,7 @@ def _link(site: Site, model: AwareModel, name: str, points: Floats) -> Floats:
     mean, scale = wall_moments(model, distance, between, materials_of(site.plan))
     bias_share = (1 - (model.noise_sd(distance) / scale) ** 2).clip(0, 1)
     known = model.correction(name, anchor)
-    mean = mean + known.offset + _field_at(known.bias, points)
+    mean = mean + known.offset + scale * _field_at(known.bias, points)
     scale = scale * np.exp(_field_at(known.log_scale, points))
     return np.stack([between.walls, anchor.distance(points, None), mean, scale, bias_share])
 

@@ -42,7 +42,7 @@ class _Level(NamedTuple):
 class Descent:
     """The squares that a search visits, down to the leaves.
 
-    To weigh the `mass` as well, it splits up to `breadth` squares a level that cannot hold the peak.
+    To weigh the `mass` too, it splits up to `breadth` squares a level that cannot hold the peak.
     """
 
     def __init__(self, surface: Surface, breadth: int = 0):
