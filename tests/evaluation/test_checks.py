@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import shapely
 
@@ -61,6 +62,12 @@ def test_a_truth_or_odometry_from_elsewhere(sound):
     assert "truth lies off the plan" in said(scenario, truth=Trajectory(time, -position))
     late = Odometry.of_rates(time + 50, time, time)
     assert "odometry and the log barely overlap" in said(scenario, odometry=late)
+
+
+def test_a_stray_time(sound):
+    log = sound["toa"].recording.log
+    time = np.r_[0, log.time[1:] + 1.7e9]
+    assert "stray time" in said(sound["toa"], log=replace(log, time=time), truth=None)
 
 
 def test_faulty_anchors(sound):

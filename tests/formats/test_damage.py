@@ -91,6 +91,10 @@ ROS = (
     b"image: map.pgm\nresolution: 0.2\norigin: [1, 2, 0.5]\nnegate: 0\nfree_thresh: 0.2\nmode: raw"
 )
 PATHS = {"columns": {"anchor": "r[].id", "value": "r[].m"}}
+POINT = {"geometry": {"type": "Point", "coordinates": [1, 2]}}
+POINTS = json.dumps(
+    {"features": [POINT | {"properties": {"id": name}} for name in ("0090", "1E10", "Küche")]}
+).encode()
 METRES = {"anchors": {"file": "anchors.csv", "unit": "m"}}
 SAMPLES = {
     "log.csv": ("log", LOG, {}),
@@ -111,6 +115,7 @@ SAMPLES = {
         b"id,x,y,z,max_range\n0090,1,1,2,9\n1E10,9,1,2,\nK\xc3\xbcche,5,7,,",
         {},
     ),
+    "anchors.geojson": ("anchors", POINTS, {}),
     "truth.tum": ("truth", table("# timestamp tx ty tz qx qy qz qw", "{0} {0} 2 0 0 0 0 1"), {}),
     "odometry.csv": ("odometry", table("time,speed,yaw_rate", "{0},0.5,0.1"), {}),
     "walls.csv": ("map", table("x1,y1,x2,y2,thickness", "{0},0,{0}.5,8,0.2"), {}),

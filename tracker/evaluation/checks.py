@@ -23,6 +23,7 @@ _BUILDING = (SMALLEST_BUILDING, 1000.0)
 """Metres across the smallest and the largest plausible plan."""
 _ROUND = (5e-4, 15.0)
 """Seconds between one anchor's readings, at the fastest and the slowest plausible rate."""
+_LONGEST_PAUSE = 30 * 86_400
 _FASTEST_AGENT = 15.0
 _OFF_PLAN = 2.0
 """Metres beyond the outline at which an anchor no longer hangs on the building."""
@@ -119,6 +120,11 @@ def _recording_warnings(recording: Recording) -> Iterator[str]:
 
 
 def _rate_warnings(log: Log) -> Iterator[str]:
+    if len(log) > 1 and (gap := np.diff(log.time).max()) > _LONGEST_PAUSE:
+        yield (
+            f"The readings pause for {gap / 86_400:,.0f} days. Check for a stray time, and that "
+            "all logs share a clock; `time_offset` shifts one."
+        )
     early = log.select(slice(50 * _SAMPLE))
     steps = np.diff(early.time[early.anchor == np.bincount(early.anchor).argmax()])
     if len(steps) < 5:

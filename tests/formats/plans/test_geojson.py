@@ -127,6 +127,19 @@ def test_anchors_in_metres_on_a_plan_in_degrees_need_their_unit(drawn):
     assert scenario.site.anchors["0090"].x == 0.5
 
 
+def test_anchors_may_be_points_in_the_plan(drawn):
+    convert = from_local("EPSG:4326")
+    scenario = drawn(
+        (shapely.transform(FLOOR.exterior, convert), {}),
+        (Point(*convert([(1, 2)])[0], 2.5), {"type": "anchor", "name": "0090"}),
+        (Point(*convert([(4, 0)])[0]), {"type": "door"}),
+        files={"log.csv": "1,0090,3"},
+        keys={"anchors": {"file": "plan.geojson", "where": {"type": "anchor"}}},
+    )
+    [anchor] = scenario.site.anchors.values()
+    assert (anchor.x, anchor.y, anchor.z) == pytest.approx((1, 2, 2.5), abs=0.01)
+
+
 def test_a_grid_in_true_metres_keeps_its_coordinates(drawn):
     outline = shapely.transform(FLOOR.exterior, from_local("EPSG:32630"))
     scenario = drawn((outline, {}), crs={"properties": {"name": "EPSG:32630"}})

@@ -88,7 +88,8 @@ def blamed_on(spec: MapSpec) -> Iterator[None]:
     """Put the plan's file name before any fault in its geometry."""
     source = spec.file or "map.outline"
     try:
-        yield
+        with np.errstate(divide="ignore", invalid="ignore"):  # GEOS raises these on slivers.
+            yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except shapely.errors.GEOSException as error:

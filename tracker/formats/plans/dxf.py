@@ -37,7 +37,9 @@ def read_dxf(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
     ezdxf = require_extra("ezdxf", "dxf")
     with _guarded(path):
         document = _parsed(ezdxf, content, path, ledger)
-        unit = spec.unit or _INSUNITS.get(document.header.get("$INSUNITS"))
+        # ezdxf fills in a header that the file lacks.
+        stated = document.header.get("$INSUNITS") if b"$INSUNITS" in content else None
+        unit = spec.unit or _INSUNITS.get(stated or 0)
         flattener = Flattener(document, PER_METRE[unit or "m"], path)
         used = flattener.layers()
         hidden = {

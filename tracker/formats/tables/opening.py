@@ -11,6 +11,7 @@ from tracker.formats.tables.bags import bag_source, is_bag
 from tracker.formats.tables.captures import capture_source
 from tracker.formats.tables.delimited import delimited_source
 from tracker.formats.tables.header import Layout, is_header
+from tracker.formats.tables.points import points_source
 from tracker.formats.tables.records import json_source, looks_like_json
 from tracker.formats.tables.source import Source
 from tracker.formats.tables.workbook import workbook_source
@@ -32,6 +33,9 @@ def open_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
     if suffix_of(spec.file) in (".xlsx", ".xlsm"):
         _allow(spec, "sheet")
         return workbook_source(spec, layout, ledger)
+    if suffix_of(spec.file) == ".geojson":
+        _allow(spec)
+        return points_source(spec.file, ledger)
     chunks = read_lines(spec.file, ledger, spec.encoding)
     first = next(chunks, [])
     chunks = chain([first], chunks)
