@@ -11,7 +11,7 @@ def ros(
     scenario: ScenarioFile,
     ros_arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[-- --ros-args ...]", help="Passed to ROS.", show_default=False),
+        typer.Argument(metavar="-- --ros-args", help="Passed to ROS.", show_default=False),
     ] = None,
     ranges: Annotated[
         list[str] | None,

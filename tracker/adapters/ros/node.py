@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import partial
 from importlib import import_module
 from time import monotonic
@@ -19,7 +20,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from tracker.adapters.ros import messages
 from tracker.adapters.ros.frames import OdometryFrame, Pose, robot_pose, start_at
-from tracker.adapters.ros.topics import RosOptions, matches, odometry_topic, range_sources
+from tracker.adapters.ros.topics import RosOptions, odometry_topic, range_sources
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate
 from tracker.estimators.particle_filter import ParticleFilter
@@ -47,10 +48,14 @@ def run_node(
     setup: Setup, live: LiveOptions, options: RosOptions, arguments: Sequence[str]
 ) -> None:
     """Run until ROS shuts down. `arguments` are ROS's own, from `--ros-args` on."""
+    if arguments and arguments[0] != "--ros-args":
+        raise InputError(
+            f"Unexpected argument {arguments[0]!r}. Put ROS's own after `-- --ros-args`."
+        )
     try:
         rclpy.init(args=["tracker", *arguments])
     except RuntimeError as error:
-        raise InputError(f"ROS did not start: {error}") from None
+        raise InputError(f"ROS did not start: {error}. Check what follows `--ros-args`.") from None
     try:
         node = rclpy.create_node("tracker")
         RosLocaliser(node, setup, live, options)
@@ -94,7 +99,7 @@ class RosLocaliser:
         node.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, 10)
         node.create_timer(_TICK, self._tick)
         node.create_timer(_DISCOVERY, self._discover)
-        topics = ", ".join(topic for source in self._sources for topic in source.topic)
+        topics = ", ".join(self._full_name(name) for log in self._sources for name in log.topic)
         node.get_logger().info(f"Waiting for readings on {topics}.")
 
     def _discover(self) -> None:
@@ -114,13 +119,16 @@ class RosLocaliser:
             self._node.get_logger().info(f"Reading {type_name} from {topic}.")
 
     def _wants(self, source: MeasurementSpec, topic: str) -> bool:
-        namespace = self._node.get_namespace()
-        return any(
-            matches(topic, name, namespace)
-            if set(name) & set("*?[")
-            else topic == self._node.resolve_topic_name(name)
-            for name in source.topic
-        )
+        return any(fnmatchcase(topic, self._full_name(name)) for name in source.topic)
+
+    def _full_name(self, name: str) -> str:
+        """A topic with ROS's remapping applied, or a pattern within the node's namespace."""
+        if set(name) & set("*?["):
+            return name if name[0] == "/" else f"{self._node.get_namespace().rstrip('/')}/{name}"
+        try:
+            return self._node.resolve_topic_name(name)
+        except RuntimeError:
+            raise InputError(f"{name!r} is not a valid ROS topic name.") from None
 
     def _on_readings(
         self, source: MeasurementSpec, topic: str, type_name: str, message: Any

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 from tracker.formats.scenario import Setup
 from tracker.formats.spec import MeasurementSpec
@@ -38,10 +37,3 @@ def range_sources(setup: Setup, options: RosOptions) -> list[MeasurementSpec]:
 def odometry_topic(setup: Setup, options: RosOptions) -> str:
     """The option's topic, or the scenario's, or the usual one."""
     return options.odometry or next(iter(setup.odometry.topic if setup.odometry else ()), "odom")
-
-
-def matches(topic: str, pattern: str, namespace: str) -> bool:
-    """Whether a full topic name fits a pattern, which is in `namespace` unless it starts with /."""
-    return fnmatchcase(
-        topic, pattern if pattern[:1] == "/" else f"{namespace.rstrip('/')}/{pattern}"
-    )
