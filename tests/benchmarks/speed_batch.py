@@ -9,7 +9,7 @@ from distributed import LocalCluster
 from speed_office import PARTICLES, write_office
 from speed_tools import CORES, TRACKER, Target, figure, run, table
 
-JOBS, MINUTES, JOBS_ON_DASK = 32, 10, 4
+JOBS, MINUTES, JOBS_ON_DASK = 24, 10, 4
 
 
 def measure(folder: Path) -> list[Target]:

@@ -8,6 +8,10 @@ from pathlib import Path
 from speed_office import PARTICLES, write_office
 from speed_tools import TRACKER, Process, Target, figure, run, table
 
+from tracker.calibration.robust import calibrate
+from tracker.formats.model_file import save_model
+from tracker.formats.scenario import load_scenario
+
 INTEL = Path(__file__).parents[2] / "scenarios" / "intel"
 
 
@@ -21,7 +25,8 @@ def intel_replays(folder: Path) -> dict[int, Process]:
     """Run 3, with a model calibrated on run 1, by the number of particles."""
     copy, model = shutil.copytree(INTEL, folder / "intel"), folder / "intel.yaml"
     run(sys.executable, copy / "extract_plan.py")
-    run(TRACKER, "calibrate", copy / "office1.yaml", "-o", model)
+    training = load_scenario(copy / "office1.yaml")
+    save_model(calibrate([training.recording], training.model).model, model)
     command = "replay", copy / "office3.yaml", "--model", model, "-o", folder / "replayed"
     return {count: typical(3, *command, "--particles", count) for count in (2000, PARTICLES)}
 
