@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -75,7 +75,8 @@ def study(
         raise InputError("A Dask cluster has its own workers. Leave out --jobs or --scheduler.")
     design = Design(
         runs=runs, most_anchors=most_anchors, error_rates=_rates(error_rates), sites=sites,
-        form=form and form.value, sensor=sensor and sensor.value, fit=fit, seed=seed,
+        form=cast(Any, form and form.value), sensor=cast(Any, sensor and sensor.value),
+        fit=fit, seed=seed,
     )  # fmt: skip
     loaded = load_scenario(scenario, model)
     remark("note", loaded.notes)

@@ -155,7 +155,8 @@ def _noise(ax: Axes, readings: _Readings) -> None:
                 for z in (readings.observed, readings.drawn)
             )
             ax.plot(middles, read, "o", color=colour, markersize=4, label=label)
-            ax.plot(middles, expected, "_-", color=colour, label="its model")
+            style = "-" if len(middles) > 1 else "_"
+            ax.plot(middles, expected, style, color=colour, label="its model")
     ax.set(xlabel="distance (m)", ylabel=f"noise: spread about the model ({readings.unit})")
     ax.set_ylim(bottom=0)
 
@@ -196,5 +197,5 @@ def name_ticks(ax: Axes, names: Sequence[str]) -> None:
     """Label the places 0, 1, 2 and so on along x, or as many of them as fit."""
     places = range(0, len(names), -(-len(names) // _MOST_LABELS))
     labels = [names[place][:20] for place in places]
-    crowded = sum(len(label) + 2 for label in labels) > 70
+    crowded = sum(len(label) + 2 for label in labels) > 90
     ax.set_xticks(places, labels, rotation=90 * crowded, parse_math=False)

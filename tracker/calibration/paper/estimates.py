@@ -39,6 +39,8 @@ class NoiseByDistance(NamedTuple):
     """The mean in the bin."""
     links: Floats
     sd: Floats
+    clear: Floats
+    """The links in line of sight. With none, the bias's deviation has taken up the noise."""
 
 
 def moments(values: Floats, weight: Floats) -> tuple[float, float]:
@@ -67,7 +69,8 @@ def noise_by_distance(linked: LinkedSamples, excess: Floats, bias_sd: Floats) ->
     for number in np.unique(bins):
         rows = bins == number
         noise = _likeliest_noise(excess[rows] ** 2, bias_sd[rows] ** 2, weight[rows])
-        found.append((np.average(distance[rows], weights=weight[rows]), weight[rows].sum(), noise))
+        middle, clear = np.average(distance[rows], weights=weight[rows]), rows & (linked.walls == 0)
+        found.append((middle, weight[rows].sum(), noise, weight[clear].sum()))
     return NoiseByDistance(*np.transpose(found))
 
 

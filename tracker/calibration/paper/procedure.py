@@ -48,16 +48,16 @@ class SensorFit:
         """(n,): each observation less its value in line of sight."""
         self.normality = estimates.normality_by_walls(self.linked, self.residual, rng)
 
-        residual = self.residual[self.in_training]
-        self.bias = estimates.bias_by_walls(self.training, residual)
+        trained = self.residual[self.in_training]
+        self.bias = estimates.bias_by_walls(self.training, trained)
         mean, sd = self.bias.of_each(self.training.walls)
-        self.noise = estimates.noise_by_distance(self.training, residual - mean, sd)
+        self.noise = estimates.noise_by_distance(self.training, trained - mean, sd)
         walls = self._fit_rss_walls() if sensor == "rss" else self._fit_range_walls(thickness)
         noise = self._fit_noise(self.noise, sensor)
         self.aware = AwareModel(path_loss=self._path_loss, **walls, **noise)
 
-        self.gaussian = self._fit_unaware(residual, "gaussian")
-        self.exponential = self._fit_unaware(residual, "exponential")
+        self.gaussian = self._fit_unaware(trained, "gaussian")
+        self.exponential = self._fit_unaware(trained, "exponential")
         self.unaware = self.gaussian if sensor == "rss" else self.exponential
 
     def _unknown(self, keys: str, why: str, instead: str, part: str = "") -> None:
@@ -154,15 +154,17 @@ class SensorFit:
         return estimates.bias_by_walls(self.training, loads).mean[self.bias.walls > 0]
 
     def _fit_noise(self, noise: estimates.NoiseByDistance, part: str) -> dict[str, Any]:
-        exponents = _NOISE_EXPONENTS
-        if len(noise.sd) == 1:
+        """A power law, through the bins that have a link in line of sight if any has."""
+        rows, exponents = noise.clear >= min(noise.clear.max(), 1e-9), _NOISE_EXPONENTS
+        if rows.sum() == 1:
             exponents = 0.0, 0.0
-            self._unknown("noise_exponent", "all links are of one length", "It is left at 0", part)
-        distance = np.maximum(noise.distance, NEAREST)
-        factor, exponent = fit_power_law(distance, noise.sd, noise.links, exponents)
+            why = "the noise shows in one bin of distance only"
+            self._unknown("noise_exponent", why, "It is left at 0", part)
+        distance = np.maximum(noise.distance[rows], NEAREST)
+        factor, exponent = fit_power_law(distance, noise.sd[rows], noise.links[rows], exponents)
         if self.bias.walls[0] > 0:
             why = "no link is in line of sight, and elsewhere the bias hides the noise"
-            self._unknown("noise", why, "Its value is too low", part)
+            self._unknown("noise", why, "It is far too low", part)
         elif factor < _LEAST_NOISE:
             self._unknown("noise", "the readings do not vary", f"It is set to {_LEAST_NOISE}", part)
         return {"noise": max(factor, _LEAST_NOISE), "noise_exponent": exponent}

@@ -43,8 +43,12 @@ def tables_of(fit: SensorFit) -> Iterator[Table]:
     header += [f"normal at {limit}" for limit in (PAPER_THRESHOLD, USUAL_THRESHOLD)]
     yield Table(f"{name} bias by wall count", header, rows)
 
-    rows = [[f"{d:.1f}", f"{n:.0f}", *_figures(sd)] for d, n, sd in zip(*fit.noise, strict=True)]
-    yield Table(f"{name} noise by distance", ["distance (m)", "links", f"sd ({unit})"], rows)
+    rows = [
+        [f"{distance:.1f}", f"{links:.1f}", f"{clear:.1f}", *_figures(sd)]
+        for distance, links, sd, clear in zip(*fit.noise, strict=True)
+    ]
+    header = ["distance (m)", "links", "in line of sight", f"sd ({unit})"]
+    yield Table(f"{name} noise by distance", header, rows)
 
     header = ["model", f"bias mean ({unit})", f"bias sd ({unit})", f"noise sd ({unit})"]
     yield Table(f"{name} models, for N walls and d metres", header, list(_formulas(fit)))

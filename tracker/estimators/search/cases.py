@@ -99,7 +99,7 @@ class Terrain(NamedTuple):
     rays: bool
     """Edges that run away from the anchors."""
     rings: bool
-    """Edges or ridges that curve round them."""
+    """Edges or ridges that curve round them. There is always one close round the nearest."""
     apart: float
     """Leaves' widths within which two footholds lead to the same peak."""
     finest: float

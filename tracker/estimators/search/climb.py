@@ -76,9 +76,11 @@ def _pattern(
     moves = [_COMPASS[:, None] * strides, wall[:, None, None] * strides]
     if terrain.rays:
         moves.append(away[..., None] / radius * strides)
-    if terrain.rings:
-        half_turn = 0.5j * strides / radius
-        moves.append(away[..., None] * (2 * half_turn / (1 - half_turn)))
+    if not terrain.rings:  # The noise stops shrinking a hand's width from an anchor.
+        nearest = np.arange(len(away))[:, None], radius.argmin(axis=1)
+        away, radius = away[nearest], radius[nearest]
+    half_turn = 0.5j * strides / radius
+    moves.append(away[..., None] * (2 * half_turn / (1 - half_turn)))
     return [block.reshape(len(step), -1) for block in moves]
 
 

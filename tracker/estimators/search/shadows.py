@@ -21,8 +21,7 @@ def edge_samples(plan: FloorPlan, anchor: Anchor, stride: float) -> Floats:
     """
     origin = complex(anchor.x, anchor.y)
     shapes = [plan.outline, *(wall.geometry for wall in plan.walls)]
-    corners = np.unique(as_complex(shapely.get_coordinates(shapes)) - origin)
-    corners = corners[corners != 0]
+    corners: np.ndarray = np.setdiff1d(as_complex(shapely.get_coordinates(shapes)) - origin, 0)
     rays, low, high = corners / np.abs(corners), *np.reshape(plan.bounds, (2, 2))
     ahead = np.where(as_pairs(rays) > 0, high, low) - (anchor.x, anchor.y)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -7,11 +7,15 @@ import numpy as np
 
 from tracker.estimators import nlos
 from tracker.estimators.search.cases import Cases, Terrain
-from tracker.estimators.search.squares import Squares, as_complex, roots_over
+from tracker.estimators.search.squares import LEVELS, Squares, as_complex, roots_over
 from tracker.models.evidence import Term
 from tracker.models.parameters import Sensor, UnawareModel
 from tracker.models.recording import Layout
 from tracker.numeric import Floats, Ints
+
+_BLOCK = 2500
+_RISE_IN_A_LEAF = 1.0
+"""Nats. Near its peaks the surface is too smooth to gain more from a leaf's centre."""
 
 
 class UnawareSurface:
@@ -20,8 +24,7 @@ class UnawareSurface:
     With chances of 0 and 1 it is the paper's. In between, a link's density is a mixture.
     """
 
-    beam = 32
-    terrain = Terrain(rays=False, rings=True, apart=6.0, finest=3e-4)
+    beam = 24
 
     def __init__(
         self,
@@ -35,6 +38,8 @@ class UnawareSurface:
         self._models, self._form, self._chances = models, form, chances.T
         self._box = np.reshape(layout.bounds, (2, 2))
         self.roots = roots_over(layout.bounds, float(np.ptp(self._box, axis=0).prod()))
+        ridged = any((form or models[f.sensor].bias) != "gaussian" for f in self.cases.factors)
+        self.terrain = Terrain(False, ridged or self.cases.bounded, apart=6.0, finest=3e-4)
         heard = list(zip(self.cases.names, self.cases.anchors, strict=True))
         self._places = as_complex(self.cases.places())
         self._rise = np.array([a.rise(layout.agent_height) for _, a in heard])[self.cases.anchor]
@@ -45,12 +50,14 @@ class UnawareSurface:
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""
-        return self._within(case, points, 0.0)
+        return self._in_blocks(case, points, 0.0)
 
     def over(self, squares: Squares) -> tuple[Floats, Floats]:
         """See `Surface`."""
         values = self.at(squares.case, squares.centres)
-        ceilings = self._within(squares.case, squares.centres, squares.side / math.sqrt(2))
+        if squares.level == LEVELS - 1 and not self.cases.bounded:
+            return values, values + _RISE_IN_A_LEAF
+        ceilings = self._in_blocks(squares.case, squares.centres, squares.side / math.sqrt(2))
         return values, np.maximum(values, ceilings)
 
     def footholds(self, leaves: Squares) -> tuple[Ints, Floats]:
@@ -60,6 +67,12 @@ class UnawareSurface:
     def walls_near(self, points: Floats) -> Floats:
         """The box's sides follow the axes, which every climb tries. So here is a diagonal."""
         return np.full(points.shape, math.sqrt(0.5)) * (1, -1)
+
+    def _in_blocks(self, case: Ints, points: Floats, reach: float) -> Floats:
+        """`_within`, on as many rows at a time as fit in the processor's cache."""
+        rows = max(_BLOCK // points.shape[1], 1)
+        blocks = [slice(start, start + rows) for start in range(0, len(case), rows)]
+        return np.concatenate([self._within(case[block], points[block], reach) for block in blocks])
 
     def _within(self, case: Ints, points: Floats, reach: float) -> Floats:
         """(p, n): the most that the log-likelihood can be within `reach` of (p, n, 2) points."""
@@ -78,7 +91,8 @@ class UnawareSurface:
             if reach:
                 links[1], noise = observed - model.clear_mean(near), model.noise_sd(near)
                 links[2 if model.noise_exponent > 0 else 3] = noise
-            links[4], links[5] = nlos.bias_moments(model, distance)
+            growing = distance if model.bias_exponent else np.ones(1)
+            links[4], links[5] = nlos.bias_moments(model, growing)
             links = links.reshape(6, len(distance), -1)
             chances, form = self._chances[rows].take(case, 1), nlos.form_code(model, self._form)
             if differenced:
