@@ -132,6 +132,11 @@ def test_a_nan_reading_is_skipped_and_counted(replay, replayed):
     assert Path("out/track.csv").read_bytes() == (replayed[0] / "track.csv").read_bytes()
 
 
+def test_a_wrong_unit_is_warned_of(replay):
+    edit_scenario(measurements=[{"file": "ranges.csv", "kind": "range", "unit": "cm"}])
+    assert re.search("^warning: .*centimetres", replay().err, re.MULTILINE)
+
+
 def test_each_tag_is_replayed_on_its_own(replay, replayed):
     header, *lines = Path("ranges.csv").read_text().splitlines()
     tagged = [f"{line},../left" for line in lines] + [f"{line},B" for line in lines[:40]]

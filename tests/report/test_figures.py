@@ -10,6 +10,7 @@ from PIL import Image
 from scipy.stats import binned_statistic_2d
 
 from tracker.errors import InputError
+from tracker.estimators.base import Estimate
 from tracker.report import figures
 from tracker.report.animation import save_gif
 from tracker.report.pictures import FIGURES, save_figure, save_track
@@ -34,6 +35,18 @@ def test_tracks_keep_their_names_and_part_at_a_silence(ax, comparison):
     np.testing.assert_array_equal(whole.get_xydata(), track.position)
     assert np.isnan(parted.get_xdata()).sum() == 1
     assert whole.get_color() != parted.get_color()
+
+
+def test_a_list_of_estimates_serves_as_a_track(ax, comparison):
+    recording = comparison.recording
+    times = recording.truth.time[::10]
+    shifted = recording.truth.at(times) + np.array([0.3, 0.4])
+    estimates = [Estimate(t, x, y, 1, 1, 0) for t, (x, y) in zip(times, shifted, strict=True)]
+    figures.plot_error_distribution(ax, recording, {"mine": estimates})
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), 0.5)
+    for nothing in ({}, {"mine": []}):
+        with pytest.raises(InputError):
+            figures.plot_error_over_time(ax, recording, nothing)
 
 
 def test_the_distribution_passes_through_the_metrics(ax, comparison):

@@ -98,10 +98,16 @@ def test_the_player_shows_each_error_reading_and_wall_count(show, comparison):
     links = page.locator("#links li").all_text_contents()
     for reading in epoch.readings:
         anchor = recording.site.anchors[reading.anchor]
-        link = LineString([truth, (anchor.x, anchor.y)])
-        (walls,) = recording.site.plan.count_walls(truth, link.coords[1])
+        (walls,) = recording.site.plan.count_walls(truth, (anchor.x, anchor.y))
         wanted = f"{reading.anchor}{reading.value:.1f} m · {walls} wall"
         assert any(text.startswith(wanted) for text in links)
+
+
+def test_a_tdoa_reference_is_a_link_too(show, compare_on):
+    walk = simulate_walk(office_site(), WORLD, Radio("tdoa", dropouts=0), seconds=2)
+    links = show(compare_on(walk, ["pf"])).locator("#links li").all_text_contents()
+    assert len(links) == len(walk.site.anchors)
+    assert sum("reference" in text for text in links) == 1
 
 
 def test_playing_and_clicking_the_chart_move_the_slider(show, comparison):

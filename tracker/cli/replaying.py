@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tracker.cli.console import progress_bar, remark, say, say_table
+from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators, check_name
-from tracker.estimators.particle_filter import DEFAULT_PARTICLES
+from tracker.estimators.particle_filter import DEFAULT_PARTICLES, MOST_PARTICLES
 from tracker.evaluation.checks import warnings_for
 from tracker.evaluation.replay import metrics_of, replay
 from tracker.formats import results
@@ -44,6 +45,9 @@ def run(job: Job) -> None:
     """Replay every tag through every estimator. A bad output is refused before the first."""
     for name in job.estimators:
         check_name(name)
+    particles = DEFAULT_PARTICLES if job.particles is None else job.particles
+    if not 1 <= particles <= MOST_PARTICLES:
+        raise InputError(f"--particles must be from 1 to {MOST_PARTICLES:,}, not {particles:,}.")
     scenario = load_scenario(job.scenario, job.model)
     folders, files = _folders(job.output, scenario), dict(_files(job, scenario))
     summary = job.output / (REPORT if job.report else "track.csv")
@@ -53,7 +57,6 @@ def run(job: Job) -> None:
     remark("note", scenario.notes)
     remark("warning", warnings)
 
-    particles = DEFAULT_PARTICLES if job.particles is None else job.particles
     estimators = Estimators(scenario.site, scenario.model, particles)
     done: dict[str, Comparison] = {}
     for tag, recording in scenario.recordings.items():

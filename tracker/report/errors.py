@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracker.errors import InputError
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import scored_errors
 from tracker.models.recording import Recording
@@ -28,6 +29,8 @@ class Errors:
     @classmethod
     def of(cls, recording: Recording, tracks: Mapping[str, Track]) -> "Errors":
         """The errors of `tracks`, over the same epochs as their metrics."""
+        if not tracks:
+            raise InputError("There is no track to plot.")
         metres = {name: scored_errors(track, recording)[0] for name, track in tracks.items()}
         truth = recording.truth
         if truth is not None and all(np.isfinite(each).any() for each in metres.values()):

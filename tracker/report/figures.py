@@ -1,11 +1,12 @@
 """Plots of tracks and their errors. Each draws on a matplotlib axis that the caller owns.
 
-`tracks` maps a name to a track. An estimator's name brings its usual label and colour. Without
-truth, the plots of errors show the uncertainty that each track states, and their labels say so.
+A track is a list of estimates, and `tracks` maps names to them. An estimator's name brings its
+usual label and colour. Without truth, the plots of errors show the uncertainty that each track
+states, and their labels say so.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,9 +14,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from tracker.errors import InputError, suggestion
+from tracker.estimators.base import Estimate
 from tracker.estimators.track import Track
 from tracker.models.parameters import Model, Sensor
-from tracker.models.recording import Recording
+from tracker.models.recording import Recording, Site
 from tracker.numeric import Floats
 from tracker.report.errors import Errors, cell_side
 from tracker.report.plan import draw_plan
@@ -30,17 +32,22 @@ __all__ = [
     "plot_tracks",
 ]
 
+_Estimates: TypeAlias = Sequence[Estimate] | Track
+
 _LEGEND_INCHES = 0.85
+_NAMED_INCHES = 4.5
+"""On a narrower axis, the names of rooms and anchors would run into each other."""
 
 
-def plot_tracks(ax: Axes, recording: Recording, tracks: Mapping[str, Track]) -> None:
+def plot_tracks(ax: Axes, recording: Recording, tracks: Mapping[str, _Estimates]) -> None:
     """The tracks and any truth on the plan. The first track lies on top of the others."""
-    draw_plan(ax, recording.site.plan, recording.site.anchors)
+    _draw_site(ax, recording.site)
     drawn = []
     for rank, (name, look) in enumerate(looks_of(tracks).items()):
+        track = _track(tracks[name])
         drawn += ax.plot(
-            *_parted(tracks[name].time, tracks[name].position).T,
-            linestyle="-" if look.joined and len(tracks[name]) > 1 else "", linewidth=1.2,
+            *_parted(track.time, track.position).T,
+            linestyle="-" if look.joined and len(track) > 1 else "", linewidth=1.2,
             marker=look.marker, markersize=2.6, markeredgewidth=0, color=look.colour,
             markevery=[0] if look.joined else None, label=look.label, zorder=3 - rank / 100,
         )  # fmt: skip
@@ -52,11 +59,12 @@ def plot_tracks(ax: Axes, recording: Recording, tracks: Mapping[str, Track]) -> 
     legend_above(ax, drawn)
 
 
-def plot_error_over_time(ax: Axes, recording: Recording, tracks: Mapping[str, Track]) -> None:
+def plot_error_over_time(ax: Axes, recording: Recording, tracks: Mapping[str, _Estimates]) -> None:
     """Each track's error against the seconds since the log began. Rare peaks are cut off."""
-    errors, drawn = Errors.of(recording, tracks), []
+    held = {name: _track(track) for name, track in tracks.items()}
+    errors, drawn = Errors.of(recording, held), []
     for rank, (name, look) in enumerate(looks_of(tracks).items()):
-        time = tracks[name].time - recording.log.time[0]
+        time = held[name].time - recording.log.time[0]
         drawn += ax.plot(
             *_parted(time, np.column_stack([time, errors.metres[name]])).T,
             color=look.colour, linewidth=0.9, label=look.label, zorder=3 - rank / 100,
@@ -67,10 +75,12 @@ def plot_error_over_time(ax: Axes, recording: Recording, tracks: Mapping[str, Tr
     _finish(ax, "time (s)", f"{errors.quantity} (m)", drawn)
 
 
-def plot_error_distribution(ax: Axes, recording: Recording, tracks: Mapping[str, Track]) -> None:
+def plot_error_distribution(
+    ax: Axes, recording: Recording, tracks: Mapping[str, _Estimates]
+) -> None:
     """The share of epochs within each error. Markers stand at the median and 90th percentile."""
-    errors, drawn = Errors.of(recording, tracks), []
-    shares = np.linspace(0, 100, 501)
+    errors = Errors.of(recording, {name: _track(track) for name, track in tracks.items()})
+    shares, drawn = np.linspace(0, 100, 501), []
     for name, look in looks_of(tracks).items():
         drawn += ax.plot(
             np.nanpercentile(errors.metres[name], shares), shares, color=look.colour,
@@ -82,14 +92,14 @@ def plot_error_distribution(ax: Axes, recording: Recording, tracks: Mapping[str,
 
 
 def plot_error_map(
-    ax: Axes, recording: Recording, track: Track, *, largest: float | None = None
+    ax: Axes, recording: Recording, track: _Estimates, *, largest: float | None = None
 ) -> PolyCollection:
     """The median error in each square of the plan, coloured from 0 to `largest` metres.
 
     Returns the squares, for `figure.colorbar`.
     """
-    draw_plan(ax, recording.site.plan, recording.site.anchors)
-    errors, side = Errors.of(recording, {"": track}), cell_side(recording)
+    _draw_site(ax, recording.site)
+    errors, side = Errors.of(recording, {"": _track(track)}), cell_side(recording)
     cells = errors.cells("", side)
     corners = cells[:, None, :2] + 0.5 * side * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     squares = PolyCollection(
@@ -107,7 +117,7 @@ def plot_residuals(
     model: Model,
     *,
     by: Grouping = "walls",
-    track: Track | None = None,
+    track: _Estimates | None = None,
     sensor: Sensor | None = None,
 ) -> None:
     """Readings less what was expected, `by` "walls" or "anchor": quartiles, and 5% to 95%.
@@ -119,7 +129,8 @@ def plot_residuals(
         raise InputError(f"Cannot group by {by!r}. {suggestion(by, ('walls', 'anchor'))}")
     if track is None and recording.truth is None:
         raise InputError("Residuals need positions. This recording has no truth, so give a track.")
-    found = [r for r in residuals_of(recording, model, track) if sensor in (None, r.sensor)]
+    along = None if track is None else _track(track)
+    found = [r for r in residuals_of(recording, model, along) if sensor in (None, r.sensor)]
     if not found:
         raise InputError(f"No {sensor or 'usable'} reading has a position and a model.")
     groups, drawn = found[0].groups(by), []
@@ -142,6 +153,26 @@ def plot_residuals(
     ax.grid(False, axis="x")
 
 
+def _track(estimates: _Estimates) -> Track:
+    track = estimates if isinstance(estimates, Track) else Track.of(estimates)
+    if not len(track):
+        raise InputError("A track with no estimates cannot be plotted.")
+    return track
+
+
+def _draw_site(ax: Axes, site: Site) -> None:
+    earlier = len(ax.texts)
+    draw_plan(ax, site.plan, site.anchors)
+    ax.locator_params(steps=[1, 2, 5, 10])
+    if _inches(ax) < _NAMED_INCHES:
+        for name in ax.texts[earlier:]:
+            name.remove()
+
+
+def _inches(ax: Axes) -> float:
+    return ax.bbox.width / ax.figure.dpi
+
+
 def _parted(time: Floats, points: Floats) -> Floats:
     """(n, 2) points with a row of NaN in each long silence, so that no line bridges it."""
     return np.insert(points, np.flatnonzero(np.diff(time) > gap_of(time)) + 1, np.nan, axis=0)
@@ -160,7 +191,7 @@ def _finish(ax: Axes, across: str, up: str, drawn: Sequence[Any]) -> None:
 def legend_above(ax: Axes, drawn: Sequence[Any]) -> None:
     """A row above the axis, where it hides nothing."""
     if drawn:
-        columns = max(int(ax.bbox.width / ax.figure.dpi / _LEGEND_INCHES), 2)
+        columns = max(int(_inches(ax) / _LEGEND_INCHES), 2)
         legend = ax.legend(
             handles=drawn, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns,
             frameon=False, fontsize=8, borderaxespad=0.2, borderpad=0.1, columnspacing=1.2,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.evaluation.replay import frames_of
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Bools, Floats, Ints
 from tracker.report.comparison import Comparison
 
 TRAIL_SECONDS = 15.0
@@ -30,6 +30,8 @@ class Frames:
     first_link: Ints
     reading: Ints
     """(k,) rows of the log."""
+    reference: Bools
+    """(k,): whether the link goes to the reading's TDOA reference, rather than its anchor."""
     anchor: Ints
     """(k,) indices into the site's anchors."""
     walls: Ints
@@ -45,23 +47,26 @@ class Frames:
         agent = np.where(np.isnan(truth), guide.position[epoch], truth)
 
         places = {name: index for index, name in enumerate(site.anchors)}
-        heard = np.array([places[name] for name in log.anchor_ids])[log.anchor]
+        ends_of_rows = np.column_stack([log.reference, log.anchor])
+        row, side = np.nonzero(ends_of_rows >= 0)
+        heard = np.array([places[name] for name in log.anchor_ids])[ends_of_rows[row, side]]
         usual = np.median(np.diff(guide.time)) if len(guide) > 1 else 0.0
         lingering = max(_LINK_SECONDS, _LINK_EPOCHS * float(usual))
-        starts, ends = np.searchsorted(log.time, [time - lingering, time], side="right")
+        starts, ends = np.searchsorted(log.time[row], [time - lingering, time], side="right")
         alive = [_latest(heard, start, end) for start, end in zip(starts, ends, strict=True)]
         sizes = np.array(list(map(len, alive)))
-        reading, origins = np.concatenate(alive), agent.repeat(sizes, axis=0)
-        anchor, walls = heard[reading], np.zeros(len(reading), int)
+        link, origins = np.concatenate(alive), agent.repeat(sizes, axis=0)
+        anchor, walls = heard[link], np.zeros(len(link), int)
         for index, radio in enumerate(site.anchors.values()):
             if (rows := anchor == index).any():
                 walls[rows] = site.plan.count_walls(origins[rows], (radio.x, radio.y))
         first_link = np.r_[0, sizes.cumsum()]
-        return cls(epoch, time - time[0], truth, agent, first_link, reading, anchor, walls)
+        links = first_link, row[link], side[link] == 0, anchor, walls
+        return cls(epoch, time - time[0], truth, agent, *links)
 
 
 def _latest(heard: Ints, start: int, end: int) -> Ints:
-    """The last row of each anchor in `heard[start:end]`, in the anchors' order."""
+    """The last place of each anchor in `heard[start:end]`, in the anchors' order."""
     _, back = np.unique(heard[start:end][::-1], return_index=True)
     newest = back[np.sort(back.argsort()[:_MOST_LINKS])]
     return end - 1 - newest

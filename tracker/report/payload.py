@@ -20,13 +20,13 @@ from tracker.maps.plan import FloorPlan
 from tracker.models.readings import KINDS
 from tracker.numeric import Floats
 from tracker.report.comparison import Comparison
-from tracker.report.errors import Errors, cell_side, round_up
+from tracker.report.errors import Errors, cell_side
 from tracker.report.frames import TRAIL_SECONDS, Frames
 from tracker.report.residuals import CLEAR, MODELLED
 from tracker.report.style import CLEAR_GREY, HEAT, LOOKS, OUTLINES, gap_of
 
 _STATUSES = get_args(Status)
-_MOST_CORNERS = 150_000
+_MOST_CORNERS = 100_000
 _MOST_LABELS = 60
 _MARGIN = 0.03
 
@@ -53,6 +53,7 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
     """Plain values for JSON. An array is `{"array": its type, "base64": its bytes}`."""
     view, recording = _View(comparison), comparison.recording
     side, log = cell_side(recording), recording.log
+    values = np.where(frames.reference, np.nan, log.value[frames.reading].clip(-1e30, 1e30))
     clouds = next((run.clouds for run in comparison.runs if run.clouds is not None), None)
     has_truth = errors.scored or np.isfinite(frames.truth).any()
     return {
@@ -70,7 +71,7 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
             "anchor": _packed(frames.anchor, "u4"),
             "walls": _packed(frames.walls.clip(max=255), "u1"),
             "kind": _packed(log.kind[frames.reading], "u1"),
-            "value": _packed(log.value[frames.reading].clip(-1e30, 1e30), "f4"),
+            "value": _packed(values, "f4"),
         },
         "kinds": KINDS,
         "statuses": _STATUSES,
@@ -80,7 +81,7 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
         "scored": errors.scored,
         "quantity": errors.quantity,
         "ceilings": {"time": errors.ceiling(99.5), "spread": errors.ceiling(95)},
-        "closeUp": round_up(max(4.0, 3 * errors.ceiling(75))),
+        "closeUp": min(max(4.0, 3 * errors.ceiling(75)), view.size.max() / 3),
         "heat": {"colours": HEAT, "top": errors.ceiling(90), "side": side},
         "expectations": [CLEAR, MODELLED],
         "boxColours": [CLEAR_GREY, LOOKS["pf"].colour],

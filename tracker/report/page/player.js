@@ -116,7 +116,11 @@ function describeEstimates(frame) {
 function describeLinks(frame) {
   const items = linksAt(frame).map(({ anchor, walls, kind, value }) => {
     const [item, name] = [document.createElement("li"), document.createElement("b")];
-    const reading = kind === "rss" ? `${value.toFixed(0)} dBm` : `${kind === "tdoa" ? "Δ " : ""}${value.toFixed(1)} m`;
+    const reading = {
+      range: `${value.toFixed(1)} m`,
+      tdoa: Number.isNaN(value) ? "reference" : `Δ ${value.toFixed(1)} m`,
+      rss: `${value.toFixed(0)} dBm`,
+    }[kind];
     name.textContent = data.anchors.names[anchor];
     item.append(name, `${reading.replace("-", "−")} · ${walls} wall${walls === 1 ? "" : "s"}`);
     return item;
