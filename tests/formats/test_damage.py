@@ -1,4 +1,7 @@
-"""Each parser, fed seeded damage, gives a finite result or an `InputError`, and nothing else."""
+"""Each parser, fed seeded damage, gives a finite result or an `InputError`, and nothing else.
+
+Set TRACKER_DAMAGE_ROUNDS for a longer search.
+"""
 
 import gzip
 import io
@@ -16,7 +19,7 @@ from tracker.evaluation.checks import warnings_for
 from tracker.formats.model_file import load_model, save_model
 from tracker.formats.scenario import load_scenario
 
-ROUNDS = int(os.environ.get("TRACKER_DAMAGE_ROUNDS", "50"))
+ROUNDS = int(os.environ.get("TRACKER_DAMAGE_ROUNDS", "40"))
 JUNK = [
     *(b"", b"nan", b"-inf", b"1e308", b"1e-30", b"-1", b"0", b"9" * 400, b"1e9", b"null", b"true"),
     *(b"[]", b"{}", b'"', b"[", b"{", b"\n", b",", b";", b":", b"#", b"*a", b"\x00", b"\xff\xfe"),

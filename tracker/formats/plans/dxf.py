@@ -22,6 +22,7 @@ from tracker.formats.units import PER_METRE
 from tracker.maps.features import Wall
 from tracker.maps.linework import walls_of_linework
 
+_BINARY = b"AutoCAD Binary DXF"
 _INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 21: "ft"}
 _WALL_LAYERS = (
     r"^[ai]-wall(?!.*(iden|patt|anno|head|demo))",  # The US National CAD Standard's.
@@ -33,7 +34,7 @@ _NEVER_WALLS = r"door|^dim|-dims|anno|text|hatch|defpoints"
 
 def read_dxf(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
     """The walls on the chosen layers of a drawing's model space."""
-    content = read_bytes(path, ledger)
+    content = _tidied(read_bytes(path, ledger))
     ezdxf = require_extra("ezdxf", "dxf")
     with _guarded(path):
         document = _parsed(ezdxf, content, path, ledger)
@@ -74,15 +75,21 @@ def read_dxf(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
     return Drawing([Wall(shape) for shape in walls])
 
 
+def _tidied(content: bytes) -> bytes:
+    """A text drawing without what an editor may have done to it."""
+    if content.startswith(_BINARY):
+        return content
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", "replace").encode()
+    return b"\n".join(map(bytes.rstrip, content.removeprefix(codecs.BOM_UTF8).splitlines()))
+
+
 def _parsed(ezdxf: Any, content: bytes, path: Path, ledger: Ledger) -> Any:
     if content.startswith(b"AC10"):
         raise InputError(f"{path}: this is a DWG file. Export it as DXF.")
-    if content.startswith(b"AutoCAD Binary DXF"):
+    if content.startswith(_BINARY):
         tags = ezdxf.lldxf.tagger.binary_tags_loader(content)
         return ezdxf.document.Drawing.load(tags)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16").encode()
-    content = b"\n".join(map(bytes.rstrip, content.removeprefix(codecs.BOM_UTF8).splitlines()))
     if not re.search(rb"\bEOF\b", content[-4096:]):
         raise InputError(f"{path}: it is cut short, or is not DXF. Export it again.")
     recover = require_extra("ezdxf.recover", "dxf")

@@ -107,6 +107,8 @@ class Labels:
 
     def codes(self, cells: Sequence[str]) -> Ints:
         """(n,) the number of each cell's id."""
+        with suppress(KeyError):  # Most blocks of a log hold no new id.
+            return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
         for cell in dict.fromkeys(cells):
             if cell not in self._codes:
                 name = label(cell)
