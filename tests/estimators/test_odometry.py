@@ -84,10 +84,8 @@ def test_labyrinth_after_calibration_on_its_first_200_seconds(public_scenarios):
     train, test = (
         load_scenario(public_scenarios / "labyrinth" / f"{n}.yaml") for n in ("train", "test")
     )
-    errors = []
-    for strip in ({}, {"odometry": None}):
-        model = calibrate([replace(train.recording, **strip)], train.model).model
-        recording = replace(test.recording, **strip)
-        errors.append(rmse(run("pf", recording, model), recording, after=0))
-    assert errors[0] <= 0.08
-    assert errors[0] < errors[1]
+    model, driven = calibrate([train.recording], train.model).model, test.recording
+    blind = replace(driven, odometry=None)
+    with_odometry, without = (rmse(run("pf", r, model), r, after=0) for r in (driven, blind))
+    assert with_odometry <= 0.08
+    assert with_odometry < without
