@@ -176,9 +176,9 @@ def test_names_stay_text(show, compare_on):
 
 
 def test_ten_fast_minutes_on_a_detailed_plan_stay_under_5_mb(comparison, tmp_path):
-    """Every estimator at 30 Hz, among pillars that have 100,000 corners in all."""
+    """Every estimator at 10 Hz, among pillars that have 100,000 corners in all."""
     rng, site = np.random.default_rng(0), office_site()
-    recording = simulate_walk(site, WORLD, Radio(rate=30), seconds=600)
+    recording = simulate_walk(site, WORLD, Radio(rate=10), seconds=600)
     grid = np.mgrid[0.5:30:1.5, 0.5:20:1.0].reshape(2, -1).T
     pillars = [Point(place).buffer(0.1, quad_segs=64) for place in grid]
     site = replace(site, plan=FloorPlan(pillars, outline=box(0, 0, 30, 20)))

@@ -11,7 +11,7 @@ from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators, check_name
 from tracker.estimators.particle_filter import DEFAULT_PARTICLES, MOST_PARTICLES
 from tracker.evaluation.checks import warnings_for
-from tracker.evaluation.replay import metrics_of, replay
+from tracker.evaluation.replay import replay
 from tracker.formats import results
 from tracker.formats.geojson_track import write_geojson_track
 from tracker.formats.scenario import Scenario, load_scenario
@@ -110,8 +110,7 @@ def _write_run(index: int, path: Path, comparison: Comparison) -> None:
         case ".tum":
             results.write_tum(path, chosen.track, scenario.site.agent_height)
         case ".json":
-            seed, particles = comparison.seed, comparison.particles
-            results.write_metrics(path, metrics_of(chosen, scenario, tag, seed, particles))
+            results.write_metrics(path, comparison.metrics(chosen))
         case ".png":
             pictures.save_track(path, replace(comparison, runs=[chosen]))
         case ".geojson" if scenario.projection is not None:

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from time import thread_time
 
 import numpy as np
 
-from tracker import __version__
 from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.particle_filter import ParticleFilter
 from tracker.estimators.track import Track
-from tracker.evaluation.metrics import SETTLING, Accuracy, accuracy, time_to_first_fix
-from tracker.formats.scenario import Scenario
+from tracker.evaluation.metrics import Accuracy, accuracy
 from tracker.models.readings import Epoch
 from tracker.models.recording import Recording
 from tracker.numeric import Floats, Ints
@@ -68,32 +66,6 @@ def replay(
     seconds = thread_time() - started - (camera.seconds if camera else 0.0)
     pictures = np.array(camera.pictures) if camera else None
     return Replay(name, track, accuracy([(track, recording)]), seconds / len(epochs), pictures)
-
-
-def metrics_of(
-    run: Replay, scenario: Scenario, tag: str | None, seed: int, particles: int
-) -> dict[str, object]:
-    """The content of metrics.json."""
-    track, fix = run.track, time_to_first_fix(run.track)
-    return {
-        "package_version": __version__,
-        "scenario": scenario.name,
-        "scenario_file": scenario.path.name,
-        "simulated": scenario.simulated,
-        "tag": tag,
-        "estimator": run.estimator,
-        "model": scenario.model_name,
-        "seed": seed,
-        "particles": particles if run.estimator in ("pf", "smoother") else None,
-        "readings": len(scenario.recordings[tag].log),
-        "skipped_rows": scenario.skipped,
-        "epochs": len(track),
-        "duration": round(float(track.time[-1] - track.time[0]), 6),
-        "settling": SETTLING,
-        "accuracy": run.accuracy and asdict(run.accuracy),
-        "time_to_first_fix": fix and round(fix, 6),
-        "seconds_per_epoch": run.seconds_per_epoch,
-    }
 
 
 @dataclass

@@ -1,11 +1,12 @@
 """Everything that a report is about."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
+from tracker import __version__
 from tracker.estimators.track import Track
-from tracker.evaluation.metrics import SETTLING
+from tracker.evaluation.metrics import SETTLING, time_to_first_fix
 from tracker.evaluation.replay import Replay
 from tracker.formats.ledger import counted
 from tracker.formats.scenario import Scenario
@@ -78,3 +79,26 @@ class Comparison:
                 f"The log is shorter than {SETTLING:g} s, so errors include the search for a fix."
             )
         return f"Errors are over {counted(score.scored, 'epoch')}, after the first {SETTLING:g} s."
+
+    def metrics(self, run: Replay) -> dict[str, object]:
+        """The content of one run's metrics.json."""
+        scenario, track, fix = self.scenario, run.track, time_to_first_fix(run.track)
+        return {
+            "package_version": __version__,
+            "scenario": scenario.name,
+            "scenario_file": scenario.path.name,
+            "simulated": scenario.simulated,
+            "tag": self.tag,
+            "estimator": run.estimator,
+            "model": scenario.model_name,
+            "seed": self.seed,
+            "particles": self.particles if run.estimator in ("pf", "smoother") else None,
+            "readings": len(self.recording.log),
+            "skipped_rows": scenario.skipped,
+            "epochs": len(track),
+            "duration": round(float(track.time[-1] - track.time[0]), 6),
+            "settling": SETTLING,
+            "accuracy": run.accuracy and asdict(run.accuracy),
+            "time_to_first_fix": fix and round(fix, 6),
+            "seconds_per_epoch": run.seconds_per_epoch,
+        }
