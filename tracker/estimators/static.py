@@ -28,7 +28,7 @@ from tracker.models.readings import Epoch
 from tracker.models.recording import Layout
 from tracker.numeric import Floats
 
-_SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 1000
+_SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 2500
 _LEAST_VARIANCE = 1e-6
 
 # Estimators that share a likelihood share its atlas, which keeps that likelihood alive.

@@ -24,7 +24,7 @@ _FEWEST_FOR_MAPPING = 8
 _LEAST_SPAN = 0.5
 """Metres that the distances must span, for a slope against distance."""
 _LEAST_NOISE = 0.005
-_NOISE_EXPONENTS, _WALL_EXPONENTS = (0.0, 2.0), (0.01, 3.0)
+_NOISE_EXPONENTS, _WALL_EXPONENTS = (0.0, 1.0), (0.01, 3.0)
 
 
 class SensorFit:
@@ -166,7 +166,7 @@ class SensorFit:
             why = "no link is in line of sight, and elsewhere the bias hides the noise"
             self._unknown("noise", why, "It is far too low", part)
         elif factor < _LEAST_NOISE:
-            self._unknown("noise", "the readings do not vary", f"It is set to {_LEAST_NOISE}", part)
+            self._unknown("noise", "its estimate is nil", f"It is set to {_LEAST_NOISE}", part)
         return {"noise": max(factor, _LEAST_NOISE), "noise_exponent": exponent}
 
     def _fit_unaware(

@@ -87,7 +87,7 @@ class Descent:
         logs = np.concatenate(parts)
         if logs.max() == -np.inf:
             return None
-        kept = np.flatnonzero(logs > logs.max() - 2 * _FAINT)
+        kept = np.flatnonzero(logs >= logs.max() - 2 * _FAINT)
         weights = np.exp(logs[kept] - logs.max())
         points = np.concatenate([level.squares.centres.reshape(-1, 2) for level in levels])
         return points.take(kept, axis=0), weights / weights.sum()

@@ -55,7 +55,9 @@ class Cases:
             tuple(known.values()),
             tuple(factors),
             np.array([[index[name] for name in names] for names in heard], dtype=int).T,
-            np.array([[z for term in terms for z in term.observations] for terms in cases]).T,
+            np.array(
+                [[z for term in terms for z in term.observations] for terms in cases], float
+            ).T,
         )
 
     def __len__(self) -> int:

@@ -72,7 +72,7 @@ def row_of_roots(side: float, centres: Floats) -> Squares:
 
 def as_complex(points: Floats) -> np.ndarray:
     """(..., 2) points as (...) complex numbers, which numpy moves and turns much faster."""
-    return np.ascontiguousarray(points).view(complex)[..., 0]
+    return np.ascontiguousarray(points, float).view(complex)[..., 0]
 
 
 def as_pairs(points: np.ndarray) -> Floats:
