@@ -18,8 +18,9 @@ FigureFormats: TypeAlias = Annotated[
     list[FigureFormat] | None,
     typer.Option(
         "--figures",
+        metavar="FORMAT",
         case_sensitive=False,
-        help="Also write figures for a paper to DIR/figures. Repeat it for several formats.",
+        help="Also write figures to DIR/figures, as png, svg or pdf. Repeat it for several.",
     ),
 ]
 Gif: TypeAlias = Annotated[bool, typer.Option("--gif", help="Also write DIR/replay.gif.")]

@@ -71,7 +71,7 @@ class Comparison:
         """A sentence on which epochs were scored."""
         time, score = self.runs[0].track.time, self.runs[0].accuracy
         if score is None and self.recording.truth is None:
-            return "There is no truth, so there are no errors."
+            return "There is no truth to measure errors against."
         if score is None:
             return f"The truth covers no epoch after the first {SETTLING:g} s, so none is scored."
         if time[-1] - time[0] < SETTLING:

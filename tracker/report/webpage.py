@@ -37,7 +37,10 @@ def _verdict(comparison: Comparison) -> str:
     """The table's main result in a sentence or two, whichever estimator it favours."""
     medians = {run.estimator: run.accuracy.median for run in comparison.runs if run.accuracy}
     if not medians:
-        return f"{comparison.scoring} The charts show the uncertainty that each estimator states."
+        return (
+            f"{comparison.scoring} The table and charts show the uncertainty that each estimator "
+            "states, which does not tell which is nearest."
+        )
     best, *others = sorted(medians, key=medians.__getitem__)
     if not others:
         return f"The {LOOKS[best].prose} has a median error of {medians[best]:.2f} m."
