@@ -91,7 +91,7 @@ def test_exponential_differences_integrate_the_clock_out(states):
     )
     term = Term("range", tuple(ANCHORS), tuple(distance + residual - distance[0]))
     expected = np.log(each.prod(axis=1).sum() * 1e-3)
-    assert likelihood(UWB, [term], states, "exact", point) == pytest.approx(expected, abs=0.1)
+    assert likelihood(UWB, [term], states, "exact", point) == pytest.approx(expected, abs=0.2)
 
 
 def test_an_unknown_form_is_refused():

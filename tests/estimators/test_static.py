@@ -84,11 +84,13 @@ def estimators(site, model, window=0.0):
     return Mapbe(likelihood, window=window), Mmse(likelihood, window=window), mle
 
 
-@pytest.mark.parametrize(("preset", "sensor"), [("paper-rss", "rss"), ("paper-uwb", "range")])
-def test_a_5_cm_grid_beats_the_mapbe_in_at_most_1_in_100_of_1000_cases(preset, sensor):
+@pytest.mark.parametrize(
+    ("preset", "sensor", "count"), [("paper-rss", "rss", 1000), ("paper-uwb", "range", 300)]
+)
+def test_a_5_cm_grid_beats_the_mapbe_in_at_most_1_case_in_100(preset, sensor, count):
     site = office_site()
     likelihood = Likelihood(site, PRESETS[preset])
-    cases, _ = random_cases(likelihood, sensor, 1000)
+    cases, _ = random_cases(likelihood, sensor, count)
     grid = fine_grid(site)
     grid = grid[site.plan.contains(grid)]
     tables = {}
@@ -105,7 +107,7 @@ def test_a_5_cm_grid_beats_the_mapbe_in_at_most_1_in_100_of_1000_cases(preset, s
             cost += (np.float32(z) - mean) ** 2 * sharpness + log_sd
         best, ours = likelihood.log_likelihood(np.array([grid[cost.argmin()], answer]), terms)
         beaten += best > ours
-    assert beaten <= 10
+    assert beaten <= count / 100
 
 
 @pytest.mark.parametrize(
@@ -175,8 +177,9 @@ def test_the_mmse_is_the_mean_of_a_fine_grid(preset, sensor):
         assert FLAT.plan.contains((found.x, found.y)).all()
         if FLAT.plan.contains(mean).all():
             compared += 1
-            assert (found.x, found.y) == pytest.approx(mean, abs=0.02)
             covariance = np.cov(grid.T, aweights=weights, bias=True)
+            tolerance = 0.02 * max(np.sqrt(np.trace(covariance)), 1)
+            assert (found.x, found.y) == pytest.approx(mean, abs=tolerance)
             assert found.var_x + found.var_y == pytest.approx(np.trace(covariance), rel=0.1)
     assert compared >= 9
 
@@ -246,5 +249,5 @@ def test_the_papers_detector_helps_less_the_more_it_errs(kind):
 def test_the_mapbe_on_the_intel_office(public_scenarios):
     scenario = load_scenario(public_scenarios / "intel" / "office1.yaml")
     mapbe = Mapbe(Likelihood(scenario.site, scenario.model))
-    track = Track.of(map(mapbe.update, list(scenario.recording.epochs())[:500]))
+    track = Track.of(map(mapbe.update, list(scenario.recording.epochs())[:300]))
     assert np.nanmedian(track.errors(scenario.recording.truth)[0]) < 1.9

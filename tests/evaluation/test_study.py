@@ -68,6 +68,15 @@ def test_the_result_depends_neither_on_the_workers_nor_on_the_other_rates(study)
     assert (spread.estimates == study.estimates[:, [0, 3]]).all()
 
 
+def test_a_dask_cluster_gives_the_same_result(study):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "protocol": "tcp://"}
+    with distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster:
+        design = Design(runs=1000, error_rates=(0.1,))
+        spread = run_study(SURVEY, RSS, design, scheduler=cluster.scheduler_address)
+    assert (spread.estimates == study.estimates[:, [0, 2]]).all()
+
+
 def test_a_fitted_study_draws_no_training_link():
     fitted = run_study(SURVEY, UWB, Design(runs=400, fit=True))
     links = {

@@ -144,7 +144,7 @@ class Mle(_Static):
 
 
 def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:
-    found = Descent(surface, squares).mass()
+    found = Descent(surface, squares).mass(leaves=squares)
     if found is None:
         return None
     points, weights = found

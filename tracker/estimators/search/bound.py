@@ -67,17 +67,19 @@ class Descent:
             return np.full((len(surface.cases), 2), np.nan)
         return climb(surface, *surface.footholds(squares.take(chosen)), squares.side)
 
-    def mass(self) -> tuple[Floats, Floats] | None:
+    def mass(self, leaves: int = 0) -> tuple[Floats, Floats] | None:
         """A surface of one case, as (n, 2) points whose (n,) weights sum to 1. None if it has none.
 
-        This is the midpoint rule. Past the leaves, it splits only while a few hold all the mass.
+        This is the midpoint rule. It splits the best `leaves` once more, to weigh the edges of
+        walls and shadows better, and goes on splitting while a few squares hold all the mass.
         """
         levels = list(self._levels)
         for _ in range(_FINER_LEVELS):
             squares, values, ceilings, _ = levels[-1]
-            split = np.flatnonzero(ceilings > values.max() - _FAINT)
-            if not 0 < len(split) <= self._breadth // 4:
+            split = _hopeful(squares, values, ceilings, _FAINT, leaves or len(values))
+            if len(split) == 0 or (not leaves and len(split) > self._breadth // 4):
                 break
+            leaves = 0
             levels[-1], squares = levels[-1]._replace(split=split), squares.split(split)
             values = self._surface.at(squares.case, squares.centres).ravel()
             levels.append(_Level(squares, values, values, _NONE))

@@ -106,6 +106,8 @@ class Terrain(NamedTuple):
     """Leaves' widths within which two footholds lead to the same peak."""
     finest: float
     """Metres: the shortest step worth taking."""
+    climbers: tuple[int, ...] = (4, 3, 2, 2, 1)
+    """How many climbers of a case go on in each round. The last go on to the end."""
 
 
 class Surface(Protocol):

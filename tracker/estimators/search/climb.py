@@ -16,8 +16,6 @@ from tracker.numeric import Floats, Ints
 _DECIMALS = 4
 """A peak is rounded to 0.1 mm on the right side of its edge, so that writing it cannot move it."""
 
-_CLIMBERS = 4, 3, 2, 2, 1
-"""How many climbers of a case go on in each round. The last goes on to the end."""
 _MOST_ROUNDS = 40
 _SCALES = np.array([1, -1, 0.25, -0.25])
 _COMPASS = np.array([1, 1j, (1 + 1j) / math.sqrt(2)])
@@ -28,7 +26,9 @@ def climb(surface: Surface, case: Ints, points: Floats, spacing: float) -> Float
     """(b, 2) peaks, from (k, 2) footholds about `spacing` apart. NaN for a case that has none."""
     terrain = surface.terrain
     value = surface.at(case, points[:, None])[:, 0]
-    chosen = _spread_out(case, as_complex(points), value, terrain.apart * spacing)
+    chosen = _spread_out(
+        case, as_complex(points), value, terrain.apart * spacing, terrain.climbers[0]
+    )
     found = np.full((len(surface.cases), 2), np.nan)
     if len(chosen) == 0:
         return found
@@ -41,8 +41,8 @@ def climb(surface: Surface, case: Ints, points: Floats, spacing: float) -> Float
 
     going = np.arange(len(case))
     for turn in range(_MOST_ROUNDS):
-        if 0 < turn < len(_CLIMBERS):
-            going = going[_rank(case, value)[going] < _CLIMBERS[turn]]
+        if 0 < turn < len(terrain.climbers):
+            going = going[_rank(case, value)[going] < terrain.climbers[turn]]
         going = going[step[going] > terrain.finest]
         if len(going) == 0:
             break
@@ -103,11 +103,11 @@ def _rank(case: Ints, value: Floats) -> Ints:
     return rank
 
 
-def _spread_out(case: Ints, points: np.ndarray, value: Floats, apart: float) -> Ints:
+def _spread_out(case: Ints, points: np.ndarray, value: Floats, apart: float, most: int) -> Ints:
     """The best footholds of each case, none within `apart` of a better one."""
     left = np.lexsort((-value, case))
     left, chosen = left[value[left] > -np.inf], []
-    for _ in range(_CLIMBERS[0]):
+    for _ in range(most):
         first = np.searchsorted(case[left], case[left])
         chosen.append(left[first == np.arange(len(left))])
         left = left[np.abs(points[left] - points[left[first]]) > apart]

@@ -21,9 +21,10 @@ def edge_samples(plan: FloorPlan, anchor: Anchor, stride: float) -> Floats:
     """
     origin = complex(anchor.x, anchor.y)
     shapes = [plan.outline, *(wall.geometry for wall in plan.walls)]
-    corners: np.ndarray = np.setdiff1d(as_complex(shapely.get_coordinates(shapes)) - origin, 0)
-    rays, low, high = corners / np.abs(corners), *np.reshape(plan.bounds, (2, 2))
-    ahead = np.where(as_pairs(rays) > 0, high, low) - (anchor.x, anchor.y)
+    corners = as_complex(np.unique(shapely.get_coordinates(shapes), axis=0))
+    corners = corners[corners != origin] - origin
+    rays, box = corners / np.abs(corners), np.reshape(plan.bounds, (2, 2))
+    ahead = np.where(as_pairs(rays) > 0, box[1], box[0]) - (anchor.x, anchor.y)
     with np.errstate(divide="ignore", invalid="ignore"):
         ends = np.fmin(*np.where(as_pairs(rays) == 0, np.inf, ahead / as_pairs(rays)).T)
     lengths = np.maximum(ends - np.abs(corners), 0)
