@@ -68,6 +68,8 @@ class Atlas:
         """Where each level starts in a table, and where the last one ends."""
         self.prior = np.where([np.concatenate(at_centre), np.concatenate(anywhere)], 0.0, -np.inf)
         """(2, rows): 0 if a square's centre is in the support, and if any of it is; else −inf."""
+        self.cluttered = shapely.get_num_coordinates(plan.support) > plan.support.area
+        """Whether there is over a corner to the square metre, so that shadows crowd each leaf."""
         self._tables = TableStore(_BUDGET)
 
     def table(self, sensor: Sensor, name: str) -> Floats:

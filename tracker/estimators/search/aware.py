@@ -37,6 +37,8 @@ class AwareSurface:
         self.terrain = Terrain(True, self.cases.bounded, apart=1.5, finest=1e-4)
         if not sharp:  # Each cell of a table has a small peak of its own.
             self.terrain = Terrain(False, self.cases.bounded, 0.3, 1e-3, (10, 8, 4, 2, 1))
+        elif atlas.cluttered:
+            self.terrain = self.terrain._replace(apart=0.5, climbers=(10, 6, 3, 2, 1))
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""

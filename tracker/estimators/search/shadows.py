@@ -11,7 +11,7 @@ from tracker.numeric import Floats, Ints
 
 _SIDES = np.exp(np.array([[-1e-6j], [1e-6j]]))
 """Turns that put a ray just to either side of a corner."""
-_MOST_SAMPLES = 100_000
+_MOST_SAMPLES = 400_000
 
 
 def edge_samples(plan: FloorPlan, anchor: Anchor, stride: float) -> Floats:
