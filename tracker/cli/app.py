@@ -3,7 +3,6 @@
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -23,8 +22,7 @@ app = typer.Typer(
 _COMMANDS = "demo check calibrate replay compare simulate study batch follow ros"
 
 for _name in _COMMANDS.split():
-    if find_spec(f"tracker.cli.{_name}"):
-        app.command()(getattr(import_module(f"tracker.cli.{_name}"), _name))
+    app.command()(getattr(import_module(f"tracker.cli.{_name}"), _name))
 
 
 def _show_version(asked: bool) -> None:

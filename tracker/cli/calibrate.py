@@ -52,7 +52,7 @@ def calibrate(
     from tracker.models.presets import combine
     from tracker.report.fit import draw_fit
 
-    figure = figure or output.with_name(f"{output.stem}.fit.png")
+    figure = figure or output.parent / f"{output.stem}.fit.png"
     if figure.suffix.lower() not in (".png", ".svg", ".pdf") or figure == output:
         raise InputError(f"{figure}: the figure needs a .png, .svg or .pdf file of its own.")
     if wall_thickness is not None and method is Method.robust:

@@ -1,0 +1,59 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import tracker
+
+SIMULATED = Path(__file__).parents[2] / "scenarios" / "simulated"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(SIMULATED, tmp_path / "office")
+
+
+def test_a_model_for_mixed_readings_is_repeatable_and_serves_every_estimator(run_tracker, folder):
+    scenario = folder / "toa.yaml"
+    mixed = "measurements:\n  - {file: rss.csv, kind: rss}\n"
+    scenario.write_text(scenario.read_text().replace("measurements:\n", mixed) + "span: [0, 15]\n")
+    for name in ("first.yaml", "again.yaml"):
+        run_tracker("calibrate", scenario, "-o", folder / name)
+    assert (folder / "first.yaml").read_text() == (folder / "again.yaml").read_text()
+    model = tracker.load_model(folder / "first.yaml")
+    assert all(
+        part.anchors for part in (model.range, model.rss, model.unaware.range, model.unaware.rss)
+    )
+    assert (folder / "first.fit.png").read_bytes().startswith(b"\x89PNG")
+
+    run_tracker("compare", scenario, "--model", folder / "first.yaml", "-o", folder / "out")
+    assert json.loads((folder / "out/pf/metrics.json").read_text())["accuracy"]["median"] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("method", "printed"), [("robust", "mean error on held-back stretches"), ("paper", "Anderson")]
+)
+def test_each_method_prints_what_it_found(run_tracker, folder, method, printed):
+    done = run_tracker(
+        "calibrate", folder / "tdoa.yaml", "--method", method, "-o", folder / "m.yaml"
+    )
+    assert printed in done.stdout
+    assert "(simulated)" in (folder / "m.yaml").read_text().splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["-o", "toa.csv"], "is an input"),
+        (["-o", "."], "folder"),
+        (["-o", "m.yaml", "--figure", "fit.doc"], ".png, .svg or .pdf"),
+        (["-o", "m.yaml", "--wall-thickness", "0.2"], "--method paper"),
+        (["-o", "m.yaml", "--method", "paper", "--wall-thickness", "-1"], "thickness"),
+        (["-o", "m.yaml", "--model", "ubw"], "uwb"),
+    ],
+)
+def test_a_bad_option_is_named_and_nothing_is_written(run_tracker, folder, options, cause):
+    before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    assert cause in run_tracker("calibrate", "toa.yaml", *options, exits=2, cwd=folder).stderr
+    assert {path: path.read_bytes() for path in folder.iterdir() if path.is_file()} == before
