@@ -55,8 +55,7 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
     settled = {"walls"}
     settled |= set() if variant.field else {"field"}
     settled |= set() if variant.walls else {"blur"}
-    settled |= set() if "rss" in data.sensors else {"law"}
-    questions = [question for question in QUESTIONS if question.field not in settled]
+    questions = [question for question in data.relevant(QUESTIONS) if question.field not in settled]
     recipe = (
         Recipe(walls=variant.walls) if variant.field else Recipe(walls=variant.walls, field=None)
     )

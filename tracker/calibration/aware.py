@@ -1,6 +1,6 @@
 """The map-aware side of a model: its fit for a recipe, and the choice of that recipe."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -33,6 +33,9 @@ class Recipe(NamedTuple):
     blocked_weight: float = 0.1
 
 
+PLAIN = Recipe(field=None)
+"""For when no trial can be made."""
+
 QUESTIONS = (
     Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     Question("law", "RSS law", ("log", "linear")),
@@ -56,9 +59,14 @@ class AwareFitter:
         self._links = cache(self._link_model)
         self._likelihoods = lru_cache(maxsize=FOLDS * len(training.recordings))(self._likelihood)
 
-    def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
-        """The recipe with which the filter tracks the held-back stretches best."""
-        questions = [q for q in QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+    def select(
+        self, progress: Callable[[float], None], settled: Collection[str] = ()
+    ) -> tuple[Recipe, list[Choice]]:
+        """The recipe with which the filter tracks the held-back stretches best.
+
+        The `settled` fields keep their defaults.
+        """
+        questions = [q for q in self._training.relevant(QUESTIONS) if q.field not in settled]
         return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
 
     def model(self, recipe: Recipe, fold: int | None = None) -> Model:

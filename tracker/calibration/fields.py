@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 from scipy.linalg import solve
+from scipy.special import stdtrit
 
 from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
@@ -22,13 +22,13 @@ from tracker.numeric import Floats, Ints
 _MOST_KNOTS = 400
 _FEWEST_SAMPLES = 30
 _INNER_FOLDS, _INNER_SECONDS = 4, 8.0
-_BIAS_NOISE, _SCALE_NOISE = 1.5, 2.0
+_BIAS_NOISE, _SCALE_NOISE = 1.5, 1.0
 """A sample's variance about each field, against the field's own variance of 1."""
-_REPEATED = 0.5
+_REPEATED = 0.15
 """The share of that variance that all the samples in a cell have in common."""
 _SCALE_REACH = 1.5
 """The scale field's radius, in radii of the bias field."""
-_ROUNDS = 4
+_ROUNDS = 6
 
 
 class _Cells(NamedTuple):
@@ -111,7 +111,7 @@ def _bias_heights(near: Floats, cell: Ints, standardised: Floats, model: AwareMo
 def _scale_heights(near: Floats, cell: Ints, unseen: Floats, model: AwareModel) -> Floats:
     """Regress the log size of the errors, less the size that the model expects."""
     size = np.abs(unseen) * np.where(unseen > 0, 1 / model.skew, model.skew)
-    typical = stats.t.ppf(np.linspace(0.5025, 0.9975, 100), model.dof or 1e9)
+    typical = stdtrit(model.dof or 1e9, np.linspace(0.5025, 0.9975, 100))
     excess = np.log(size + 0.1) - np.log(typical + 0.1).mean()
     return _heights(near, cell, excess, np.ones(len(cell)), _SCALE_NOISE)
 

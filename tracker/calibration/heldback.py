@@ -28,6 +28,9 @@ _RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 50
 """The epochs before a stretch, which the estimator sees but is not scored on."""
 _WORST_ERROR = 5.0
 """Metres. Larger errors count as this one, so that one lost stretch does not decide all."""
+_HELD = 98
+"""The percentage of held-back epochs that the 95% ellipse must hold. Another day's log is less
+like the training log than its own stretches are."""
 
 
 class Stretch(NamedTuple):
@@ -54,8 +57,8 @@ class Trial(NamedTuple):
 
     @property
     def covariance_scale(self) -> float:
-        """The factor that makes the 95% ellipse hold the truth in 95% of these epochs."""
-        return float(np.clip(np.percentile(self.squared, 95) / ELLIPSE_95, 0.5, 100))
+        """The factor that makes the 95% ellipse honest."""
+        return float(np.clip(np.percentile(self.squared, _HELD) / ELLIPSE_95, 0.5, 100))
 
 
 class HeldBack:

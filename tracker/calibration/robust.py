@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from tracker.calibration import aware, unaware, unsurveyed
 from tracker.calibration.anchors import anchor_warnings
@@ -13,8 +14,8 @@ from tracker.models.recording import Recording
 
 Progress = Callable[[str, float], None]
 
-_UNCHECKED_COVARIANCE = 2.0
-"""Without held-back truth, covariances are doubled: a fitted model flatters its own log."""
+_UNCHECKED_COVARIANCE = {"range": 3.0, "rss": 8.0}
+"""The factor on covariances where no held-back truth gives one: a fit flatters its own log."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ def calibrate(
         training = Training(surveyed, fit_odometry(surveyed, start))
     else:
         learned, notes = unsurveyed.with_learned_truth(
-            recordings, start, seed, lambda share: progress("Learning the track", share)
+            recordings, start, seed, partial(progress, "Learning the track")
         )
         notes.append(
-            "With no truth, the model was fitted to the smoother's own track. No field or latency "
-            "was learned, the covariances are unchecked, and the errors shown are from that track."
+            "With no truth, the model was fitted to the smoother's own track. No latency was "
+            "learned, the covariances are unchecked, and the errors shown are from that track."
         )
         training = Training(learned, start)
     if training.fitted_motion is None:
@@ -61,21 +62,21 @@ def calibrate(
             "The log is too short to hold stretches back, so the plainest forms were used."
         )
 
-    fitter, choices = aware.AwareFitter(training, seed), {}
-    recipe, scales = unsurveyed.RECIPE, [_UNCHECKED_COVARIANCE] * 2
-    if surveyed and training.held_back.stretches:
-        recipe, choices["pf"] = fitter.select(lambda share: progress("Choosing the model", share))
-        scales = [fitter.trial(recipe, name).covariance_scale for name in ("pf", "smoother")]
+    fitter, recipe, choices = aware.AwareFitter(training, seed), aware.PLAIN, {}
+    blind, plain = unaware.UnawareFitter(training), unaware.Recipe()
+    scales = [min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)] * 3
+    if training.held_back.stretches:
+        settled = () if surveyed else unsurveyed.SETTLED
+        recipe, choices["pf"] = fitter.select(partial(progress, "Choosing the model"), settled)
+        plain, choices["ekf"] = blind.select(partial(progress, "Tuning the EKF"))
+        if surveyed:
+            trials = fitter.trial(recipe), fitter.trial(recipe, "smoother"), blind.trial(plain)
+            scales = [trial.covariance_scale for trial in trials]
     model = fitter.model(recipe)
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
     )
-
-    blind, plain, scale = unaware.UnawareFitter(training), unaware.Recipe(), _UNCHECKED_COVARIANCE
-    if training.held_back.stretches:
-        plain, choices["ekf"] = blind.select(lambda share: progress("Tuning the EKF", share))
-        scale = blind.trial(plain).covariance_scale if surveyed else scale
-    baseline = replace(blind.baseline(plain), covariance_scale=scale)
+    baseline = replace(blind.baseline(plain), covariance_scale=scales[2])
 
     warnings = [
         warning

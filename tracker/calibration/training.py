@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import cache
 from typing import TypeVar
 
+from tracker.calibration.choices import Question
 from tracker.calibration.heldback import HeldBack
 from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import Samples, samples_of
 from tracker.errors import InputError
+from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model, Motion, Propagation, Sensor, sensor_of
 from tracker.models.recording import Recording
 
@@ -45,6 +47,16 @@ class Training:
             samples = self._all(sensor, 0.0)
         return self.held_back.without(samples, fold)
 
+    def relevant(self, questions: Sequence[Question]) -> list[Question]:
+        """Those that these recordings can answer."""
+        moot = set() if "rss" in self.sensors else {"law"}
+        if not any(
+            recording.site.plan.walls or _has_corners(recording.site.plan)
+            for recording in self.recordings
+        ):
+            moot |= {"walls", "blur"}
+        return [question for question in questions if question.field not in moot]
+
     def motion(self, speed_factor: float, latency: float) -> Motion:
         """The truth's motion. A filter does better with more speed: turns come all at once."""
         fitted = self.fitted_motion or self.start.motion
@@ -52,6 +64,11 @@ class Training:
             self.start.motion, speed=fitted.speed * speed_factor, persistence=fitted.persistence,
             diffusion=fitted.diffusion, latency=latency,
         )  # fmt: skip
+
+
+def _has_corners(plan: FloorPlan) -> bool:
+    """Whether the outline can come between two points of the floor."""
+    return plan.outline.area < 0.999 * plan.outline.convex_hull.area
 
 
 def sensors_of(recordings: Sequence[Recording]) -> list[Sensor]:

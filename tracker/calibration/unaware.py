@@ -48,7 +48,7 @@ class UnawareFitter:
 
     def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
         """The recipe with which the EKF tracks the held-back stretches best."""
-        questions = [q for q in QUESTIONS if q.field != "law" or "rss" in self._training.sensors]
+        questions = self._training.relevant(QUESTIONS)
         return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
 
     def baseline(self, recipe: Recipe, fold: int | None = None) -> Baseline:

@@ -2,25 +2,29 @@
 
 Smooth the log with the present model, refit the model to the smoothed track, and repeat:
 expectation-maximisation, with the track's estimate for its distribution. It works because many
-anchors and the walls together fix the track far better than any one link does.
+anchors and the walls together fix the track far better than any one link does. The rounds fit no
+field, which would learn the track's own errors and hold it to them.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tracker.calibration.aware import AwareFitter, Recipe
+from tracker.calibration.aware import PLAIN, AwareFitter
 from tracker.calibration.training import Training
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
+from tracker.models.links import Links
 from tracker.models.parameters import Model
+from tracker.models.readings import KINDS
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats
 
-RECIPE = Recipe(field=None, tempering=1.0)
-"""A field would learn the track's own errors, and a latency cannot be seen without truth."""
+SETTLED = ("law", "latency", "blur", "walls", "blocked_weight")
+"""Choices that a learned track cannot judge: it would favour the ones that made it."""
 
 _ROUNDS = 6
 _PARTICLES = 1000
@@ -29,7 +33,7 @@ _FEWEST_READINGS, _FEWEST_ANCHORS = 200, 4
 _LEAST_TRACKED = 0.5
 _LEAST_ROAMING = 3.0
 """The track must spread over this many times its own uncertainty."""
-_SETTLED = 1.5
+_MOST_DRIFT = 1.5
 """The last round may move the track by this many times its uncertainty."""
 
 
@@ -46,7 +50,7 @@ def with_learned_truth(
         ]
     _require_enough(recordings)
 
-    model, before = start, None
+    model, before = _levelled(start, recordings), None
     for number in range(_ROUNDS):
         progress(number / _ROUNDS)
         tracks = [
@@ -61,8 +65,31 @@ def with_learned_truth(
         if number == _ROUNDS - 1 and before is not None:
             _require_sound(tracks, np.hypot(*(positions - before).T))
         else:
-            model, before = AwareFitter(Training(learned, start)).model(RECIPE), positions
+            model, before = AwareFitter(Training(learned, start)).model(PLAIN), positions
     return learned, notes
+
+
+def _levelled(model: Model, recordings: Sequence[Recording]) -> Model:
+    """The model, with an RSS level that suits the log. Tags differ by ten decibels and more.
+
+    The level makes the mean reading what it would be for an agent that went everywhere.
+    """
+    if model.rss is None:
+        return model
+    excess = []
+    for recording in recordings:
+        log = recording.log.select(recording.log.kind == KINDS.index("rss"))
+        links = Links(recording.site, model.rss)
+        anywhere = recording.site.plan.sample(2000, np.random.default_rng(0))
+        for code in np.unique(log.anchor).tolist():
+            observed = model.rss.observe(log.value[log.anchor == code])
+            # An anchor that is heard a part of the time is heard from the nearest part of the floor.
+            share = len(observed) / np.bincount(log.anchor).max()
+            expected = np.sort(links.moments(log.anchor_ids[code], anywhere)[0])
+            excess += (observed - expected[: math.ceil(share * len(expected))].mean()).tolist()
+    if not excess:
+        return model
+    return replace(model, rss=replace(model.rss, offset=model.rss.offset + float(np.mean(excess))))
 
 
 def _as_truth(track: Track) -> Trajectory:
@@ -102,7 +129,7 @@ def _require_sound(tracks: Sequence[Track], moves: Floats) -> None:
             f"the agent keeps within about {roaming:.1f} m of one place, "
             f"and its position is uncertain by {doubt:.1f} m"
         )
-    if np.median(moves) > _SETTLED * doubt:
+    if np.median(moves) > _MOST_DRIFT * doubt:
         raise _unsupported(f"the track does not settle: it still moves by {np.median(moves):.1f} m")
 
 
