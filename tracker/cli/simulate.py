@@ -63,6 +63,7 @@ def simulate(
 
     from tracker.evaluation.simulation import Radio, simulate_sites, simulate_walk
     from tracker.formats.export import write_scenario
+    from tracker.formats.ledger import counted
     from tracker.formats.stage import load_stage
 
     if sites is None and (rounds is not None or site_anchors):
@@ -91,7 +92,7 @@ def simulate(
     else:
         rounds = _ROUNDS if rounds is None else rounds
         recording = simulate_sites(site, stage.model, radio, sites, rounds=rounds, seed=seed)
-        what = f"a survey of {sites} sites"
+        what = f"a survey of {counted(sites, 'site')}"
     path = write_scenario(
         output, recording, name=f"{stage.name}: {what}", kind=stage.kind,
         model=stage.preset or stage.model,

@@ -31,7 +31,7 @@ from tracker.numeric import Floats, Ints
 
 MOST_RUNS = 1_000_000
 
-_CHUNK, _BATCH = 500, 125
+_CHUNK, _BATCH = 500, 250
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,6 +50,8 @@ def load_stage(
     if document is not None and "anchors" in document.content:
         setup = load_setup(source, model)
         name, site, projection, notes = setup.name, setup.site, setup.projection, setup.notes
+        if chosen is not None:  # No preset stands in for what a chosen model lacks.
+            notes = tuple(note for note in notes if "no model describes" not in note)
         kinds: list[str] = [log.kind for log in setup.measurements]
         # With no kind given, take the first logged one that the model describes.
         kind = kind or next((k for k in kinds if _describes(chosen or setup.model, k)), None)
