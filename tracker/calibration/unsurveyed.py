@@ -83,7 +83,7 @@ def _levelled(model: Model, recordings: Sequence[Recording]) -> Model:
         anywhere = recording.site.plan.sample(2000, np.random.default_rng(0))
         for code in np.unique(log.anchor).tolist():
             observed = model.rss.observe(log.value[log.anchor == code])
-            # An anchor that is heard a part of the time is heard from the nearest part of the floor.
+            # An anchor that is heard part of the time is heard from the nearest part of the floor.
             share = len(observed) / np.bincount(log.anchor).max()
             expected = np.sort(links.moments(log.anchor_ids[code], anywhere)[0])
             excess += (observed - expected[: math.ceil(share * len(expected))].mean()).tolist()

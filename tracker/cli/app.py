@@ -1,5 +1,6 @@
 """The `tracker` command. Each command imports its machinery late, so that help is instant."""
 
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -47,6 +48,8 @@ class _Notes(logging.Handler):
 
 def main() -> None:
     """Run the command line. Bad input exits with 2 and one message."""
+    # Imports make most of the objects, and they live to the end: searching them is wasted time.
+    gc.set_threshold(200_000, 20, 100)
     logger = logging.getLogger("tracker")
     logger.setLevel(logging.INFO)
     logger.addHandler(_Notes())
@@ -55,3 +58,5 @@ def main() -> None:
     except InputError as error:
         remark("error", [str(error)])
         sys.exit(2)
+    finally:
+        gc.freeze()

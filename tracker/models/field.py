@@ -5,7 +5,6 @@ sharp peak of shadow fading, and ends at `radius`: far from the data a field is 
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from tracker.models.grid import Grid
 from tracker.models.parameters import CorrectionField
@@ -14,7 +13,8 @@ from tracker.numeric import Floats, kernel
 
 def field_kernel(points: Floats, knots: Floats, radius: float) -> Floats:
     """(n, k): the kernel between (n, 2) points and (k, 2) knots."""
-    nearness = np.maximum(1 - cdist(points, knots) / radius, 0)
+    across, along = (np.subtract.outer(points[:, axis], knots[:, axis]) for axis in (0, 1))
+    nearness = np.maximum(1 - np.sqrt(across * across + along * along) / radius, 0)
     return nearness * nearness * nearness
 
 

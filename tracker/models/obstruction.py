@@ -21,6 +21,8 @@ from tracker.numeric import Floats
 _FINEST_CELL, _COARSEST_CELL = 0.1, 0.2
 _MOST_CELLS = 250_000
 _BUDGET = 96 << 20
+_MANY_WALLS, _BLOCK = 16, 3
+"""Behind this many walls, one count serves a block of 3 by 3 cells. Those links cost the most."""
 
 # Calibration tries many models on one plan, and they share their blurred counts.
 _BLURRED: WeakKeyDictionary[FloorPlan, TableStore] = WeakKeyDictionary()
@@ -121,11 +123,26 @@ def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel) -> Floats:
 
     def build() -> Floats:
         weight, total = store.get(model.blur, support_weights)
-        exact = _exact(plan, anchor, model, grid.centres())
-        layers = np.vstack([exact.walls, exact.blocked, exact.walls**2, exact.loads], dtype="f4")
-        layers = smooth(layers * weight) / total
+        layers = smooth(_counted(plan, anchor, model, grid) * weight) / total
         layers[1] = layers[1].clip(0, 1)
         layers[2] = np.maximum(layers[2] - layers[0] ** 2, 0)
         return layers
 
     return store.get((anchor.x, anchor.y, model.blur, model.plain_wall), build)
+
+
+def _counted(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:
+    """The count, whether it is above 0, its square and the loads, stacked, for every cell."""
+
+    def layers_at(points: Floats) -> Floats:
+        seen = _exact(plan, anchor, model, points)
+        return np.vstack([seen.walls, seen.blocked, seen.walls**2, seen.loads], dtype="f4")
+
+    rows, columns = (math.ceil(cells / _BLOCK) for cells in grid.shape)
+    blocks = Grid(grid.left, grid.bottom, _BLOCK * grid.cell, columns, rows)
+    coarse = layers_at(blocks.centres()).reshape(-1, rows, columns)
+    layers = coarse.repeat(_BLOCK, 1).repeat(_BLOCK, 2)[:, : grid.rows, : grid.columns]
+    layers = layers.reshape(len(coarse), -1)
+    near = np.flatnonzero(layers[0] < _MANY_WALLS)
+    layers[:, near] = layers_at(grid.centres().take(near, 0))
+    return layers
