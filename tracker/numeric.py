@@ -50,7 +50,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("tracker."):
+        if not self.said and str(started.data["dispatcher"].__module__).startswith("tracker."):
             self.said = True
             logging.getLogger("tracker").info("compiling the inner loops. Later runs skip this.")
 
@@ -68,4 +68,4 @@ def as_points(points: ArrayLike) -> Floats:
         array = array.reshape(-1, 2)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"Points must have the shape (n, 2), not {array.shape}.")
-    return np.require(array, requirements=["C", "W"])
+    return array if array.flags.carray else array.copy()

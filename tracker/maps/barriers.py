@@ -7,13 +7,12 @@ that no barrier touches needs one look-up. Both answers are exact.
 
 import numpy as np
 
-from tracker.numeric import Bools, Floats, Ints, kernel
+from tracker.numeric import Floats, Ints, inlined, kernel
 
 OUTSIDE, INSIDE, UNDECIDED = 0, 1, 2
 
 _SMALLEST_CELL = 0.2
 _MOST_CELLS = 1_000_000
-_MOST_CLEARANCE = 6
 _LONGEST_RAY = 64
 """Cells that a ray passes in search of one that no barrier touches."""
 _TOUCHING = 1e-7
@@ -43,27 +42,18 @@ class Barriers:
         per_cell = np.bincount(cell_index, minlength=columns * rows)
         starts = np.concatenate([[0], np.cumsum(per_cell)]).astype(np.uint32)
         self._index, self._edges = (segments, starts, members), len(edges)
-        self._clearance = _clearance(per_cell.reshape(rows, columns) == 0).ravel()
+        touched = np.pad(per_cell.reshape(rows, columns) > 0, ((1, 0), (1, 0)))
+        self._touched = touched.cumsum(axis=0).cumsum(axis=1).astype(np.uint32).ravel()
+        """At each corner of the grid, the touched cells below it and to its left."""
         self._inside = _inside((edges - np.tile(low, 2)) / cell, columns, rows).ravel()
 
     def stopped(self, origins: Floats, targets: Floats) -> Ints:
         """The indices of the moves, from (n, 2) origins to their targets, that touch a barrier."""
-        return _stopped(origins, targets, self._clearance, self._index, self._frame)
+        return _stopped(origins, targets, self._touched, self._index, self._frame)
 
     def side(self, points: Floats) -> Ints:
         """(n,): where each point lies. A few, such as those on an edge, are left `UNDECIDED`."""
         return _side(points, self._inside, self._edges, self._index, self._frame)
-
-
-def _clearance(free: Bools) -> Ints:
-    """For each cell, how many rings of cells round it are free, itself being the first."""
-    rings = free.astype(np.uint8)
-    for _ in range(_MOST_CLEARANCE - 1):
-        free = np.pad(free, 1)
-        free = free[:-2] & free[1:-1] & free[2:]
-        free = free[:, :-2] & free[:, 1:-1] & free[:, 2:]
-        rings += free
-    return rings
 
 
 def _inside(edges: Floats, columns: int, rows: int) -> Ints:
@@ -107,38 +97,37 @@ def _cells_touched(
 
 
 @kernel
-def _stopped(
-    origins: Floats, targets: Floats, clearance: Ints, index: _Index, frame: _Frame
-) -> Ints:
+def _stopped(origins: Floats, targets: Floats, touched: Ints, index: _Index, frame: _Frame) -> Ints:
     segments, starts, members = index
     left, bottom, per_metre, columns, rows = frame
     count, source, goal = len(origins), origins.ravel(), targets.ravel()
 
-    # Two loops without branches find the few moves that are longer than their cell's clearance.
-    cells, reach = np.empty(count, np.uint32), np.empty(count, np.float32)
+    # Two loops without branches find the few moves whose bounding box holds a touched cell.
+    boxes, width = np.empty((4, count), np.uint32), np.uint32(columns + 1)
+    wests, easts, souths, norths = boxes[0], boxes[1], boxes[2], boxes[3]
     for p in range(count):
-        x, y = source[2 * p], source[2 * p + 1]
-        column = np.int32(min(max(0.0, (x - left) * per_metre), columns - 1.0))
-        line = np.int32(min(max(0.0, (y - bottom) * per_metre), rows - 1.0))
-        cells[p] = line * np.int32(columns) + column
-        reach[p] = max(abs(goal[2 * p] - x), abs(goal[2 * p + 1] - y)) * per_metre + 1.001
+        x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
+        wests[p] = _cell(min(x0, x1), left, per_metre, columns)
+        easts[p] = _cell(max(x0, x1), left, per_metre, columns) + 1
+        souths[p] = _cell(min(y0, y1), bottom, per_metre, rows) * width
+        norths[p] = (_cell(max(y0, y1), bottom, per_metre, rows) + 1) * width
     close, suspects = np.empty(count + 1, np.int64), 0
     for p in range(count):
+        west, east, south, north = wests[p], easts[p], souths[p], norths[p]
         close[np.uint32(suspects)] = p
-        suspects += reach[p] >= clearance[cells[p]]
+        suspects += (
+            touched[north + east] + touched[south + west]
+            != touched[north + west] + touched[south + east]
+        )
 
     found = 0
     for k in range(suspects):
         p = close[k]
         x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
-        first_column = min(max(int((min(x0, x1) - left) * per_metre), 0), columns - 1)
-        last_column = min(max(int((max(x0, x1) - left) * per_metre), 0), columns - 1)
-        first_row = max(int((min(y0, y1) - bottom) * per_metre), 0)
-        last_row = min(int((max(y0, y1) - bottom) * per_metre), rows - 1)
         dx, dy, hit = x1 - x0, y1 - y0, False
-        for row in range(first_row, last_row + 1):
+        for row in range(souths[p] // width, norths[p] // width):
             base = row * columns
-            for member in range(starts[base + first_column], starts[base + last_column + 1]):
+            for member in range(starts[base + wests[p]], starts[base + easts[p]]):
                 i = members[member]
                 ax, ay = segments[i, 0] - x0, segments[i, 1] - y0
                 bx, by = segments[i, 2] - x0, segments[i, 3] - y0
@@ -150,6 +139,11 @@ def _stopped(
         close[found] = p
         found += hit
     return close[:found]
+
+
+@inlined
+def _cell(coordinate: float, least: float, per_metre: float, cells: int) -> np.int32:
+    return np.int32(min(max(0.0, (coordinate - least) * per_metre), cells - 1.0))
 
 
 @kernel

@@ -91,7 +91,7 @@ class FloorPlan:
         """(n,): whether each of (n, 2) points lies in the support."""
         points = as_points(points)
         side = self._barriers.side(points)
-        if UNDECIDED in side:
+        if UNDECIDED in side.tobytes():
             unsure = side == UNDECIDED
             side[unsure] = shapely.intersects_xy(self.support, *points[unsure].T)
         return side == INSIDE

@@ -55,13 +55,13 @@ class Likelihood:
         lone, rounds = _sorted(terms)
         for sensor, own in lone.items():
             links = self.links[sensor]
-            standardised = links.standardised(point, own)
-            drops += [density.surprise(u, links.dof, links.model.skew) for u in standardised]
+            for standardised in links.standardised(point, own):
+                drops += density.surprises(standardised, links.dof, links.model.skew).tolist()
         for term in rounds:
             tails = self.links[term.sensor].dof, self.links[term.sensor].model.skew
             (residuals,), (scales,) = self._residuals(point[None], term)
             offset = density.common_offset(residuals, scales, *tails)
-            drops += [density.surprise(u, *tails) for u in ((residuals - offset) / scales).tolist()]
+            drops += density.surprises((residuals - offset) / scales, *tails).tolist()
         return drops
 
     def _residuals(self, points: Floats, term: Term) -> tuple[Floats, Floats]:

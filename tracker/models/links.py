@@ -86,17 +86,15 @@ class Links:
             if self.site.anchors[name].max_range < np.inf:
                 total[~self.site.anchors[name].covers(points)] = -np.inf
 
-    def standardised(self, point: Floats, terms: Sequence[Term]) -> list[float]:
-        """The residuals of lone observations at one (2,) point, each over its scale."""
-        found: list[float] = []
+    def standardised(self, point: Floats, terms: Sequence[Term]) -> Iterator[Floats]:
+        """The residuals of lone observations at one (2,) point, over their scales, in runs."""
         if self._tabled:
             for heard in self._heard(terms):
-                found += lookup.standardised(point, self._frame, self._shelf.tables, heard).tolist()
-            return found
+                yield lookup.standardised(point, self._frame, self._shelf.tables, heard)
+            return
         for _, (name,), (observed,), _ in terms:
             mean, scale = self.moments(name, point[None])
-            found.append((observed - mean.item()) / scale.item())
-        return found
+            yield (observed - mean) / scale
 
     def _heard(self, terms: Sequence[Term]) -> Iterator[Floats]:
         """The terms as `lookup` takes them, as many at a time as there is room for tables."""

@@ -64,7 +64,7 @@ def add_log_densities(
     power = np.float32(0 if dof == np.inf else (dof + 1) / 2)
     top, flat = np.float32(peak), points.ravel()
     xs, ys = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    sums = np.empty(_BLOCK, np.float32)
+    sums, squares = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     cells, fetched = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint64)
     pairs = fetched.view(np.float32)
     for start in range(0, len(total), _BLOCK):
@@ -86,9 +86,11 @@ def add_log_densities(
                 sharpness = pairs[2 * p + 1]
                 u = (z - slope * np.sqrt(planar + rise) - pairs[2 * p]) * sharpness
                 u = min(max(u * above, u * below), _WILDEST)
-                drop = power * _log(_ONE + u * u * per_dof) + square * u * u
+                squares[p] = u * u
                 covered = top if planar <= reach else _NEVER
-                sums[p] += weight * (covered + _log(sharpness) - drop)
+                sums[p] += weight * (covered + _log(sharpness) - square * u * u)
+            for p in range(count):  # Two short loops overlap their work better than a long one.
+                sums[p] -= weight * power * _log(_ONE + squares[p] * per_dof)
         for p in range(count):
             out[p] += sums[p]
 
