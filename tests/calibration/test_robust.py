@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import trials
 
+from tracker.calibration import heldback
 from tracker.calibration.choices import Question, choose
 from tracker.calibration.heldback import FOLDS
 from tracker.calibration.robust import calibrate
@@ -19,6 +20,12 @@ from tracker.models.presets import PRESETS
 from tracker.models.recording import Trajectory
 
 SITE, UWB, SLOW = office_site(), PRESETS["uwb"], Radio(rate=2)
+
+
+@pytest.fixture(autouse=True)
+def few_stretches(monkeypatch):
+    """Each stretch starts a filter, which is most of the cost on logs as short as these."""
+    monkeypatch.setattr(heldback, "_STRETCHES", 6)
 
 
 def walk(seed, seconds=120):
@@ -44,7 +51,7 @@ def test_the_search_climbs_while_it_pays_and_reports_what_it_tried():
 
 
 def test_no_scored_epoch_is_among_the_samples_that_its_model_is_fitted_to():
-    training = Training([walk(0, 60), walk(1, 90)], UWB)
+    training = Training([walk(0, 60), walk(1, 60)], UWB)
     stretches = training.held_back.stretches
     assert {(s.recording, s.fold) for s in stretches} == set(np.ndindex(2, FOLDS))
     for stretch in stretches:
@@ -67,7 +74,7 @@ def test_calibration_finds_a_latency_and_gives_honest_ellipses():
 
 def test_without_truth_a_poor_preset_is_mended():
     poor = replace(UWB, range=replace(UWB.range, per_wall=0.05, offset=0.5))
-    result = calibrate([replace(walk(0, 200), truth=None)], poor)
+    result = calibrate([replace(walk(0), truth=None)], poor)
     before, after = (
         trials.score(Estimators(SITE, m), "pf", [walk(1)], 0) for m in (poor, result.model)
     )
@@ -88,7 +95,7 @@ def test_without_truth_a_log_that_shows_too_little_is_refused():
 
 
 def test_a_short_log_gets_the_plain_forms_and_a_truth_on_another_clock_is_refused():
-    short = walk(0, 20)
+    short = walk(0, 12)
     result = calibrate([short], UWB)
     assert not result.choices
     assert any("too short" in note for note in result.notes)

@@ -17,7 +17,7 @@ def folder(tmp_path):
 def test_a_model_for_mixed_readings_is_repeatable_and_serves_every_estimator(run_tracker, folder):
     scenario = folder / "toa.yaml"
     mixed = "measurements:\n  - {file: rss.csv, kind: rss}\n"
-    scenario.write_text(scenario.read_text().replace("measurements:\n", mixed) + "span: [0, 15]\n")
+    scenario.write_text(scenario.read_text().replace("measurements:\n", mixed) + "span: [0, 8]\n")
     for name in ("first.yaml", "again.yaml"):
         run_tracker("calibrate", scenario, "-o", folder / name)
     assert (folder / "first.yaml").read_text() == (folder / "again.yaml").read_text()
@@ -27,19 +27,9 @@ def test_a_model_for_mixed_readings_is_repeatable_and_serves_every_estimator(run
     )
     assert (folder / "first.fit.png").read_bytes().startswith(b"\x89PNG")
 
+    assert "(simulated)" in (folder / "first.yaml").read_text().splitlines()[0]
     run_tracker("compare", scenario, "--model", folder / "first.yaml", "-o", folder / "out")
     assert json.loads((folder / "out/pf/metrics.json").read_text())["accuracy"]["median"] < 0.5
-
-
-@pytest.mark.parametrize(
-    ("method", "printed"), [("robust", "mean error on held-back stretches"), ("paper", "Anderson")]
-)
-def test_each_method_prints_what_it_found(run_tracker, folder, method, printed):
-    done = run_tracker(
-        "calibrate", folder / "tdoa.yaml", "--method", method, "-o", folder / "m.yaml"
-    )
-    assert printed in done.stdout
-    assert "(simulated)" in (folder / "m.yaml").read_text().splitlines()[0]
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ def test_sound_scenarios_draw_none(sound):
         ("toa", "value", 2, True, "round trips"),
         ("toa", "value", 0.001, False, "usual range is only"),
         ("tdoa", "value", 1000, False, "Time differences"),
+        ("rss", "value", 0.8, False, "dB stronger"),
         ("rss", "value", -1, False, "its sign"),
         ("toa", "time", 1000, False, "`time_unit`"),
         ("toa", "time", 0.0001, False, "`time_unit`"),

@@ -6,20 +6,18 @@ anchors and the walls together fix the track far better than any one link does. 
 field, which would learn the track's own errors and hold it to them.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tracker.calibration.aware import PLAIN, AwareFitter
+from tracker.calibration.level import excess_loss
 from tracker.calibration.training import Training
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
-from tracker.models.links import Links
 from tracker.models.parameters import Model
-from tracker.models.readings import KINDS
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats
 
@@ -50,7 +48,10 @@ def with_learned_truth(
         ]
     _require_enough(recordings)
 
-    model, before = _levelled(start, recordings), None
+    model, before = start, None
+    if start.rss is not None:
+        offset = start.rss.offset + excess_loss(recordings, start.rss)
+        model = replace(start, rss=replace(start.rss, offset=offset))
     for number in range(_ROUNDS):
         progress(number / _ROUNDS)
         tracks = [
@@ -67,29 +68,6 @@ def with_learned_truth(
         else:
             model, before = AwareFitter(Training(learned, start)).model(PLAIN), positions
     return learned, notes
-
-
-def _levelled(model: Model, recordings: Sequence[Recording]) -> Model:
-    """The model, with an RSS level that suits the log. Tags differ by ten decibels and more.
-
-    The level makes the mean reading what it would be for an agent that went everywhere.
-    """
-    if model.rss is None:
-        return model
-    excess = []
-    for recording in recordings:
-        log = recording.log.select(recording.log.kind == KINDS.index("rss"))
-        links = Links(recording.site, model.rss)
-        anywhere = recording.site.plan.sample(2000, np.random.default_rng(0))
-        for code in np.unique(log.anchor).tolist():
-            observed = model.rss.observe(log.value[log.anchor == code])
-            # An anchor that is heard part of the time is heard from the nearest part of the floor.
-            share = len(observed) / np.bincount(log.anchor).max()
-            expected = np.sort(links.moments(log.anchor_ids[code], anywhere)[0])
-            excess += (observed - expected[: math.ceil(share * len(expected))].mean()).tolist()
-    if not excess:
-        return model
-    return replace(model, rss=replace(model.rss, offset=model.rss.offset + float(np.mean(excess))))
 
 
 def _as_truth(track: Track) -> Trajectory:

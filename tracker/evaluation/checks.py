@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import shapely
 
+from tracker.calibration.level import excess_loss
 from tracker.formats.ledger import counted, listed
 from tracker.formats.scenario import Scenario
 from tracker.maps.linework import SMALLEST_BUILDING
@@ -27,6 +28,8 @@ _LONGEST_PAUSE = 30 * 86_400
 _FASTEST_AGENT = 15.0
 _OFF_PLAN = 2.0
 """Metres beyond the outline at which an anchor no longer hangs on the building."""
+_LEVEL = 6.0
+"""Decibels by which RSS may miss the level that a preset expects."""
 _SAMPLE = 2000
 _FACTORS = {
     1000: "millimetres read as metres", 100: "centimetres read as metres",
@@ -39,7 +42,7 @@ _FACTORS = {
 def warnings_for(scenario: Scenario) -> list[str]:
     """What looks wrong in a scenario, each with its mend."""
     site, recordings = scenario.site, scenario.recordings
-    found = [*site_warnings(site), *_silent_anchors(scenario)]
+    found = [*site_warnings(site), *_silent_anchors(scenario), *_level_warnings(scenario)]
     for tag, recording in recordings.items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
         found += [whose + warning for warning in _recording_warnings(recording)]
@@ -104,6 +107,19 @@ def _silent_anchors(scenario: Scenario) -> Iterator[str]:
     if not heard[:-1].all():
         silent = np.array(list(site.anchors))[~heard[:-1]]
         yield f"No reading comes from the {listed('anchor', silent)}. Check the ids in the log."
+
+
+def _level_warnings(scenario: Scenario) -> Iterator[str]:
+    model = scenario.model.rss
+    if model is not None and not model.anchors:
+        excess = excess_loss(list(scenario.recordings.values()), model)
+        stronger = model.reading(excess) - model.reading(0.0)
+        if abs(stronger) > _LEVEL:
+            yield (
+                f"Signals are about {abs(stronger):.0f} dB {'stronger' if stronger > 0 else 'weaker'}"
+                " than the uncalibrated model expects over this floor. Run `tracker calibrate`, "
+                "which needs no truth."
+            )
 
 
 def _recording_warnings(recording: Recording) -> Iterator[str]:

@@ -1,0 +1,78 @@
+"""Accuracy on the public recordings: calibrated on a training log, scored on others."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trials
+
+from tracker.calibration.aware import AwareFitter, Recipe
+from tracker.calibration.training import Training
+from tracker.calibration.unsurveyed import with_learned_truth
+from tracker.estimators.catalogue import Estimators
+from tracker.formats.model_file import load_model
+from tracker.formats.scenario import load_scenario
+
+
+def scores(model, tests, *names):
+    estimators = Estimators(tests[0].site, model)
+    return [trials.score(estimators, name, tests, 0) for name in names]
+
+
+@pytest.fixture(scope="module")
+def intel(public_scenarios):
+    """The training scenario, and the test recordings."""
+    training, *tests = (load_scenario(public_scenarios / f"intel/office{n}.yaml") for n in "134")
+    return training, [test.recording for test in tests]
+
+
+@pytest.fixture(scope="module")
+def intel_model(intel, run_tracker, tmp_path_factory):
+    path = tmp_path_factory.mktemp("intel") / "model.yaml"
+    done = run_tracker("calibrate", intel[0].path, "-o", path)
+    assert "mean error on held-back stretches" in done.stdout
+    assert "anchor" not in done.stderr.lower()
+    return load_model(path)
+
+
+def test_intel_office(intel, intel_model):
+    pf, smoother, ekf, mapbe = scores(intel_model, intel[1], "pf", "smoother", "ekf", "mapbe")
+    assert pf.median <= 0.62
+    assert pf.p90 <= 1.2
+    assert pf.rmse <= ekf.rmse / 2
+    assert 0.88 <= pf.coverage <= 0.99
+    assert smoother.median <= 0.53
+    assert ekf.median <= 1.4
+    assert mapbe.median <= 1.9
+
+
+def test_intel_office_recovers_from_a_splice(intel, intel_model):
+    assert np.sum(np.array(trials.recovery_times(intel[1][0], intel_model)) <= 10) >= 9
+
+
+def test_intel_office_without_truth(intel):
+    blind, start = replace(intel[0].recording, truth=None), intel[0].model
+    learned, _ = with_learned_truth([blind], start, 0, lambda share: None)
+    model = AwareFitter(Training(learned, start)).model(Recipe())
+    assert scores(model, intel[1], "pf")[0].median <= 0.75
+
+
+def test_intel_office_as_tdoa(intel):
+    training = Training([trials.differenced(intel[0].recording)], intel[0].model)
+    tests = list(map(trials.differenced, intel[1]))
+    assert scores(AwareFitter(training).model(Recipe()), tests, "pf")[0].median <= 1.3
+
+
+def test_ble_flat(public_scenarios):
+    training, test = (
+        load_scenario(public_scenarios / f"ble-flat/{name}.yaml")
+        for name in ("calibration", "robot")
+    )
+    fitter = AwareFitter(Training([training.recording], training.model))
+    # Only the questions that matter here, to save time. The benchmark asks them all.
+    settled = set(Recipe._fields) - {"field", "walls"}
+    model = fitter.model(fitter.select(lambda share: None, settled)[0])
+    pf, smoother, ekf, mapbe = scores(model, [test.recording], "pf", "smoother", "ekf", "mapbe")
+    assert pf.median <= 0.9
+    assert smoother.median <= 0.62
+    assert max(ekf.median, mapbe.median) <= 2.5
