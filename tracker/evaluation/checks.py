@@ -115,10 +115,10 @@ def _level_warnings(scenario: Scenario) -> Iterator[str]:
         excess = excess_loss(list(scenario.recordings.values()), model)
         stronger = model.reading(excess) - model.reading(0.0)
         if abs(stronger) > _LEVEL:
+            how = f"{abs(stronger):.0f} dB {'stronger' if stronger > 0 else 'weaker'}"
             yield (
-                f"Signals are about {abs(stronger):.0f} dB {'stronger' if stronger > 0 else 'weaker'}"
-                " than the uncalibrated model expects over this floor. Run `tracker calibrate`, "
-                "which needs no truth."
+                f"Signals are about {how} than the uncalibrated model expects over this floor. "
+                "Run `tracker calibrate`, which needs no truth."
             )
 
 

@@ -37,11 +37,20 @@ def read_model(name_or_path: str | Path, ledger: Ledger) -> Model:
 
 def save_model(model: Model, path: str | Path, comment: str = "") -> None:
     """Write every value of `model`, so that a later change of defaults cannot alter it."""
-    content = {"version": 1} | TypeAdapter(Model).dump_python(model, mode="json", exclude_none=True)
+    values = TypeAdapter(Model).dump_python(model, mode="json", exclude_none=True)
+    content = _longest_last({"version": 1} | values)
     heading = "".join(f"# {line}".rstrip() + "\n" for line in comment.splitlines())
     body = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)
     with atomic_write(path) as temporary:
         temporary.write_text(heading + body, encoding="utf-8")
+
+
+def _longest_last(section: Any) -> Any:
+    """The same content, with each anchor's long corrections below the values that people edit."""
+    if not isinstance(section, dict):
+        return section
+    keys = sorted(section, key=lambda key: key in ("range", "rss", "anchors"))
+    return {key: _longest_last(section[key]) for key in keys}
 
 
 class _Dumper(yaml.SafeDumper):
