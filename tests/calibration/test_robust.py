@@ -104,6 +104,7 @@ def test_a_short_log_gets_the_plain_forms_and_a_truth_on_another_clock_is_refuse
         calibrate([replace(short, truth=elsewhen)], UWB)
 
 
-def test_in_an_open_hall_the_filter_matches_the_ekf():
-    found = trials.open_hall(range(2), seconds=60)
+def test_in_an_open_hall_the_filter_matches_the_ekf(monkeypatch):
+    monkeypatch.undo()  # With few stretches, chance in the tuning is larger than the margin.
+    found = trials.open_hall(range(2), seconds=120)
     assert sum(a.rmse for a in found["pf"]) < 1.03 * sum(a.rmse for a in found["ekf"])

@@ -15,7 +15,8 @@ from tracker.models.recording import Recording
 Progress = Callable[[str, float], None]
 
 _UNCHECKED_COVARIANCE = {"range": 3.0, "rss": 8.0}
-"""The factor on covariances where no held-back truth gives one: a fit flatters its own log."""
+"""The factor on covariances where no held-back truth gives one: a fit flatters its own log.
+The smoother's is twice that, since a lasting error reaches it from both sides."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def calibrate(
 
     fitter, recipe, choices = aware.AwareFitter(training, seed), aware.PLAIN, {}
     blind, plain = unaware.UnawareFitter(training), unaware.Recipe()
-    scales = [min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)] * 3
+    unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
+    scales = [unchecked, 2 * unchecked, unchecked]
     if training.held_back.stretches:
         settled = () if surveyed else unsurveyed.SETTLED
         recipe, choices["pf"] = fitter.select(partial(progress, "Choosing the model"), settled)

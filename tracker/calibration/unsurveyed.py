@@ -29,9 +29,9 @@ _PARTICLES = 1000
 _MOST_READINGS = 30_000
 _FEWEST_READINGS, _FEWEST_ANCHORS = 200, 4
 _LEAST_TRACKED = 0.5
-_LEAST_ROAMING = 3.0
+_LEAST_ROAMING = 4.0
 """The track must spread over this many times its own uncertainty."""
-_MOST_DRIFT = 1.5
+_MOST_DRIFT = 2.0
 """The last round may move the track by this many times its uncertainty."""
 
 

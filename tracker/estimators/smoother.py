@@ -32,8 +32,9 @@ RUN_UP = 600
 
 _KEPT = 400
 """Particles that stand for each filter's belief at one epoch."""
-_BANDWIDTH = 0.5
-"""The kernel's width, as a share of the two beliefs' spread."""
+_BANDWIDTH = 0.2
+"""The kernel's width, as a share of the two beliefs' spread. A wider one inflates the covariance,
+and a narrower one leaves too few particles."""
 
 
 def smooth(
