@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trials
 from scipy import optimize
 from shapely import LineString, box
 
 from tracker.errors import InputError
+from tracker.estimators.catalogue import Estimators
 from tracker.estimators.ekf import Ekf
 from tracker.estimators.search.atlas import Atlas
 from tracker.estimators.search.aware import AwareSurface
@@ -15,7 +17,7 @@ from tracker.estimators.search.bound import peaks
 from tracker.estimators.search.unaware import UnawareSurface
 from tracker.estimators.static import Mapbe, Mle, Mmse
 from tracker.estimators.track import Track
-from tracker.evaluation.demo import office_site
+from tracker.evaluation.demo import WORLD, office_site
 from tracker.evaluation.oracle import ErringDetector
 from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.formats.scenario import load_scenario
@@ -251,3 +253,9 @@ def test_the_mapbe_on_the_intel_office(public_scenarios):
     mapbe = Mapbe(Likelihood(scenario.site, scenario.model))
     track = Track.of(map(mapbe.update, list(scenario.recording.epochs())[:300]))
     assert np.nanmedian(track.errors(scenario.recording.truth)[0]) < 1.9
+
+
+def test_the_ellipse_of_a_walker_allows_for_the_age_of_the_window():
+    site = office_site()
+    walk = simulate_walk(site, WORLD, Radio(), seconds=40, seed=0)
+    assert trials.score(Estimators(site, PRESETS["uwb"]), "mapbe", [walk], 0).coverage > 0.85

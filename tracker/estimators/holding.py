@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from tracker.estimators.base import Estimate, Estimator, Start, elapsed
 from tracker.models.motion import transition
@@ -11,10 +12,19 @@ from tracker.models.parameters import Motion
 from tracker.models.readings import Epoch
 
 
-class Holding:
-    """Holds the last fix, and widens it by how far the agent may have wandered since."""
+class Static(Estimator, Protocol):
+    """An estimator whose fix tells where the agent was when its readings were taken."""
 
-    def __init__(self, new_estimator: Callable[[], Estimator], motion: Motion):
+    taken_at: float | None
+
+
+class Holding:
+    """Holds the last fix, and widens it by how far the agent may have wandered since.
+
+    That counts from when the fix's readings were taken, which is already some way back.
+    """
+
+    def __init__(self, new_estimator: Callable[[], Static], motion: Motion):
         self._new_estimator, self._motion = new_estimator, motion
         self._start: Start | None
         self._last: Estimate | None
@@ -24,9 +34,9 @@ class Holding:
         """Take in an epoch, and estimate the position at its time."""
         if self._start is not None and not epoch.readings:
             self._last = self.predict(epoch.time)
-        else:
-            self._last, self._start = self._estimator.update(epoch), None
-        return self._last
+            return self._last
+        self._last, self._start = self._estimator.update(epoch), None
+        return self.predict(epoch.time)
 
     def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
         """See `OnlineEstimator`."""
@@ -36,6 +46,8 @@ class Holding:
             if start is None:
                 return self._new_estimator().update(Epoch(time, ()))
             return Estimate(time, start.x, start.y, start.sd**2, start.sd**2, 0.0)
+        if self._estimator.taken_at is not None:
+            seconds = abs(time - self._estimator.taken_at + self._motion.latency)
         step = transition(self._motion, seconds)
         grown = step.position_variance + (step.carry * self._motion.speed / math.sqrt(2)) ** 2
         return replace(last, time=time, var_x=last.var_x + grown, var_y=last.var_y + grown)

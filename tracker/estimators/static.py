@@ -47,6 +47,8 @@ class _Static:
         self._window, self._surface_of, self._plan = window, surface_of, plan
         self._last: Estimate | None = None
         self._untrusted: Status = "searching"
+        self.taken_at: float | None = None
+        """The mean time of the readings behind the last fix."""
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
@@ -54,7 +56,7 @@ class _Static:
         found = self._locate(self._surface_of(terms, epoch.time)) if terms else None
         if found is None:
             return replace(self._last or self._prior(), time=epoch.time, status=self._untrusted)
-        position, covariance = found
+        (position, covariance), self.taken_at = found, self._window.taken_at
         status = self._untrusted
         if independent(terms) >= ENOUGH_LINKS and spread_of(covariance) < 2 * FIX_RADIUS:
             status, self._untrusted = "tracking", "lost"

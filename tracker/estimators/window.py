@@ -25,6 +25,8 @@ class Window:
         self._new_evidence, self._seconds = new_evidence, seconds
         self._reach = seconds + REACH_BACK if seconds else 0.0
         self._epochs: deque[Epoch] = deque()
+        self.taken_at = math.nan
+        """The mean time of the readings in the last window that had any."""
 
     def advance(self, epoch: Epoch) -> list[Term]:
         """Take in an epoch, and give the terms of the window that it ends."""
@@ -37,10 +39,15 @@ class Window:
         # Newest first, so that the discount for repeats falls on the older readings.
         evidence = self._new_evidence()
         terms: list[Term] = []
+        ages = 0.0
         for past in reversed(self._epochs):
             if epoch.time - past.time > self._seconds - 1e-6 and independent(terms) >= ENOUGH_LINKS:
                 break
-            terms += evidence.terms(past.readings, past.time)
+            older = evidence.terms(past.readings, past.time)
+            terms += older
+            ages += len(older) * (epoch.time - past.time)
+        if terms:
+            self.taken_at = epoch.time - ages / len(terms)
         return _pooled(terms)
 
 
