@@ -89,6 +89,13 @@ def estimators() -> None:
         table([place, *HEADER], rows(calibrated(place), split(place)[2], ESTIMATORS))
 
 
+def odometry() -> None:
+    start, training, tests = split("Labyrinth")
+    model = timed_calibration(replace(training, odometry=None), start)
+    tests = [replace(test, odometry=None) for test in tests]
+    table(["Labyrinth without odometry", *HEADER], rows(model, tests, ("pf", "smoother", "ekf")))
+
+
 def unsurveyed() -> None:
     for place in ("Intel office", "BLE flat"):
         start, training, tests = split(place)
@@ -146,7 +153,7 @@ def robustness() -> None:
     )
 
 
-SECTIONS = {f.__name__: f for f in (estimators, unsurveyed, tdoa, ablation, robustness)}
+SECTIONS = {f.__name__: f for f in (estimators, odometry, unsurveyed, tdoa, ablation, robustness)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

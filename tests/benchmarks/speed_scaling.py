@@ -94,7 +94,7 @@ def with_more_log(folder: Path) -> float:
 
     lengths = 120, 120 * FACTOR
     paths = [write_office(folder / str(seconds), seconds) for seconds in lengths]
-    costs = np.median([[cost(path, seed) for path in paths] for seed in range(3)], axis=0)
+    costs = np.median([[cost(path, seed) for path in paths] for seed in range(7)], axis=0)
     ratios = costs[1] / costs[0]
     labels = [*(f"{seconds // 60} minutes" for seconds in lengths), "Ratio"]
     table(
