@@ -17,7 +17,7 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="pf, smoother, ekf, mapbe, mmse or mle. Repeat it for several.  "
+            help="pf, smoother, ekf, mapbe, mmse or mle. Repeat it, or use commas, for several.  "
             f"[default: {', '.join(COMPARED)}]",
         ),
     ] = None,
@@ -33,5 +33,6 @@ def compare(
     """
     from tracker.cli.replaying import Job, run
 
-    names = list(dict.fromkeys(estimator or COMPARED))
+    asked = [name.strip() for text in estimator or COMPARED for name in text.split(",")]
+    names = list(dict.fromkeys(asked))
     run(Job(scenario, output, names, model, seed, particles, figures or (), gif, report=True))

@@ -16,7 +16,7 @@ def demo(
     ] = Path("demo"),
     seed: Seed = 0,
 ) -> None:
-    """Simulate a walk through an office, and compare the estimators on it.
+    """Compare the estimators on a simulated walk in an office.
 
     Writes DIR/scenario.yaml and the files that it names, which are yours to edit, and beside them
     all that `compare` writes. A scenario that is there already is kept and run again.

@@ -58,7 +58,7 @@ def simulate(
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Simulate a walk or a survey on any plan, and write it as a scenario."""
+    """Write a scenario of a simulated walk or survey on any plan."""
     from dataclasses import replace
 
     from tracker.evaluation.simulation import Radio, simulate_sites, simulate_walk

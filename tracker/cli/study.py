@@ -58,7 +58,7 @@ def study(
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Run the paper's experiment: the MAPBE against the map-unaware MLE.
+    """Run the paper's experiment: the MAPBE against the MLE.
 
     Each run takes a random site and one reading from each of a few anchors. Writes DIR/sites.csv,
     study.json, errors.png and surfaces.png.
