@@ -19,7 +19,7 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -165,7 +165,7 @@ def test_ignored_anchors(load, rows):
         (CLEAN, {"topic": "/uwb"}, "`topic` is for a ROS bag"),
         (CLEAN, {"file": "logs.csv"}, "Did you mean 'log.csv'"),
         (CLEAN, {"file": "${NOT_SET_ANYWHERE}/log.csv"}, "has no NOT_SET_ANYWHERE"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "cut short"),
         (b"%PDF-1.7", {}, "a PDF"),
     ],
 )
