@@ -1,6 +1,5 @@
 """Scenario files: a plan, its anchors, logs, truth and model, named in one place."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -23,7 +22,7 @@ from tracker.formats.spec import (
     resolve_path,
 )
 from tracker.formats.text import suffix_of
-from tracker.formats.yaml_file import read_yaml
+from tracker.formats.yaml_file import Document, read_yaml
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
@@ -79,14 +78,14 @@ class Scenario(Setup):
 
 def load_setup(path: str | Path, model: str | Path | None = None) -> Setup:
     """Read a scenario file, but not its logs or truth. `model` overrides the file's."""
-    ledger = Ledger()
-    return _read_setup(Path(path), _read_spec(Path(path), ledger), model, ledger)
+    path, ledger = Path(path), Ledger()
+    return _read_setup(path, spec_of(read_yaml(path, ledger)), model, ledger)
 
 
 def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario:
     """Read a scenario file and all that it names. `model` overrides the file's."""
     path, ledger = Path(path), Ledger()
-    spec = _read_spec(path, ledger)
+    spec = spec_of(read_yaml(path, ledger))
     if not spec.measurements:
         raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
     setup = _read_setup(path, spec, model, ledger)
@@ -126,8 +125,9 @@ def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, Ledg
     return read_plan(spec, ledger)[0], ledger
 
 
-def _read_spec(path: Path, ledger: Ledger) -> ScenarioSpec:
-    document = read_yaml(path, ledger)
+def spec_of(document: Document) -> ScenarioSpec:
+    """The checked content of a scenario file."""
+    path = document.path
     document.take_version()
     if {"image", "resolution"} <= document.content.keys():
         raise InputError(f"{path}: this is a ROS map. Name it under `map: file:` in a scenario.")
@@ -135,14 +135,12 @@ def _read_spec(path: Path, ledger: Ledger) -> ScenarioSpec:
 
 
 def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger: Ledger) -> Setup:
-    named = [name if name in PRESETS else resolve_path(name, path.parent) for name in spec.model]
-    chosen, model_name = _read_models(named if model is None else [model], spec, path, ledger)
-    plan, projection = read_plan(spec.map, ledger)
-    anchors = read_anchors(spec.anchors, projection, ledger)
+    chosen, model_name = read_models(path, spec, model, ledger)
+    site, projection = read_site(spec, ledger)
     return Setup(
         name=spec.name or path.stem,
         path=path,
-        site=Site(plan, anchors, spec.agent.height, spec.agent.offset),
+        site=site,
         model=chosen,
         model_name=model_name,
         measurements=spec.measurements,
@@ -156,10 +154,19 @@ def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger
     )
 
 
-def _read_models(
-    sources: Iterable[str | Path], spec: ScenarioSpec, path: Path, ledger: Ledger
+def read_site(spec: ScenarioSpec, ledger: Ledger) -> tuple[Site, Projection | None]:
+    """A scenario's plan and anchors, and the plan's projection if it has one."""
+    plan, projection = read_plan(spec.map, ledger)
+    anchors = read_anchors(spec.anchors, projection, ledger)
+    return Site(plan, anchors, spec.agent.height, spec.agent.offset), projection
+
+
+def read_models(
+    path: Path, spec: ScenarioSpec, override: str | Path | None, ledger: Ledger
 ) -> tuple[Model, str]:
-    """The named models as one, with a preset for each sensor that they lack."""
+    """A scenario's models as one, with a preset for each sensor that they lack, and its name."""
+    own = [name if name in PRESETS else resolve_path(name, path.parent) for name in spec.model]
+    sources = own if override is None else [override]
     named = [(Path(source).name, read_model(source, ledger)) for source in sources]
     sensors = dict.fromkeys(sensor_of(log.reading_kind) for log in spec.measurements)
     for sensor in sensors or ([] if named else DEFAULT_PRESET):

@@ -7,7 +7,7 @@ from tracker.formats.ledger import Ledger
 from tracker.formats.model_file import read_model
 from tracker.formats.plans import PLAN_SUFFIXES, read_plan
 from tracker.formats.positions import read_anchors
-from tracker.formats.scenario import load_setup
+from tracker.formats.scenario import read_models, read_site, spec_of
 from tracker.formats.spec import MapSpec, PlanOnlySpec, PositionsSpec
 from tracker.formats.text import suffix_of
 from tracker.formats.yaml_file import read_yaml
@@ -46,17 +46,15 @@ def load_stage(
     ledger, name, spec = Ledger(), source.stem, MapSpec(file=source)
     document = None if suffix_of(source) in PLAN_SUFFIXES else read_yaml(source, ledger)
     chosen = None if model is None else read_model(model, ledger)
-    notes: tuple[str, ...] = ()
     if document is not None and "anchors" in document.content:
-        setup = load_setup(source, model)
-        name, site, projection, notes = setup.name, setup.site, setup.projection, setup.notes
-        if chosen is not None:  # No preset stands in for what a chosen model lacks.
-            notes = tuple(note for note in notes if "no model describes" not in note)
-        kinds: list[str] = [log.kind for log in setup.measurements]
+        scenario = spec_of(document)
+        offered = chosen or read_models(source, scenario, None, ledger)[0]
+        name, (site, projection) = scenario.name or name, read_site(scenario, ledger)
+        kinds: list[str] = [log.kind for log in scenario.measurements]
         # With no kind given, take the first logged one that the model describes.
-        kind = kind or next((k for k in kinds if _describes(chosen or setup.model, k)), None)
-        if chosen is None and (kind is None or _describes(setup.model, kind)):
-            chosen = setup.model
+        kind = kind or next((k for k in kinds if _describes(offered, k)), None)
+        if kind is None or _describes(offered, kind):
+            chosen = offered
     else:
         if document is not None and "image" not in document.content:
             document.take_version()
@@ -67,9 +65,7 @@ def load_stage(
     if anchors is not None:
         site = replace(site, anchors=read_anchors(PositionsSpec(file=anchors), projection, ledger))
     chosen = chosen or PRESETS[DEFAULT_PRESET["rss" if kind == "rss" else "range"]]
-    return Stage(
-        name, site, chosen, kind or ("range" if chosen.range else "rss"), notes + ledger.notes
-    )
+    return Stage(name, site, chosen, kind or ("range" if chosen.range else "rss"), ledger.notes)
 
 
 def _describes(model: Model, kind: str) -> bool:
