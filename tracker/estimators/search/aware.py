@@ -34,11 +34,12 @@ class AwareSurface:
         self.cases = Cases.of(cases, self._likelihood.site.anchors.items())
         self.roots, self.walls_near = atlas.roots, atlas.walls_near
         sharp = any(self._likelihood.links[f.sensor].model.blur == 0 for f in self.cases.factors)
-        self.terrain = Terrain(True, self.cases.bounded, apart=1.5, finest=1e-4)
         if not sharp:  # Each cell of a table has a small peak of its own.
             self.terrain = Terrain(False, self.cases.bounded, 0.3, 1e-3, (10, 8, 4, 2, 1))
         elif atlas.cluttered:
-            self.terrain = self.terrain._replace(apart=0.5, climbers=(10, 6, 3, 2, 1))
+            self.terrain = Terrain(True, self.cases.bounded, 0.5, 1e-4, (10, 6, 3, 2, 1))
+        else:
+            self.terrain = Terrain(True, self.cases.bounded, apart=1.5, finest=1e-4)
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""
