@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 import typer
 
 from tracker.cli.console import progress_bar, remark, say, say_table
+from tracker.cli.options import items_of
 from tracker.errors import InputError
 
 _Values: TypeAlias = list[str] | None
@@ -63,9 +64,9 @@ def batch(
 
     grid = Grid(
         scenarios,
-        estimators=_items(estimator) or Grid.estimators,
+        estimators=items_of(estimator) or Grid.estimators,
         models=_models(model),
-        tags=_items(tag),
+        tags=items_of(tag),
         particles=_numbers(particles, "--particles", MOST_JOBS) or Grid.particles,
         seeds=_numbers(seed, "--seed", MOST_JOBS) or Grid.seeds,
         parameters=_parameters(settings),
@@ -89,21 +90,16 @@ def batch(
         raise typer.Exit(1)
 
 
-def _items(lists: _Values) -> list[str]:
-    items = [item.strip() for text in lists or () for item in text.split(",")]
-    if "" in items:
-        raise InputError(f"The list {','.join(items)!r} has an empty item. Write it as a,b,c.")
-    return items
-
-
 def _models(lists: _Values) -> list[str]:
     """A file's name may hold a comma."""
-    return [m for text in lists or () for m in ([text] if Path(text).is_file() else _items([text]))]
+    return [
+        m for text in lists or () for m in ([text] if Path(text).is_file() else items_of([text]))
+    ]
 
 
 def _numbers(lists: _Values, option: str, most: int) -> list[int]:
     numbers: list[int] = []
-    for item in _items(lists):
+    for item in items_of(lists):
         span = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", item)
         if not span or not (run := range(int(span[1]), int(span[2] or span[1]) + 1)):
             raise InputError(f"{option} takes whole numbers such as 1,5 or 1-9, not {item!r}.")
@@ -121,7 +117,7 @@ def _parameters(settings: _Values) -> dict[str, list[str]]:
             raise InputError(
                 f"--set takes a model's key and values, as in motion.speed=0.5,1, not {setting!r}."
             )
-        parameters.setdefault(key, []).extend(_items([values]))
+        parameters.setdefault(key, []).extend(items_of([values]))
     return parameters
 
 

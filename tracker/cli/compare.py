@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from tracker.cli.figure_options import FigureFormats, Gif
-from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
+from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed, items_of
 
 COMPARED = ("pf", "smoother", "ekf", "mapbe")
 
@@ -33,6 +33,5 @@ def compare(
     """
     from tracker.cli.replaying import Job, run
 
-    asked = [name.strip() for text in estimator or COMPARED for name in text.split(",")]
-    names = list(dict.fromkeys(asked))
+    names = list(dict.fromkeys(items_of(estimator) or COMPARED))
     run(Job(scenario, output, names, model, seed, particles, figures or (), gif, report=True))

@@ -5,6 +5,8 @@ from typing import Annotated, TypeAlias
 
 import typer
 
+from tracker.errors import InputError
+
 ScenarioFile: TypeAlias = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)
 ]
@@ -22,3 +24,11 @@ Particles: TypeAlias = Annotated[
     int | None,
     typer.Option("--particles", metavar="N", help="Particles while tracking.  [default: 2000]"),
 ]
+
+
+def items_of(lists: list[str] | None) -> list[str]:
+    """The values of an option that may be repeated, or parted by commas."""
+    items = [item.strip() for text in lists or () for item in text.split(",")]
+    if "" in items:
+        raise InputError(f"The list {','.join(items)!r} has an empty item. Write it as a,b,c.")
+    return items

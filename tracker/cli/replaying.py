@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tracker.cli.console import progress_bar, remark, say, say_table
-from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators, check_name
-from tracker.estimators.particle_filter import DEFAULT_PARTICLES, MOST_PARTICLES
+from tracker.estimators.particle_filter import DEFAULT_PARTICLES, check_particles
 from tracker.evaluation.checks import warnings_for
 from tracker.evaluation.replay import replay
 from tracker.formats import results
@@ -46,8 +45,7 @@ def run(job: Job) -> None:
     for name in job.estimators:
         check_name(name)
     particles = DEFAULT_PARTICLES if job.particles is None else job.particles
-    if not 1 <= particles <= MOST_PARTICLES:
-        raise InputError(f"--particles must be from 1 to {MOST_PARTICLES:,}, not {particles:,}.")
+    check_particles(particles)
     scenario = load_scenario(job.scenario, job.model)
     folders, files = _folders(job.output, scenario), dict(_files(job, scenario))
     summary = job.output / (REPORT if job.report else "track.csv")

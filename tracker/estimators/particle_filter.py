@@ -56,6 +56,12 @@ _MOST_LOG_MASS = 1e4
 """Log-weights drift, and are brought back to 0 before they lose digits."""
 
 
+def check_particles(count: int) -> None:
+    """Refuse a number of particles that no filter takes."""
+    if not 1 <= count <= MOST_PARTICLES:
+        raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {count:,}.")
+
+
 class ParticleFilter:
     """Tracks one agent. It needs no starting position; the same `seed` gives the same track."""
 
@@ -73,8 +79,7 @@ class ParticleFilter:
         seed: int | np.random.SeedSequence = 0,
         driving: Driving | None = None,
     ):
-        if not 1 <= particles <= MOST_PARTICLES:
-            raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {particles:,}.")
+        check_particles(particles)
         self._plan, self._likelihood, self._wandering = plan, likelihood, motion
         self._driving = driving or Driving(Reckoner(OdometryModel()))
         self._settings, self._particles = settings, particles

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tracker.errors import InputError, suggestion
 from tracker.estimators.catalogue import check_name
-from tracker.estimators.particle_filter import DEFAULT_PARTICLES, MOST_PARTICLES
+from tracker.estimators.particle_filter import DEFAULT_PARTICLES, check_particles
 from tracker.evaluation.batch_jobs import Contents, Job, Settings, Source, survey, with_settings
 from tracker.evaluation.workers import run_jobs
 from tracker.formats.batch_table import Row, as_cell
@@ -125,8 +125,7 @@ def _check_lists(grid: Grid) -> None:
     for model in grid.models:
         load_model(model)
     for count in grid.particles:
-        if not 1 <= count <= MOST_PARTICLES:
-            raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {count:,}.")
+        check_particles(count)
     _check_size(math.prod(map(len, grid.parameters.values())))
 
 
