@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from tracker.evaluation.demo import WORLD, office, office_site
-from tracker.evaluation.simulation import Radio, simulate_along
-from tracker.formats.export import write_scenario
+from tracker.formats.results.export import write_scenario
 from tracker.models.odometry import Odometry
 from tracker.models.recording import Recording, Trajectory
+from tracker.simulation.demo import WORLD, office, office_site
+from tracker.simulation.radio import Radio, simulate_along
 
 STEP = 0.05
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tracker.evaluation.demo import write_demo
+from tracker.simulation.demo import write_demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,7 +10,7 @@ from tracker.calibration.aware import AwareFitter, Recipe
 from tracker.calibration.training import Training
 from tracker.calibration.unsurveyed import with_learned_truth
 from tracker.estimators.catalogue import Estimators
-from tracker.formats.model_file import load_model
+from tracker.formats.config.model_file import load_model
 from tracker.formats.scenario import load_scenario
 
 

@@ -31,12 +31,12 @@ _HOMES = {
     "FloorPlan": "maps.plan",
     "InputError": "errors",
     "MapAwareLikelihood": "api.likelihood",
-    "MeasurementModel": "estimators.plugins",
+    "MeasurementModel": "estimators.particle.plugins",
     "Model": "models.parameters",
-    "MotionModel": "estimators.plugins",
+    "MotionModel": "estimators.particle.plugins",
     "Reading": "models.readings",
     "Tracker": "api.online",
-    "load_model": "formats.model_file",
+    "load_model": "formats.config.model_file",
     "load_plan": "formats.plans",
     "load_scenario": "formats.scenario",
 }
@@ -46,8 +46,8 @@ if TYPE_CHECKING:
     from tracker.api.online import Tracker
     from tracker.errors import InputError
     from tracker.estimators.base import Estimate
-    from tracker.estimators.plugins import MeasurementModel, MotionModel
-    from tracker.formats.model_file import load_model
+    from tracker.estimators.particle.plugins import MeasurementModel, MotionModel
+    from tracker.formats.config.model_file import load_model
     from tracker.formats.plans import load_plan
     from tracker.formats.scenario import load_scenario
     from tracker.maps.plan import FloorPlan

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tracker.evaluation.demo import office, office_site
-from tracker.evaluation.simulation import Radio, simulate_along
-from tracker.evaluation.walks import Floor
-from tracker.formats.export import write_anchors, write_log, write_plan, write_truth
+from tracker.formats.results.export import write_anchors, write_log, write_plan, write_truth
 from tracker.models.presets import PRESETS
+from tracker.simulation.demo import office, office_site
+from tracker.simulation.radio import Radio, simulate_along
+from tracker.simulation.walks import WalkableFloor
 
 folder, site, rng = Path(__file__).parent, office_site(), np.random.default_rng(1)
-truth = Floor(site.plan).walk(60, rng)
+truth = WalkableFloor(site.plan).walk(60, rng)
 write_plan(folder / "plan.geojson", office())
 write_anchors(folder / "anchors.csv", site.anchors)
 write_truth(folder / "truth.csv", truth)

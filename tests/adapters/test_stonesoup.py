@@ -18,7 +18,7 @@ from stonesoup.updater.particle import ParticleUpdater
 
 import tracker
 from tracker.adapters.stonesoup import MapAwareMeasurementModel
-from tracker.evaluation.demo import write_demo
+from tracker.simulation.demo import write_demo
 
 START = datetime(2025, 1, 1)
 

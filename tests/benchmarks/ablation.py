@@ -11,8 +11,8 @@ from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
 from tracker.estimators.catalogue import Estimators
 from tracker.maps.plan import FloorPlan
-from tracker.models.likelihood import Likelihood
 from tracker.models.parameters import Model
+from tracker.models.radio.likelihood import Likelihood
 from tracker.models.recording import Recording, Site
 
 

@@ -16,9 +16,9 @@ from time import thread_time
 import numpy as np
 
 import tracker
-from tracker.evaluation.demo import WORLD, office_site, write_demo
-from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.models.odometry import Odometry
+from tracker.simulation.demo import WORLD, office_site, write_demo
+from tracker.simulation.radio import Radio, simulate_walk
 
 SLOWEST_P99 = 2.0
 """Milliseconds, for the default estimator."""

@@ -15,7 +15,7 @@ import numpy as np
 
 MEASURE = """
 import re, sys, time
-from tracker.evaluation.checks import warnings_for
+from tracker.checks.warnings import warnings_for
 from tracker.formats.scenario import load_scenario
 scenario = load_scenario(sys.argv[1])
 loaded = time.process_time()

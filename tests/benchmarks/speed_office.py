@@ -10,14 +10,14 @@ import numpy as np
 
 from tracker.calibration.robust import calibrate
 from tracker.estimators.catalogue import Estimators
-from tracker.evaluation.demo import WORLD, office, office_site
 from tracker.evaluation.metrics import SETTLING
-from tracker.evaluation.simulation import Radio, simulate_walk
-from tracker.formats.export import write_scenario
+from tracker.formats.results.export import write_scenario
 from tracker.models.parameters import Model
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Epoch
 from tracker.models.recording import Recording
+from tracker.simulation.demo import WORLD, office, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 PARTICLES = 10_000
 RADIO = Radio(rate=5, dropouts=0)

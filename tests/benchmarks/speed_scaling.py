@@ -22,14 +22,14 @@ from speed_tools import Target, figure, table
 
 from tracker.calibration.robust import calibrate
 from tracker.estimators.catalogue import Estimators
-from tracker.evaluation.demo import WORLD, office
 from tracker.evaluation.replay import replay
-from tracker.evaluation.simulation import simulate_along
 from tracker.formats.scenario import load_scenario
 from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.presets import PRESETS
 from tracker.models.recording import Recording
+from tracker.simulation.demo import WORLD, office
+from tracker.simulation.radio import simulate_along
 
 FACTOR = 10
 SEEDS = 5

@@ -11,14 +11,14 @@ import shapely
 from speed_office import PARTICLES, calibrated
 from speed_tools import Target, figure, run, table
 
-from tracker.evaluation.demo import AGENT_HEIGHT, WORLD
-from tracker.evaluation.simulation import Radio, simulate_along
-from tracker.formats.export import write_scenario
 from tracker.formats.plans.drawing import Drawing
+from tracker.formats.results.export import write_scenario
 from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.readings import Anchor
 from tracker.models.recording import Recording, Site, Trajectory
+from tracker.simulation.demo import AGENT_HEIGHT, WORLD
+from tracker.simulation.radio import Radio, simulate_along
 
 SIDE, REACH, SPEED = 200.0, 24.0, 1.4
 XS, YS = np.linspace(0, SIDE, 72), np.linspace(0, SIDE, 73)

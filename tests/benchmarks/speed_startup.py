@@ -9,7 +9,7 @@ from speed_office import PARTICLES, write_office
 from speed_tools import TRACKER, Process, Target, figure, run, table
 
 from tracker.calibration.robust import calibrate
-from tracker.formats.model_file import save_model
+from tracker.formats.config.model_file import save_model
 from tracker.formats.scenario import load_scenario
 
 INTEL = Path(__file__).parents[2] / "scenarios" / "intel"

@@ -11,22 +11,22 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.calibration.paper import calibrate_paper
-from tracker.estimators.search.atlas import Atlas
-from tracker.estimators.search.aware import AwareSurface
-from tracker.estimators.search.bound import peaks
-from tracker.evaluation.demo import office_site
-from tracker.evaluation.simulation import Radio, simulate_sites
-from tracker.evaluation.study import run_study
-from tracker.evaluation.walks import Floor
+from tracker.estimators.static.search.atlas import PredictionGrid
+from tracker.estimators.static.search.aware import AwareSurface
+from tracker.estimators.static.search.bound import peaks
 from tracker.formats.scenario import load_setup
 from tracker.maps.plan import FloorPlan
-from tracker.models import density
-from tracker.models.evidence import Term
-from tracker.models.grid import Grid
-from tracker.models.likelihood import Likelihood
 from tracker.models.presets import PRESETS
+from tracker.models.radio import density
+from tracker.models.radio.evidence import Term
+from tracker.models.radio.grid import Grid
+from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Anchor
 from tracker.models.recording import Site
+from tracker.simulation.demo import office_site
+from tracker.simulation.radio import Radio, simulate_sites
+from tracker.simulation.walks import WalkableFloor
+from tracker.study.experiment import run_study
 
 PAPER = ("paper-rss", "rss"), ("paper-uwb", "range")
 CASES = 1000
@@ -43,7 +43,7 @@ def speed() -> None:
 def search(plan: FloorPlan) -> None:
     """How often a point of a 5 cm grid is likelier than the MAPBE's answer."""
     rng = np.random.default_rng(0)
-    places = Floor(plan).sites(16, rng)
+    places = WalkableFloor(plan).sites(16, rng)
     site = Site(plan, {str(i): Anchor(x, y) for i, (x, y) in enumerate(places.tolist())})
     grid = Grid.over(plan.bounds, 0.05, 10**8).centres() + rng.uniform(-0.025, 0.025, 2)
     grid = grid[plan.contains(grid)]
@@ -56,7 +56,9 @@ def search(plan: FloorPlan) -> None:
             cases.append([Term(sensor, (n,), (z,)) for n, z in zip(names, drawn, strict=True)])
         on_grid = {name: links.moments(name, grid) for name in site.anchors}
         beaten, tails = 0, (links.dof, links.model.skew)
-        for terms, found in zip(cases, peaks(AwareSurface(Atlas(likelihood), cases)), strict=True):
+        for terms, found in zip(
+            cases, peaks(AwareSurface(PredictionGrid(likelihood), cases)), strict=True
+        ):
             total = np.zeros(len(grid))
             for _, (name,), (z,), _ in terms:
                 density.add_log_density(total, 1.0, z, *on_grid[name], *tails)

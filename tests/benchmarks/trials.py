@@ -8,14 +8,14 @@ from shapely import box
 from tracker.calibration.robust import calibrate
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
-from tracker.evaluation.demo import AGENT_HEIGHT, ANCHORS, WORLD
 from tracker.evaluation.metrics import Accuracy, accuracy
-from tracker.evaluation.simulation import Radio, simulate_along, simulate_walk
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor, Epoch, Log, Reading
 from tracker.models.recording import Recording, Site, Trajectory
+from tracker.simulation.demo import AGENT_HEIGHT, ANCHORS, WORLD
+from tracker.simulation.radio import Radio, simulate_along, simulate_walk
 
 
 def score(estimators: Estimators, name: str, recordings: list[Recording], seed: int) -> Accuracy:

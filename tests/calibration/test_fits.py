@@ -11,12 +11,12 @@ from tracker.calibration.fields import fit_fields
 from tracker.calibration.links import fit_aware, fit_path_loss, with_correlation
 from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import samples_of
-from tracker.evaluation.demo import office_site
-from tracker.models.links import Links
-from tracker.models.motion import Wandering
+from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import AwareModel, Motion, PathLoss
+from tracker.models.radio.links import Links
 from tracker.models.readings import Epoch, Log, Reading
 from tracker.models.recording import Recording, Trajectory
+from tracker.simulation.demo import office_site
 
 SITE = office_site()
 RANGING = AwareModel(
@@ -92,7 +92,10 @@ def test_the_correlation_in_time_is_found():
 
 
 def test_the_motion_is_found():
-    rng, wandering = np.random.default_rng(0), Wandering(Motion(speed=0.8, persistence=3.0))
+    rng, wandering = (
+        np.random.default_rng(0),
+        RandomVelocityMotion(Motion(speed=0.8, persistence=3.0)),
+    )
     steps = [(np.zeros((30, 2)), wandering.start(30, rng))]
     for _ in range(400):
         steps.append(wandering.move(*steps[-1], 0.25, rng))

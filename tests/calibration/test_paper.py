@@ -14,15 +14,15 @@ from tracker.calibration.paper.links import LinkedSamples
 from tracker.calibration.paper.regressions import fit_line, fit_power_law, fit_rss_laws
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.evaluation.demo import office_site
-from tracker.evaluation.simulation import Radio, simulate_sites, simulate_walk
-from tracker.formats.model_file import load_model, save_model
+from tracker.formats.config.model_file import load_model, save_model
 from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Motion
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor
 from tracker.models.recording import Site
+from tracker.simulation.demo import office_site
+from tracker.simulation.radio import Radio, simulate_sites, simulate_walk
 
 CORNERS = {"A": Anchor(1, 1), "B": Anchor(1, 9), "C": Anchor(4, 5), "D": Anchor(9, 9)}
 

@@ -14,10 +14,10 @@ from tracker.calibration.robust import calibrate
 from tracker.calibration.training import Training
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
-from tracker.evaluation.demo import WORLD, office_site
-from tracker.evaluation.simulation import Radio, simulate_along, simulate_walk
 from tracker.models.presets import PRESETS
 from tracker.models.recording import Trajectory
+from tracker.simulation.demo import WORLD, office_site
+from tracker.simulation.radio import Radio, simulate_along, simulate_walk
 
 SITE, UWB, SLOW = office_site(), PRESETS["uwb"], Radio(rate=2)
 

@@ -18,9 +18,9 @@ from PIL import Image
 
 import tracker
 from tracker.cli.app import main
-from tracker.evaluation.demo import WORLD, office, office_site
-from tracker.evaluation.simulation import Radio, simulate_walk
-from tracker.formats.export import write_scenario
+from tracker.formats.results.export import write_scenario
+from tracker.simulation.demo import WORLD, office, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 FILES = ["metrics.json", "track.csv", "track.png", "track.tum"]
 
@@ -194,7 +194,7 @@ FAULTS = {
 def test_bad_input_is_refused_before_any_work(replay, monkeypatch, fault):
     spoil, cause = FAULTS[fault]
     spoil()
-    monkeypatch.setattr("tracker.cli.replaying.replay", lambda *_, **__: pytest.fail("it ran"))
+    monkeypatch.setattr("tracker.cli.shared.replays.replay", lambda *_, **__: pytest.fail("it ran"))
     before = set(Path().rglob("*"))
     printed = replay(exits=2)
     assert printed.err.count("error: ") == 1

@@ -13,7 +13,7 @@ from shapely import LineString, box
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
 from tracker.maps.plan import FloorPlan
-from tracker.models.motion import transition
+from tracker.models.motion.random_velocity import transition
 from tracker.models.parameters import (
     AwareModel,
     Baseline,

@@ -6,11 +6,11 @@ from scipy import integrate, stats
 
 from tracker.errors import InputError
 from tracker.estimators.nlos import state_log_densities
-from tracker.estimators.search.unaware import UnawareSurface
-from tracker.models.evidence import Term
+from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.models.presets import PRESETS
+from tracker.models.radio.evidence import Term
 from tracker.models.readings import Anchor
-from tracker.models.recording import Layout
+from tracker.models.recording import AnchorLayout
 
 ANCHORS = {"A": Anchor(0, 0), "B": Anchor(10, 0), "C": Anchor(3, 9), "D": Anchor(9, 8)}
 POINTS = np.random.default_rng(0).uniform(1, 9, (40, 2))
@@ -20,7 +20,11 @@ UWB, RSS = PRESETS["paper-uwb"].unaware.range, PRESETS["paper-rss"].unaware.rss
 
 def likelihood(model, terms, states, form=None, points=POINTS):
     surface = UnawareSurface(
-        Layout((0, 0, 10, 10), ANCHORS), {terms[0].sensor: model}, [terms], np.array([states]), form
+        AnchorLayout((0, 0, 10, 10), ANCHORS),
+        {terms[0].sensor: model},
+        [terms],
+        np.array([states]),
+        form,
     )
     return surface.at(np.zeros(1, int), points[None])[0]
 

@@ -8,16 +8,16 @@ import trials
 from shapely import LineString, box
 
 from tracker.errors import InputError
-from tracker.estimators import smoother
 from tracker.estimators.catalogue import Estimators
+from tracker.estimators.particle import smoother
 from tracker.estimators.track import Track
-from tracker.evaluation.demo import WORLD, office_site
-from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import FilterSettings
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor, Epoch, Reading
 from tracker.models.recording import Site
+from tracker.simulation.demo import WORLD, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 UWB = PRESETS["uwb"]
 

@@ -7,10 +7,10 @@ import pytest
 
 from tracker.estimators.catalogue import ESTIMATORS, Estimators
 from tracker.estimators.track import Track
-from tracker.evaluation.demo import WORLD, office_site
 from tracker.evaluation.replay import MOST_FRAMES, SHOWN_PARTICLES, frames_of, replay
-from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.models.presets import PRESETS
+from tracker.simulation.demo import WORLD, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 
 @pytest.fixture(scope="module")

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tracker.checks.warnings import warnings_for
 from tracker.errors import InputError
-from tracker.evaluation.checks import warnings_for
-from tracker.formats.model_file import load_model, save_model
+from tracker.formats.config.model_file import load_model, save_model
 from tracker.formats.scenario import load_scenario
 
 ROUNDS = int(os.environ.get("TRACKER_DAMAGE_ROUNDS", "40"))

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
+from tracker.checks.warnings import plan_warnings, warnings_for
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
-from tracker.evaluation.checks import plan_warnings, warnings_for
-from tracker.evaluation.simulation import Radio, simulate_along
-from tracker.evaluation.walks import Floor
 from tracker.formats.plans import load_plan
 from tracker.formats.scenario import load_scenario
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor
 from tracker.models.recording import Site
+from tracker.simulation.radio import Radio, simulate_along
+from tracker.simulation.walks import WalkableFloor
 
 PLANS = {
     "jscad/floorplan.dxf": 20,
@@ -37,7 +37,7 @@ def tracked(recording, model):
 def test_a_simulated_walk_is_tracked_on_each_plan(data_dir, name):
     plan = load_plan(data_dir / "plans" / name, unit="in" if "jscad" in name else None)
     assert round(plan.bounds[2] - plan.bounds[0]) == PLANS[name]
-    rng, floor, model = np.random.default_rng(0), Floor(plan), PRESETS["uwb"]
+    rng, floor, model = np.random.default_rng(0), WalkableFloor(plan), PRESETS["uwb"]
     site = Site(plan, {f"A{i}": Anchor(*at) for i, at in enumerate(floor.sites(8, rng).tolist())})
     recording = simulate_along(floor.walk(30, rng), site, model, Radio(), rng)
     errors, _ = tracked(recording, model).errors(recording.truth)

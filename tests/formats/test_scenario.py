@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tracker.errors import InputError
-from tracker.formats.model_file import load_model, save_model
+from tracker.formats.config.model_file import load_model, save_model
 from tracker.formats.scenario import load_scenario, load_setup
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor

@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 from tracker.estimators.catalogue import Estimators
-from tracker.evaluation.demo import WORLD, office, office_site
 from tracker.evaluation.replay import replay
-from tracker.evaluation.simulation import Radio, simulate_walk
-from tracker.formats.export import write_scenario
+from tracker.formats.results.export import write_scenario
 from tracker.formats.scenario import load_scenario
 from tracker.report.comparison import Comparison
+from tracker.simulation.demo import WORLD, office, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 
 @pytest.fixture(scope="session")

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tracker.errors import InputError
-from tracker.evaluation.demo import office_site
-from tracker.evaluation.simulation import Radio, simulate_sites
 from tracker.models.presets import PRESETS, combine
 from tracker.report.fit import draw_fit
+from tracker.simulation.demo import office_site
+from tracker.simulation.radio import Radio, simulate_sites
 
 
 def survey(preset, kind):

@@ -9,13 +9,13 @@ from shapely import LineString, Point, box
 
 import tracker
 from tracker.estimators.catalogue import ESTIMATORS
-from tracker.evaluation.demo import WORLD, office_site
 from tracker.evaluation.replay import MOST_FRAMES, SHOWN_PARTICLES
-from tracker.evaluation.simulation import Radio, simulate_walk
 from tracker.maps.features import Room
 from tracker.maps.plan import FloorPlan
 from tracker.models.recording import Trajectory
 from tracker.report.webpage import write_report
+from tracker.simulation.demo import WORLD, office_site
+from tracker.simulation.radio import Radio, simulate_walk
 
 CENTRE_OF_COLOUR = """([selector, colour]) => {
   const canvas = document.querySelector(selector), { width, height } = canvas;

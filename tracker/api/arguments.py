@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tracker.errors import InputError, suggestion
-from tracker.formats.model_file import load_model
+from tracker.formats.config.model_file import load_model
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET

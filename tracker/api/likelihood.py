@@ -19,8 +19,8 @@ from tracker.api.tails import unit_draws, unit_moments
 from tracker.errors import InputError
 from tracker.formats.scenario import Setup
 from tracker.maps.plan import FloorPlan
-from tracker.models.likelihood import Likelihood
 from tracker.models.parameters import NEAREST, sensor_of
+from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Kind
 from tracker.numeric import Floats, as_points
 

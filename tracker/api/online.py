@@ -8,8 +8,8 @@ from tracker.errors import InputError
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.localiser import Localiser
-from tracker.estimators.particle_filter import DEFAULT_PARTICLES, ParticleFilter
-from tracker.estimators.plugins import MeasurementModel, MotionModel
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
+from tracker.estimators.particle.plugins import MeasurementModel, MotionModel
 from tracker.formats.scenario import Setup
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import OdometryPose

@@ -13,8 +13,8 @@ import numpy as np
 
 from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
-from tracker.models.grid import Grid
 from tracker.models.parameters import AwareModel
+from tracker.models.radio.grid import Grid
 from tracker.numeric import Floats
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 300

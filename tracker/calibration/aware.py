@@ -13,8 +13,8 @@ from tracker.calibration.samples import Samples
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
-from tracker.models.likelihood import Likelihood
 from tracker.models.parameters import AwareModel, Model, Sensor
+from tracker.models.radio.likelihood import Likelihood
 
 _TRIAL_PARTICLES = 1000
 

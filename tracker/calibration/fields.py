@@ -15,8 +15,8 @@ from scipy.special import stdtrit
 
 from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
-from tracker.models.field import field_kernel
 from tracker.models.parameters import AwareModel, CorrectionField
+from tracker.models.radio.field import field_kernel
 from tracker.numeric import Floats, Ints
 
 _MOST_KNOTS = 400

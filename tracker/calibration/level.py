@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tracker.models.links import Links
 from tracker.models.parameters import AwareModel
+from tracker.models.radio.links import Links
 from tracker.models.readings import KINDS
 from tracker.models.recording import Recording
 

@@ -7,11 +7,9 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 from scipy.optimize import least_squares
 
-from tracker.calibration.maximise import Knob, maximise
+from tracker.calibration.maximise import FreeParameter, maximise
 from tracker.calibration.samples import Samples
 from tracker.estimators.nlos import mixture_log_density
-from tracker.models import density
-from tracker.models.obstruction import wall_moments
 from tracker.models.parameters import (
     NEAREST,
     AnchorCorrection,
@@ -20,6 +18,8 @@ from tracker.models.parameters import (
     Propagation,
     UnawareModel,
 )
+from tracker.models.radio import density
+from tracker.models.radio.obstruction import wall_moments
 from tracker.numeric import Floats
 
 _Model = TypeVar("_Model", bound=Propagation)
@@ -54,19 +54,19 @@ def fit_aware(samples: Samples, form: AwareModel, *, walls: bool = True) -> Link
     Without `walls`, the wall terms stay at zero.
     """
     unit = _unit(samples, form)
-    knobs = [
-        *_propagation_knobs(samples, form, unit),
-        Knob("tails", 0.25, 0.2, 0.02, 0.7),
-        Knob("log_skew", 0.1, 0.4, -1.0, 1.2),
+    parameters = [
+        *_propagation_parameters(samples, form, unit),
+        FreeParameter("tails", 0.25, 0.2, 0.02, 0.7),
+        FreeParameter("log_skew", 0.1, 0.4, -1.0, 1.2),
     ]
     materials = samples.materials() if walls else []
     if walls:
-        knobs += [
-            Knob("first_wall", 0.0, unit, 0.0),
-            Knob("per_wall", form.per_wall, unit, 0.0),
-            Knob("wall_sd", unit / 3, unit, unit / 100),
-            Knob("wall_sd_exponent", 0.8, 0.4, 0.2, 2.0),
-            *(Knob(f"material {name}", 1.0, 2.0, 0.0) for name in materials),
+        parameters += [
+            FreeParameter("first_wall", 0.0, unit, 0.0),
+            FreeParameter("per_wall", form.per_wall, unit, 0.0),
+            FreeParameter("wall_sd", unit / 3, unit, unit / 100),
+            FreeParameter("wall_sd_exponent", 0.8, 0.4, 0.2, 2.0),
+            *(FreeParameter(f"material {name}", 1.0, 2.0, 0.0) for name in materials),
         ]
     between, columns = samples.obstruction(form), samples.materials()
 
@@ -83,7 +83,7 @@ def fit_aware(samples: Samples, form: AwareModel, *, walls: bool = True) -> Link
         mean, scale = wall_moments(model, samples.distance, between, columns)
         return density.log_density(observed - mean, scale, model.dof or np.inf, model.skew)
 
-    model, observed = maximise(samples, knobs, build, log_density, unit / 2)
+    model, observed = maximise(samples, parameters, build, log_density, unit / 2)
     mean, scale = wall_moments(model, samples.distance, between, columns)
     residual = observed - mean
     offsets = np.array(
@@ -100,14 +100,14 @@ def fit_unaware(
     """Fit a mixture of LOS and NLOS links, with no plan. Also gives (n,) standardised residuals."""
     form = Propagation(path_loss=path_loss, noise=1.0)
     unit = _unit(samples, form)
-    knobs = [
-        *_propagation_knobs(samples, form, unit),
-        Knob("log_bias_mean", math.log(unit), 2.0, -6.0, 6.0),
-        Knob("bias_exponent", 0.0, 0.5, 0.0, 1.5),
-        Knob("nlos_share", 0.5, 0.3, 0.02, 0.9),
+    parameters = [
+        *_propagation_parameters(samples, form, unit),
+        FreeParameter("log_bias_mean", math.log(unit), 2.0, -6.0, 6.0),
+        FreeParameter("bias_exponent", 0.0, 0.5, 0.0, 1.5),
+        FreeParameter("nlos_share", 0.5, 0.3, 0.02, 0.9),
     ]
     if bias == "gaussian":
-        knobs.append(Knob("log_bias_sd", math.log(unit), 2.0, -6.0, 6.0))
+        parameters.append(FreeParameter("log_bias_sd", math.log(unit), 2.0, -6.0, 6.0))
 
     def build(values: dict[str, float]) -> UnawareModel:
         plain = {
@@ -120,7 +120,7 @@ def fit_unaware(
         residual = observed - model.clear_mean(samples.distance)
         return mixture_log_density(model, residual, samples.distance)
 
-    model, observed = maximise(samples, knobs, build, log_density, unit / 2)
+    model, observed = maximise(samples, parameters, build, log_density, unit / 2)
     residual = observed - model.clear_mean(samples.distance)
     return _tidied(model), residual / model.noise_sd(samples.distance)
 
@@ -159,17 +159,19 @@ def _unit(samples: Samples, form: Propagation) -> float:
     return max(float(np.ptp(np.percentile(excess, (16, 84)))) / 2, 0.01)
 
 
-def _propagation_knobs(samples: Samples, form: Propagation, unit: float) -> list[Knob]:
-    knobs = [
-        Knob("stretch", 0.0, 0.05 if form.path_loss is None else 0.4, -0.8, 3.0),
-        Knob("log_noise", math.log(unit / 2), 2.0, math.log(0.005), 6.0),
-        Knob("noise_exponent", 0.1, 0.3, 0.0, 1.0),
+def _propagation_parameters(
+    samples: Samples, form: Propagation, unit: float
+) -> list[FreeParameter]:
+    parameters = [
+        FreeParameter("stretch", 0.0, 0.05 if form.path_loss is None else 0.4, -0.8, 3.0),
+        FreeParameter("log_noise", math.log(unit / 2), 2.0, math.log(0.005), 6.0),
+        FreeParameter("noise_exponent", 0.1, 0.3, 0.0, 1.0),
     ]
     lone = samples.round < 0
     if lone.any():  # Differences alone cannot show an offset that all anchors share.
         excess = (form.observe(samples.value) - form.clear_mean(samples.distance))[lone]
-        knobs.append(Knob("offset", float(np.percentile(excess, 25)), 3 * unit))
-    return knobs
+        parameters.append(FreeParameter("offset", float(np.percentile(excess, 25)), 3 * unit))
+    return parameters
 
 
 def _tidied(model: _Model) -> _Model:

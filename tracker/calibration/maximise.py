@@ -24,7 +24,7 @@ _CLOCK_ROUNDS, _CLOCK_STEPS = 4, 24
 _STEP = 1e-6
 
 
-class Knob(NamedTuple):
+class FreeParameter(NamedTuple):
     """A number to fit: its name, its start and prior deviation, and its bounds."""
 
     name: str
@@ -36,24 +36,24 @@ class Knob(NamedTuple):
 
 def maximise(
     samples: Samples,
-    knobs: Sequence[Knob],
+    parameters: Sequence[FreeParameter],
     build: Callable[[dict[str, float]], _Model],
     log_density: Callable[[_Model, Floats], Floats],
     offset_spread: float,
 ) -> tuple[_Model, Floats]:
     """The best model, and the (n,) observations less their anchor's and their clock's offset.
 
-    `build` makes a model from the knobs' values, and `log_density` gives the (n,) log-densities of
+    `build` makes a model from values by name, and `log_density` gives the (n,) log-densities of
     observations under it. Anchors' offsets have the prior deviation `offset_spread`.
     """
-    start, spread, low, high = np.array([knob[1:] for knob in knobs]).T
+    start, spread, low, high = np.array([free[1:] for free in parameters]).T
     fixed = samples.fixed_anchors()
     reach = np.array([offset_spread * (i in fixed) for i in range(len(samples.names))])
-    count, size = len(knobs), max(_WORTH * len(samples), 1)
+    count, size = len(parameters), max(_WORTH * len(samples), 1)
 
     def model_at(steps: Floats) -> _Model:
         values = (start + spread * steps[:count]).tolist()
-        return build({knob.name: value for knob, value in zip(knobs, values, strict=True)})
+        return build({free.name: value for free, value in zip(parameters, values, strict=True)})
 
     def corrected(steps: Floats) -> Floats:
         return observed - (reach * steps[count:])[samples.anchor]
@@ -63,10 +63,10 @@ def maximise(
         each = log_density(model, z)
         total = each.sum()
         nudged = steps + _STEP * np.eye(count, len(steps))
-        by_knob = [log_density(model_at(other), z).sum() - total for other in nudged]
+        by_parameter = [log_density(model_at(other), z).sum() - total for other in nudged]
         by_shift = log_density(model, z - _STEP) - each
         by_offset = reach * np.bincount(samples.anchor, by_shift, len(reach))
-        gradient = steps - _WORTH * np.r_[by_knob, by_offset] / _STEP
+        gradient = steps - _WORTH * np.r_[by_parameter, by_offset] / _STEP
         return (steps @ steps / 2 - _WORTH * total) / size, gradient / size
 
     bounds = [*np.c_[(low - start) / spread, (high - start) / spread], *[(None, None)] * len(reach)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import least_squares
 
-from tracker.models.motion import transition
+from tracker.models.motion.random_velocity import transition
 from tracker.models.parameters import Motion
 from tracker.models.recording import Trajectory
 

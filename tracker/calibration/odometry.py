@@ -17,9 +17,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import i0e
 
+from tracker.models.motion.dead_reckoning import FASTEST
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, OdometryModel
-from tracker.models.reckoning import FASTEST
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, kernel
 

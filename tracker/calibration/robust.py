@@ -64,7 +64,7 @@ def calibrate(
         )
 
     fitter, recipe, choices = aware.AwareFitter(training, seed), aware.PLAIN, {}
-    blind, plain = unaware.UnawareFitter(training), unaware.Recipe()
+    blind, plain = unaware.UnawareFitter(training), unaware.UnawareRecipe()
     unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
     scales = [unchecked, 2 * unchecked, unchecked]
     if training.held_back.stretches:

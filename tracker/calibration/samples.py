@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from tracker.models.obstruction import Obstruction, materials_of, obstruction_at
 from tracker.models.parameters import AwareModel, Sensor
+from tracker.models.radio.obstruction import Obstruction, materials_of, obstruction_at
 from tracker.models.readings import KINDS, Anchor, Log
 from tracker.models.recording import Recording, Site
 from tracker.numeric import Bools, Floats, Ints

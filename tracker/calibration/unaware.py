@@ -10,13 +10,13 @@ from tracker.calibration.heldback import Stretch, Trial
 from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_correlation
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
-from tracker.estimators.ekf import Ekf
+from tracker.estimators.kalman.ekf import Ekf
 from tracker.models.parameters import Baseline, Sensor, UnawareModel
 
 _Bias = Literal["gaussian", "exponential"]
 
 
-class Recipe(NamedTuple):
+class UnawareRecipe(NamedTuple):
     """All that a fit cannot settle by likelihood."""
 
     law: Law = "log"
@@ -46,12 +46,12 @@ class UnawareFitter:
         self._training = training
         self._links = cache(self._link_model)
 
-    def select(self, progress: Callable[[float], None]) -> tuple[Recipe, list[Choice]]:
+    def select(self, progress: Callable[[float], None]) -> tuple[UnawareRecipe, list[Choice]]:
         """The recipe with which the EKF tracks the held-back stretches best."""
         questions = self._training.relevant(QUESTIONS)
-        return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
+        return choose(UnawareRecipe(), questions, lambda recipe: self.trial(recipe).error, progress)
 
-    def baseline(self, recipe: Recipe, fold: int | None = None) -> Baseline:
+    def baseline(self, recipe: UnawareRecipe, fold: int | None = None) -> Baseline:
         """The baseline's parameters, fitted on all the data but a fold."""
         start = self._training.start.unaware
         parts: dict[Sensor, UnawareModel | None] = {"range": start.range, "rss": start.rss}
@@ -64,7 +64,7 @@ class UnawareFitter:
             start, range=parts["range"], rss=parts["rss"], motion=motion, covariance_scale=1.0
         )
 
-    def trial(self, recipe: Recipe) -> Trial:
+    def trial(self, recipe: UnawareRecipe) -> Trial:
         """The EKF's errors on the held-back stretches."""
 
         def run(stretch: Stretch) -> Iterable[Estimate]:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tracker import __version__
-from tracker.cli.console import remark, say
+from tracker.cli.shared.console import remark, say
 from tracker.errors import InputError
 
 app = typer.Typer(

@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from tracker.cli.console import progress_bar, remark, say, say_table
-from tracker.cli.options import items_of
+from tracker.cli.shared.console import progress_bar, remark, say, say_table
+from tracker.cli.shared.options import items_of
 from tracker.errors import InputError
 
 _Values: TypeAlias = list[str] | None
@@ -59,22 +59,22 @@ def batch(
     Every combination of the lists is a job. Part a list with commas, or repeat its option. Run the
     same command again to resume. It exits with 1 if any job failed.
     """
-    from tracker.evaluation.batch import run_batch
-    from tracker.evaluation.batch_grid import MOST_JOBS, Grid
+    from tracker.batch.runner import run_batch
+    from tracker.batch.sweep import MOST_JOBS, Sweep
 
-    grid = Grid(
+    sweep = Sweep(
         scenarios,
-        estimators=items_of(estimator) or Grid.estimators,
+        estimators=items_of(estimator) or Sweep.estimators,
         models=_models(model),
         tags=items_of(tag),
-        particles=_numbers(particles, "--particles", MOST_JOBS) or Grid.particles,
-        seeds=_numbers(seed, "--seed", MOST_JOBS) or Grid.seeds,
+        particles=_numbers(particles, "--particles", MOST_JOBS) or Sweep.particles,
+        seeds=_numbers(seed, "--seed", MOST_JOBS) or Sweep.seeds,
         parameters=_parameters(settings),
     )
     try:
         with progress_bar() as progress:
             rows = run_batch(
-                grid, output, workers=workers, scheduler=scheduler, overwrite=overwrite,
+                sweep, output, workers=workers, scheduler=scheduler, overwrite=overwrite,
                 progress=progress,
             )  # fmt: skip
     except KeyboardInterrupt:
@@ -82,7 +82,7 @@ def batch(
         raise typer.Exit(130) from None
 
     finished = [row for row in rows if row["status"] == "ok"]
-    _summarise(finished, ["scenario", "tag", "model", "estimator", "particles", *grid.parameters])
+    _summarise(finished, ["scenario", "tag", "model", "estimator", "particles", *sweep.parameters])
     say(f"Wrote {output}: {len(finished):,} of {len(rows):,} jobs succeeded.")
     causes = list(dict.fromkeys(str(row["error"]) for row in rows if row["status"] == "failed"))
     remark("failed", causes[:_FAULTS_SHOWN])

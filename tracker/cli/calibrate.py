@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tracker.cli.console import printable, progress_bar, remark, say, say_table
-from tracker.cli.options import Seed
+from tracker.cli.shared.console import printable, progress_bar, remark, say, say_table
+from tracker.cli.shared.options import Seed
 
 if TYPE_CHECKING:
     from tracker.models.parameters import Model
@@ -44,10 +44,10 @@ def calibrate(
     seed: Seed = 0,
 ) -> None:
     """Fit a model to recordings, with truth or without."""
+    from tracker.checks.warnings import warnings_for
     from tracker.errors import InputError
-    from tracker.evaluation.checks import warnings_for
-    from tracker.formats.model_file import save_model
-    from tracker.formats.output import atomic_write, require_not_input
+    from tracker.formats.config.model_file import save_model
+    from tracker.formats.results.output import atomic_write, require_not_input
     from tracker.formats.scenario import load_scenario
     from tracker.models.presets import combine
     from tracker.report.fit import draw_fit

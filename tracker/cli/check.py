@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.console import remark, say, say_table
+from tracker.cli.shared.console import remark, say, say_table
 
 
 def check(
@@ -22,7 +22,7 @@ def check(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a warning.")] = False,
 ) -> None:
     """Say what was understood of a scenario, and what looks wrong."""
-    from tracker.evaluation.inspection import inspect
+    from tracker.checks.inspection import inspect
 
     found = inspect(scenario)
     for label, text in found.facts:

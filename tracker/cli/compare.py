@@ -4,8 +4,15 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.figure_options import FigureFormats, Gif
-from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed, items_of
+from tracker.cli.shared.figure_options import FigureFormats, Gif
+from tracker.cli.shared.options import (
+    ModelName,
+    OutputFolder,
+    Particles,
+    ScenarioFile,
+    Seed,
+    items_of,
+)
 
 COMPARED = ("pf", "smoother", "ekf", "mapbe")
 
@@ -31,7 +38,11 @@ def compare(
 
     Writes report.html, and for each estimator a folder with the files that `replay` writes.
     """
-    from tracker.cli.replaying import Job, run
+    from tracker.cli.shared.replays import ReplayRequest, run
 
     names = list(dict.fromkeys(items_of(estimator) or COMPARED))
-    run(Job(scenario, output, names, model, seed, particles, figures or (), gif, report=True))
+    run(
+        ReplayRequest(
+            scenario, output, names, model, seed, particles, figures or (), gif, report=True
+        )
+    )

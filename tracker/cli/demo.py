@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from tracker.cli.compare import COMPARED
-from tracker.cli.console import remark, say
-from tracker.cli.options import Seed
+from tracker.cli.shared.console import remark, say
+from tracker.cli.shared.options import Seed
 
 
 def demo(
@@ -21,14 +21,14 @@ def demo(
     Writes DIR/scenario.yaml and the files that it names, which are yours to edit, and beside them
     all that `compare` writes. A scenario that is there already is kept and run again.
     """
-    from tracker.cli.replaying import REPORT, Job, run
-    from tracker.evaluation.demo import write_demo
-    from tracker.formats.export import SCENARIO_FILE
-    from tracker.formats.results import require_writable
+    from tracker.cli.shared.replays import REPORT, ReplayRequest, run
+    from tracker.formats.results.export import SCENARIO_FILE
+    from tracker.formats.results.tracks import require_writable
+    from tracker.simulation.demo import write_demo
 
     require_writable([directory / REPORT], ())
     if (directory / SCENARIO_FILE).exists():
         remark("note", [f"{directory / SCENARIO_FILE} exists, so it is run as it stands."])
     scenario = write_demo(directory, seed)
-    run(Job(scenario, directory, COMPARED, seed=seed, report=True))
+    run(ReplayRequest(scenario, directory, COMPARED, seed=seed, report=True))
     say(f"The scenario is {scenario}. Edit it, or copy it for your own building.")

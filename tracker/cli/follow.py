@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.options import ModelName, Particles, ScenarioFile, Seed
+from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
 
 
 def follow(
@@ -31,7 +31,7 @@ def follow(
     Takes CSV, JSON Lines or DWM1001 lines, and prints one JSON estimate a line. Each tag is
     tracked on its own. The scenario gives the plan, anchors and model; its logs are not read.
     """
-    from tracker.cli.following import run
-    from tracker.evaluation.live import LiveOptions
+    from tracker.cli.shared.pipe import run
+    from tracker.live.follower import LiveOptions
 
     run(scenario, model, LiveOptions(estimator, seed, particles, wait, forget), rate)

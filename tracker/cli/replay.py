@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.figure_options import FigureFormats, Gif
-from tracker.cli.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
+from tracker.cli.shared.figure_options import FigureFormats, Gif
+from tracker.cli.shared.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
 
 
 def replay(
@@ -24,6 +24,6 @@ def replay(
 
     Writes track.csv, track.tum, track.png and metrics.json. Any truth is used for scoring only.
     """
-    from tracker.cli.replaying import Job, run
+    from tracker.cli.shared.replays import ReplayRequest, run
 
-    run(Job(scenario, output, [estimator], model, seed, particles, figures or (), gif))
+    run(ReplayRequest(scenario, output, [estimator], model, seed, particles, figures or (), gif))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.options import ModelName, Particles, ScenarioFile, Seed
+from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
 
 
 def ros(
@@ -43,11 +43,11 @@ def ros(
     odom transform that Nav2 expects.
     """
     from tracker.adapters.ros.topics import RosOptions
-    from tracker.cli.console import remark
+    from tracker.cli.shared.console import remark
     from tracker.errors import InputError
     from tracker.estimators.catalogue import check_name
-    from tracker.evaluation.live import LiveOptions
     from tracker.formats.scenario import load_setup
+    from tracker.live.follower import LiveOptions
 
     check_name(estimator, ("pf", "ekf"))
     live, setup = LiveOptions(estimator, seed, particles, wait), load_setup(scenario, model)

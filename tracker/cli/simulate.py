@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from tracker.cli.console import remark, say
-from tracker.cli.options import ModelName, OutputFolder, Seed
+from tracker.cli.shared.console import remark, say
+from tracker.cli.shared.options import ModelName, OutputFolder, Seed
 from tracker.errors import InputError
 
 _SECONDS, _ROUNDS = 120.0, 50
 
 
-class Kind(StrEnum):
+class KindOption(StrEnum):
     range = "range"
     toa = "toa"
     tdoa = "tdoa"
@@ -32,7 +32,8 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="A table of anchors, for the scenario's.")
     ] = None,
     kind: Annotated[
-        Kind | None, typer.Option(help="What is measured.  [default: as the scenario or model]")
+        KindOption | None,
+        typer.Option(help="What is measured.  [default: as the scenario or model]"),
     ] = None,
     model: ModelName = None,
     seconds: Annotated[
@@ -61,10 +62,10 @@ def simulate(
     """Write a scenario of a simulated walk or survey on any plan."""
     from dataclasses import replace
 
-    from tracker.evaluation.simulation import Radio, simulate_sites, simulate_walk
-    from tracker.formats.export import write_scenario
-    from tracker.formats.ledger import counted
-    from tracker.formats.stage import load_stage
+    from tracker.formats.config.simulation_setup import load_simulation_setup
+    from tracker.formats.load_report import counted
+    from tracker.formats.results.export import write_scenario
+    from tracker.simulation.radio import Radio, simulate_sites, simulate_walk
 
     if sites is None and (rounds is not None or site_anchors):
         raise InputError("--rounds and --site-anchors belong to a survey. Add --sites N.")
@@ -72,29 +73,29 @@ def simulate(
         raise InputError("--seconds belongs to a walk, and --sites to a survey. Leave out one.")
     if site_anchors and anchors is not None:
         raise InputError("Give either --anchors or --site-anchors.")
-    stage = load_stage(source, anchors, model, kind and kind.value)
-    remark("note", stage.notes)
-    site = replace(stage.site, anchors={}) if site_anchors else stage.site
+    setup = load_simulation_setup(source, anchors, model, kind and kind.value)
+    remark("note", setup.notes)
+    site = replace(setup.site, anchors={}) if site_anchors else setup.site
     if not site.anchors and sites is None:
         raise InputError(f"{source} has no anchors. Give a table of them with --anchors FILE.")
 
     flaws = Radio() if sites is None else Radio(dropouts=0, outliers=0)
     radio = Radio(
-        stage.reading_kind,
+        setup.reading_kind,
         rate,
         flaws.dropouts if dropouts is None else dropouts,
         flaws.outliers if outliers is None else outliers,
     )
     if sites is None:
         seconds = _SECONDS if seconds is None else seconds
-        recording = simulate_walk(site, stage.model, radio, seconds=seconds, seed=seed)
+        recording = simulate_walk(site, setup.model, radio, seconds=seconds, seed=seed)
         what = f"a walk of {seconds:g} s"
     else:
         rounds = _ROUNDS if rounds is None else rounds
-        recording = simulate_sites(site, stage.model, radio, sites, rounds=rounds, seed=seed)
+        recording = simulate_sites(site, setup.model, radio, sites, rounds=rounds, seed=seed)
         what = f"a survey of {counted(sites, 'site')}"
     path = write_scenario(
-        output, recording, name=f"{stage.name}: {what}", kind=stage.kind,
-        model=stage.preset or stage.model,
+        output, recording, name=f"{setup.name}: {what}", kind=setup.kind,
+        model=setup.preset or setup.model,
     )  # fmt: skip
-    say(f"Wrote {path}: {what}, with {len(recording.log):,} simulated {stage.kind} readings.")
+    say(f"Wrote {path}: {what}, with {len(recording.log):,} simulated {setup.kind} readings.")

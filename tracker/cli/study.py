@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from tracker.cli.console import printable, progress_bar, remark, say, say_table
-from tracker.cli.options import ModelName, OutputFolder, ScenarioFile, Seed
+from tracker.cli.shared.console import printable, progress_bar, remark, say, say_table
+from tracker.cli.shared.options import ModelName, OutputFolder, ScenarioFile, Seed
 from tracker.errors import InputError
 
 if TYPE_CHECKING:
-    from tracker.evaluation.study_scores import Scores
     from tracker.formats.scenario import Scenario
+    from tracker.study.scores import Scores
 
 _FILES = "sites.csv", "study.json", "errors.png", "surfaces.png"
 
@@ -23,7 +23,7 @@ class Form(StrEnum):
     exact = "exact"
 
 
-class Sensor(StrEnum):
+class SensorOption(StrEnum):
     range = "range"
     rss = "rss"
 
@@ -46,7 +46,7 @@ def study(
     sites: Annotated[
         int, typer.Option(metavar="N", help="Sites for a moving log. A survey has its own.")
     ] = 16,
-    sensor: Annotated[Sensor | None, typer.Option(help="For a log that holds both.")] = None,
+    sensor: Annotated[SensorOption | None, typer.Option(help="For a log that holds both.")] = None,
     workers: Annotated[
         int | None,
         typer.Option(
@@ -64,10 +64,10 @@ def study(
     study.json, errors.png and surfaces.png.
     """
     from tracker.evaluation.oracle import CAVEAT
-    from tracker.evaluation.study import Design, run_study
-    from tracker.evaluation.study_scores import Scores
-    from tracker.formats.results import require_writable
+    from tracker.formats.results.tracks import require_writable
     from tracker.formats.scenario import load_scenario
+    from tracker.study.experiment import Design, run_study
+    from tracker.study.scores import Scores
 
     if fit and model is not None:
         raise InputError("--fit makes its own model. Leave out --model or --fit.")
@@ -122,9 +122,9 @@ def _print(scores: "Scores") -> None:
 
 
 def _write(output: Path, scenario: "Scenario", scores: "Scores", title: str) -> None:
-    from tracker.formats.export import write_table
-    from tracker.formats.output import atomic_write
-    from tracker.formats.results import write_metrics
+    from tracker.formats.results.export import write_table
+    from tracker.formats.results.output import atomic_write
+    from tracker.formats.results.tracks import write_metrics
     from tracker.report.pictures import quiet_fonts
     from tracker.report.study import draw_errors, draw_surfaces
 

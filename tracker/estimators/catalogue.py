@@ -8,21 +8,21 @@ import numpy as np
 
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate, OnlineEstimator
-from tracker.estimators.holding import Holding
-from tracker.estimators.particle_filter import DEFAULT_PARTICLES, ParticleFilter
-from tracker.estimators.plugins import (
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
+from tracker.estimators.particle.plugins import (
     MeasurementModel,
     MotionModel,
     PluggedMeasurement,
     PluggedMotion,
 )
-from tracker.estimators.smoother import smooth
-from tracker.models.driving import Driving
-from tracker.models.likelihood import Likelihood
-from tracker.models.motion import Wandering
+from tracker.estimators.particle.smoother import smooth
+from tracker.estimators.static.holding import HeldFix
+from tracker.models.motion.dead_reckoning import DeadReckoning
+from tracker.models.motion.odometry_motion import OdometryMotion
+from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import Model
+from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Epoch
-from tracker.models.reckoning import Reckoner
 from tracker.models.recording import Site
 
 ONLINE = ("pf", "ekf", "mapbe", "mmse", "mle")
@@ -69,11 +69,13 @@ class Estimators:
         return ParticleFilter(
             self._site.plan,
             self.likelihood if measurement is None else PluggedMeasurement(measurement),
-            Wandering(wandering) if motion is None else PluggedMotion(motion),
+            RandomVelocityMotion(wandering) if motion is None else PluggedMotion(motion),
             self._model.filter,
             particles=self._particles,
             seed=seed,
-            driving=Driving(Reckoner(odometry, self._site.tag_offset), wandering.latency),
+            driving=OdometryMotion(
+                DeadReckoning(odometry, self._site.tag_offset), wandering.latency
+            ),
         )
 
     def online(self, name: str, seed: int = 0) -> OnlineEstimator:
@@ -82,16 +84,16 @@ class Estimators:
         if name == "pf":
             return self.particle_filter(seed)
         if name == "ekf":
-            from tracker.estimators.ekf import Ekf
+            from tracker.estimators.kalman.ekf import Ekf
 
             return Ekf(self._site.layout(), self._model.unaware, odometry=self._model.odometry)
-        from tracker.estimators import static
+        from tracker.estimators.static import estimators as static
 
         if name == "mle":
             baseline = self._model.unaware
-            return Holding(partial(static.Mle, self._site.layout(), baseline), baseline.motion)
+            return HeldFix(partial(static.Mle, self._site.layout(), baseline), baseline.motion)
         aware = static.Mapbe if name == "mapbe" else static.Mmse
-        return Holding(partial(aware, self.likelihood), self._model.motion)
+        return HeldFix(partial(aware, self.likelihood), self._model.motion)
 
     def run(self, name: str, epochs: Iterable[Epoch], seed: int = 0) -> Iterator[Estimate]:
         """One estimate for each epoch, from any estimator."""

@@ -1,1 +1,1 @@
-"""Replay, metrics and simulation."""
+"""Replay and metrics."""

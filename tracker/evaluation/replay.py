@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
-from tracker.estimators.particle_filter import ParticleFilter
+from tracker.estimators.particle.filter import ParticleFilter
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import Accuracy, accuracy
 from tracker.models.readings import Epoch
@@ -59,7 +59,7 @@ def replay(
     epochs = list(recording.epochs())
     for _ in estimators.run(name, _warm_up(epochs), seed):
         pass
-    camera = _Camera(estimators.particle_filter(seed)) if clouds and name == "pf" else None
+    camera = _CloudRecorder(estimators.particle_filter(seed)) if clouds and name == "pf" else None
     estimates = camera.film(epochs) if camera else estimators.run(name, epochs, seed)
     started = thread_time()
     track = Track.of(_reported(estimates, len(epochs), progress))
@@ -69,7 +69,7 @@ def replay(
 
 
 @dataclass
-class _Camera:
+class _CloudRecorder:
     """Runs a filter, and keeps a few of its particles at each frame."""
 
     watched: ParticleFilter

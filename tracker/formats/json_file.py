@@ -9,13 +9,13 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger
+from tracker.formats.load_report import LoadReport
 from tracker.formats.text import read_text
 
 
-def read_json(path: Path, ledger: Ledger, *, numbers_as_text: bool = False) -> Any:
+def read_json(path: Path, report: LoadReport, *, numbers_as_text: bool = False) -> Any:
     """The content of a file, with its depth bounded. Numbers are floats unless kept as text."""
-    text = read_text(path, ledger)
+    text = read_text(path, report)
     bare = re.sub(r'"(?:[^"\\\n]++|\\.)*+"?', "", text).encode("ascii", "ignore")
     brackets = np.frombuffer(bare.translate(None, _NOT_BRACKETS), np.uint8)
     depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1), dtype=np.int32)

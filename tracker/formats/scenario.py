@@ -5,24 +5,19 @@ from pathlib import Path
 from typing import TypeVar
 
 from tracker.errors import InputError, suggestion
-from tracker.formats.ledger import Ledger, listed
-from tracker.formats.logs import read_logs
-from tracker.formats.model_file import read_model
-from tracker.formats.odometry import read_odometry
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.model_file import read_model
+from tracker.formats.config.sections import resolve_path
+from tracker.formats.config.spec import MeasurementSpec, OdometrySpec, PlanOnlySpec, ScenarioSpec
+from tracker.formats.config.yaml_file import Document, read_yaml
+from tracker.formats.load_report import LoadReport, listed
+from tracker.formats.logs.measurements import read_logs
+from tracker.formats.logs.odometry import read_odometry
+from tracker.formats.logs.positions import read_anchors, read_truth
+from tracker.formats.logs.span import within_span
 from tracker.formats.plans import PLAN_SUFFIXES, read_plan
-from tracker.formats.positions import read_anchors, read_truth
-from tracker.formats.projection import Projection
-from tracker.formats.span import within_span
-from tracker.formats.spec import (
-    MapSpec,
-    MeasurementSpec,
-    OdometrySpec,
-    PlanOnlySpec,
-    ScenarioSpec,
-    resolve_path,
-)
+from tracker.formats.plans.projection import Projection
 from tracker.formats.text import suffix_of
-from tracker.formats.yaml_file import Document, read_yaml
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
@@ -78,51 +73,51 @@ class Scenario(Setup):
 
 def load_setup(path: str | Path, model: str | Path | None = None) -> Setup:
     """Read a scenario file, but not its logs or truth. `model` overrides the file's."""
-    path, ledger = Path(path), Ledger()
-    return _read_setup(path, spec_of(read_yaml(path, ledger)), model, ledger)
+    path, report = Path(path), LoadReport()
+    return _read_setup(path, spec_of(read_yaml(path, report)), model, report)
 
 
 def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario:
     """Read a scenario file and all that it names. `model` overrides the file's."""
-    path, ledger = Path(path), Ledger()
-    spec = spec_of(read_yaml(path, ledger))
+    path, report = Path(path), LoadReport()
+    spec = spec_of(read_yaml(path, report))
     if not spec.measurements:
         raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
-    setup = _read_setup(path, spec, model, ledger)
-    logs = _chosen(read_logs(spec.measurements, tuple(setup.site.anchors), ledger), setup)
+    setup = _read_setup(path, spec, model, report)
+    logs = _chosen(read_logs(spec.measurements, tuple(setup.site.anchors), report), setup)
     truths: dict[str | None, Trajectory] = {}
     odometries: dict[str | None, Odometry] = {}
     if spec.truth is not None:
-        truths = read_truth(spec.truth, setup.projection, ledger)
-        truths = _matched(truths, logs, "truth", spec.truth.file, ledger)
+        truths = read_truth(spec.truth, setup.projection, report)
+        truths = _matched(truths, logs, "truth", spec.truth.file, report)
     if spec.odometry is not None:
-        odometries = read_odometry(spec.odometry, ledger)
-        odometries = _matched(odometries, logs, "odometry", spec.odometry.file, ledger)
+        odometries = read_odometry(spec.odometry, report)
+        odometries = _matched(odometries, logs, "odometry", spec.odometry.file, report)
     recordings = {
         tag: Recording(setup.site, log, truths.get(tag), spec.epoch_window, odometries.get(tag))
         for tag, log in logs.items()
     }
     if spec.span is not None:
-        recordings = within_span(recordings, spec.span, path, ledger)
-    setup = replace(setup, notes=ledger.notes, inputs=tuple(ledger.inputs))
-    return Scenario(**vars(setup), recordings=recordings, skipped=ledger.skipped)
+        recordings = within_span(recordings, spec.span, path, report)
+    setup = replace(setup, notes=report.notes, inputs=tuple(report.inputs))
+    return Scenario(**vars(setup), recordings=recordings, skipped=report.skipped)
 
 
-def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, Ledger]:
+def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, LoadReport]:
     """A scenario; or its setup, if it has no logs; or its plan, if it has no anchors either.
 
-    `path` may also be a plan itself. The ledger is that of a lone plan.
+    `path` may also be a plan itself. The report is that of a lone plan.
     """
-    ledger, spec = Ledger(), MapSpec(file=path)
+    report, spec = LoadReport(), MapSpec(file=path)
     if suffix_of(path) not in PLAN_SUFFIXES:
-        document = read_yaml(path, ledger)
+        document = read_yaml(path, report)
         content = document.content
         if "map" in content and content.keys() <= {"version", "name", "map"}:
             document.take_version()
             spec = document.validated(PlanOnlySpec, context=path.parent).map
         elif "image" not in content:
-            return (load_scenario if content.get("measurements") else load_setup)(path), ledger
-    return read_plan(spec, ledger)[0], ledger
+            return (load_scenario if content.get("measurements") else load_setup)(path), report
+    return read_plan(spec, report)[0], report
 
 
 def spec_of(document: Document) -> ScenarioSpec:
@@ -134,9 +129,11 @@ def spec_of(document: Document) -> ScenarioSpec:
     return document.validated(ScenarioSpec, context=path.parent)
 
 
-def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger: Ledger) -> Setup:
-    chosen, model_name = read_models(path, spec, model, ledger)
-    site, projection = read_site(spec, ledger)
+def _read_setup(
+    path: Path, spec: ScenarioSpec, model: str | Path | None, report: LoadReport
+) -> Setup:
+    chosen, model_name = read_models(path, spec, model, report)
+    site, projection = read_site(spec, report)
     return Setup(
         name=spec.name or path.stem,
         path=path,
@@ -148,33 +145,33 @@ def _read_setup(path: Path, spec: ScenarioSpec, model: str | Path | None, ledger
         tag=spec.agent.tag,
         simulated=spec.simulated,
         projection=projection,
-        notes=ledger.notes,
-        inputs=tuple(ledger.inputs),
+        notes=report.notes,
+        inputs=tuple(report.inputs),
         odometry=spec.odometry,
     )
 
 
-def read_site(spec: ScenarioSpec, ledger: Ledger) -> tuple[Site, Projection | None]:
+def read_site(spec: ScenarioSpec, report: LoadReport) -> tuple[Site, Projection | None]:
     """A scenario's plan and anchors, and the plan's projection if it has one."""
-    plan, projection = read_plan(spec.map, ledger)
-    anchors = read_anchors(spec.anchors, projection, ledger)
+    plan, projection = read_plan(spec.map, report)
+    anchors = read_anchors(spec.anchors, projection, report)
     return Site(plan, anchors, spec.agent.height, spec.agent.offset), projection
 
 
 def read_models(
-    path: Path, spec: ScenarioSpec, override: str | Path | None, ledger: Ledger
+    path: Path, spec: ScenarioSpec, override: str | Path | None, report: LoadReport
 ) -> tuple[Model, str]:
     """A scenario's models as one, with a preset for each sensor that they lack, and its name."""
     own = [name if name in PRESETS else resolve_path(name, path.parent) for name in spec.model]
     sources = own if override is None else [override]
-    named = [(Path(source).name, read_model(source, ledger)) for source in sources]
+    named = [(Path(source).name, read_model(source, report)) for source in sources]
     sensors = dict.fromkeys(sensor_of(log.reading_kind) for log in spec.measurements)
     for sensor in sensors or ([] if named else DEFAULT_PRESET):
         aware = any(getattr(model, sensor) for _, model in named)
         if not aware or not any(getattr(model.unaware, sensor) for _, model in named):
             preset = DEFAULT_PRESET[sensor]
             part = f"unaware.{sensor}" if aware else sensor
-            ledger.note(path, f"no model describes `{part}`, so the preset {preset} stands in.")
+            report.note(path, f"no model describes `{part}`, so the preset {preset} stands in.")
             named.append((preset, PRESETS[preset]))
     return combine(model for _, model in named), " + ".join(name for name, _ in named)
 
@@ -195,7 +192,7 @@ def _matched(
     logs: dict[str | None, Log],
     what: str,
     path: Path,
-    ledger: Ledger,
+    report: LoadReport,
 ) -> dict[str | None, _Series]:
     """The series of each log's tag. Where one side names no tags, there must be one of each."""
     if None in series or None in logs:
@@ -206,5 +203,5 @@ def _matched(
             )
         return dict(zip(logs, series.values(), strict=True))
     if lacking := [tag for tag in logs if tag not in series]:
-        ledger.note(path, f"it has no {what} for the {listed('tag', lacking)}.")
+        report.note(path, f"it has no {what} for the {listed('tag', lacking)}.")
     return series

@@ -12,7 +12,7 @@ from typing import Any
 
 from tracker.errors import InputError, suggestion
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger
+from tracker.formats.load_report import LoadReport
 
 _CHUNK = 1 << 20
 _MARKS = {
@@ -89,20 +89,20 @@ def _chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
             yield chunk
 
 
-def read_bytes(path: Path, ledger: Ledger) -> bytes:
+def read_bytes(path: Path, report: LoadReport) -> bytes:
     """The whole of a file, unzipped if it is gzip."""
-    return b"".join(_chunks(ledger.read(path), limits.DOCUMENT_BYTES))
+    return b"".join(_chunks(report.read(path), limits.DOCUMENT_BYTES))
 
 
-def read_text(path: Path, ledger: Ledger, most_bytes: int = limits.DOCUMENT_BYTES) -> str:
+def read_text(path: Path, report: LoadReport, most_bytes: int = limits.DOCUMENT_BYTES) -> str:
     """The whole of a text file, with its line ends as `\\n`."""
-    return "".join(_decoded(path, ledger, most_bytes, None))
+    return "".join(_decoded(path, report, most_bytes, None))
 
 
-def read_lines(path: Path, ledger: Ledger, encoding: str | None = None) -> Iterator[list[str]]:
+def read_lines(path: Path, report: LoadReport, encoding: str | None = None) -> Iterator[list[str]]:
     """The lines of a text file without their ends, about a megabyte at a time."""
     unfinished = ""
-    for text in _decoded(path, ledger, limits.TABLE_BYTES, encoding):
+    for text in _decoded(path, report, limits.TABLE_BYTES, encoding):
         *lines, unfinished = (unfinished + text).split("\n")
         longest = max(len(unfinished), len(lines[0]) if lines else 0)
         limits.require_at_most(
@@ -114,13 +114,15 @@ def read_lines(path: Path, ledger: Ledger, encoding: str | None = None) -> Itera
         yield [unfinished]
 
 
-def _decoded(path: Path, ledger: Ledger, most_bytes: int, encoding: str | None) -> Iterator[str]:
-    encoding = encoding or _encoding_of(path, ledger, most_bytes)
+def _decoded(
+    path: Path, report: LoadReport, most_bytes: int, encoding: str | None
+) -> Iterator[str]:
+    encoding = encoding or _encoding_of(path, report, most_bytes)
     # A byte that does not decode becomes some letter, which spoils its own cell and no other.
     errors = _AS_WESTERN if encoding.startswith("utf-8") else "replace"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
     try:
-        for chunk in _chunks(ledger.read(path), most_bytes):
+        for chunk in _chunks(report.read(path), most_bytes):
             # Joined files hold marks midway, and DOS ends a file with Ctrl-Z.
             yield decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", "")
         yield decoder.decode(b"", final=True)
@@ -128,7 +130,7 @@ def _decoded(path: Path, ledger: Ledger, most_bytes: int, encoding: str | None) 
         raise InputError(f"{path}: it is not {encoding} text. Correct `encoding`.") from None
 
 
-def _encoding_of(path: Path, ledger: Ledger, most_bytes: int) -> str:
+def _encoding_of(path: Path, report: LoadReport, most_bytes: int) -> str:
     with _opened(path, most_bytes) as file:
         head = file.read(_CHUNK)
     for mark, encoding in _MARKS.items():
@@ -147,7 +149,7 @@ def _encoding_of(path: Path, ledger: Ledger, most_bytes: int) -> str:
     if 4 * stray <= foreign:
         return "utf-8"
     encoding = _code_page(head)
-    ledger.note(path, f"it is not UTF-8, and was read as {encoding}.")
+    report.note(path, f"it is not UTF-8, and was read as {encoding}.")
     return encoding
 
 

@@ -25,13 +25,13 @@ class Site:
     tag_offset: tuple[float, float] = (0.0, 0.0)
     """Metres forward and to the left, from the point that odometry describes to the tag."""
 
-    def layout(self) -> "Layout":
+    def layout(self) -> "AnchorLayout":
         """The site as a map-unaware estimator may know it."""
-        return Layout(self.plan.bounds, self.anchors, self.agent_height, self.tag_offset)
+        return AnchorLayout(self.plan.bounds, self.anchors, self.agent_height, self.tag_offset)
 
 
 @dataclass(frozen=True)
-class Layout:
+class AnchorLayout:
     """A site with only the bounding box of its plan."""
 
     bounds: tuple[float, float, float, float]

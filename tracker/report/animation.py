@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from tracker.formats.output import atomic_write
+from tracker.formats.results.output import atomic_write
 from tracker.report.comparison import Comparison
 from tracker.report.figures import legend_above
 from tracker.report.frames import TRAIL_SECONDS, Frames

@@ -8,7 +8,7 @@ from tracker import __version__
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import SETTLING, time_to_first_fix
 from tracker.evaluation.replay import Replay
-from tracker.formats.ledger import counted
+from tracker.formats.load_report import counted
 from tracker.formats.scenario import Scenario
 from tracker.models.recording import Recording
 from tracker.report.residuals import Residuals, residuals_of

@@ -12,9 +12,9 @@ from tracker.calibration.paper.estimates import distance_bins
 from tracker.calibration.paper.regressions import fit_rss_laws
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.models.evidence import by_sensor
-from tracker.models.links import Links
 from tracker.models.parameters import AwareModel, Model, PathLoss, Propagation, Sensor
+from tracker.models.radio.evidence import by_sensor
+from tracker.models.radio.links import Links
 from tracker.models.recording import Recording
 from tracker.numeric import Floats, Ints
 from tracker.report.figures import legend_above

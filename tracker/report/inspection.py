@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from tracker.checks.inspection import Inspection
 from tracker.errors import InputError
-from tracker.evaluation.inspection import Inspection
-from tracker.formats.output import atomic_write
+from tracker.formats.results.output import atomic_write
 from tracker.maps.pockets import sealed_rooms
 from tracker.models.recording import Trajectory
 from tracker.numeric import Floats

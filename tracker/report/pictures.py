@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from tracker.formats.output import atomic_write
+from tracker.formats.results.output import atomic_write
 from tracker.models.recording import Site
 from tracker.report import figures
 from tracker.report.comparison import Comparison

@@ -11,9 +11,9 @@ import numpy as np
 
 from tracker.calibration.samples import samples_of
 from tracker.estimators.track import Track
-from tracker.models.evidence import by_sensor
-from tracker.models.links import Links
 from tracker.models.parameters import Model, Sensor, sensor_of
+from tracker.models.radio.evidence import by_sensor
+from tracker.models.radio.links import Links
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, Ints
 

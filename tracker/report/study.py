@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from tracker.evaluation.study import Study
-from tracker.evaluation.study_scores import Scores
-from tracker.models.grid import Grid
+from tracker.models.radio.grid import Grid
 from tracker.report.fit import name_ticks, tidy
 from tracker.report.plan import draw_plan
 from tracker.report.style import LOOKS, MUTED, TRUTH
+from tracker.study.experiment import Study
+from tracker.study.scores import Scores
 
 _DEPTH = 12.0
 """Nats below its peak to which a likelihood is shaded."""

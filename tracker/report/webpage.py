@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tracker import __version__
 from tracker.evaluation.replay import SHOWN_PARTICLES
-from tracker.formats.output import atomic_write
+from tracker.formats.results.output import atomic_write
 from tracker.report.comparison import Comparison
 from tracker.report.errors import Errors
 from tracker.report.frames import Frames

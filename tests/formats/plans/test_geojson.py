@@ -9,8 +9,8 @@ from shapely import LineString, Point, box
 
 from tracker.errors import InputError
 from tracker.estimators.track import Track
-from tracker.formats.geojson_track import write_geojson_track
-from tracker.formats.projection import Projection
+from tracker.formats.plans.projection import Projection
+from tracker.formats.results.geojson_track import write_geojson_track
 
 FLOOR, PARTITION = box(0, 0, 10, 8), LineString([(4, 0), (4, 8)])
 ORIGIN = (-2.978, 56.46)

@@ -9,7 +9,7 @@ from geometry_msgs import msg
 from std_msgs.msg import Header
 
 from tracker.adapters.ros.frames import Pose
-from tracker.formats.odometry import yaw_of
+from tracker.formats.logs.odometry import yaw_of
 from tracker.numeric import Floats
 
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])

@@ -23,12 +23,12 @@ from tracker.adapters.ros.frames import OdometryFrame, Pose, robot_pose, start_a
 from tracker.adapters.ros.topics import RosOptions, odometry_topic, range_sources
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate
-from tracker.estimators.particle_filter import ParticleFilter
-from tracker.evaluation.live import Follower, LiveOptions, Tagged
+from tracker.estimators.particle.filter import ParticleFilter
+from tracker.formats.config.spec import MeasurementSpec
+from tracker.formats.logs.stream_messages import MessageReader
+from tracker.formats.logs.stream_rows import Event
 from tracker.formats.scenario import Setup
-from tracker.formats.spec import MeasurementSpec
-from tracker.formats.stream_messages import MessageReader
-from tracker.formats.stream_rows import Event
+from tracker.live.follower import Follower, LiveOptions, Tagged
 from tracker.models.odometry import OdometryPose
 
 _TICK, _DISCOVERY, _CLOUD_PERIOD = 0.05, 0.5, 0.5

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tracker.formats.config.spec import MeasurementSpec
+from tracker.formats.logs.stream import logs_of
 from tracker.formats.scenario import Setup
-from tracker.formats.spec import MeasurementSpec
-from tracker.formats.stream import logs_of
 
 
 @dataclass(frozen=True)

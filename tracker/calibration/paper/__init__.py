@@ -9,7 +9,7 @@ import numpy as np
 from tracker.calibration.motion import fit_motion
 from tracker.calibration.paper.links import is_survey
 from tracker.calibration.paper.procedure import SensorFit
-from tracker.calibration.paper.tables import Table, tables_of
+from tracker.calibration.paper.tables import TextTable, tables_of
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
 from tracker.models.parameters import Baseline, Model, Motion, Sensor, sensor_of
@@ -28,7 +28,7 @@ class PaperFit:
     model: Model
     notes: list[str]
     """Sentences. They name each parameter that the data cannot determine."""
-    tables: list[Table]
+    tables: list[TextTable]
     validation: dict[Sensor, Bools]
     """Which rows of `samples_of(recordings, sensor)` are of links held back from the fit."""
 

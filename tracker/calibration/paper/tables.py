@@ -8,11 +8,11 @@ import numpy as np
 from tracker.calibration.paper.estimates import PAPER_THRESHOLD, USUAL_THRESHOLD, moments
 from tracker.calibration.paper.procedure import SensorFit
 from tracker.estimators.nlos import bias_moments
-from tracker.models.obstruction import wall_moments
 from tracker.models.parameters import UnawareModel
+from tracker.models.radio.obstruction import wall_moments
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Text for a person to read."""
 
     title: str
@@ -20,7 +20,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def tables_of(fit: SensorFit) -> Iterator[Table]:
+def tables_of(fit: SensorFit) -> Iterator[TextTable]:
     """A table for each step."""
     name, unit = "RSS" if fit.sensor == "rss" else "Range", "dB" if fit.aware.logarithmic else "m"
     if fit.laws and fit.aware.path_loss:
@@ -29,7 +29,7 @@ def tables_of(fit: SensorFit) -> Iterator[Table]:
             for law in fit.laws
         ]
         header = ["law", "P0 (dBm)", "slope", "RMS residual (dB)", "chosen"]
-        yield Table("RSS against distance", header, rows)
+        yield TextTable("RSS against distance", header, rows)
 
     rows = []
     for walls, links, mean, sd in zip(*fit.bias, strict=True):
@@ -41,21 +41,21 @@ def tables_of(fit: SensorFit) -> Iterator[Table]:
         rows.append([str(walls), str(total), f"{links:.0f}", *_figures(mean, sd), *verdicts])
     header = ["walls", "links", "training", f"mean ({unit})", f"sd ({unit})", "Anderson-Darling"]
     header += [f"normal at {limit}" for limit in (PAPER_THRESHOLD, USUAL_THRESHOLD)]
-    yield Table(f"{name} bias by wall count", header, rows)
+    yield TextTable(f"{name} bias by wall count", header, rows)
 
     rows = [
         [f"{distance:.1f}", f"{links:.1f}", f"{clear:.1f}", *_figures(sd)]
         for distance, links, sd, clear in zip(*fit.noise, strict=True)
     ]
     header = ["distance (m)", "links", "in line of sight", f"sd ({unit})"]
-    yield Table(f"{name} noise by distance", header, rows)
+    yield TextTable(f"{name} noise by distance", header, rows)
 
     header = ["model", f"bias mean ({unit})", f"bias sd ({unit})", f"noise sd ({unit})"]
-    yield Table(f"{name} models, for N walls and d metres", header, list(_formulas(fit)))
+    yield TextTable(f"{name} models, for N walls and d metres", header, list(_formulas(fit)))
     if not fit.in_training.all():
         header = ["model", "mean", "sd", "within 2 (ideally 95%)"]
         title = f"{name} residuals on the validation links, in each model's own deviations"
-        yield Table(title, header, list(_validation(fit)))
+        yield TextTable(title, header, list(_validation(fit)))
 
 
 def _figures(*values: float) -> list[str]:

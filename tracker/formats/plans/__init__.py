@@ -6,16 +6,16 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from tracker.errors import InputError
-from tracker.formats.ledger import Ledger
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.yaml_file import explain
+from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing, marked_plan
 from tracker.formats.plans.dxf import read_dxf
 from tracker.formats.plans.geojson import read_geojson
 from tracker.formats.plans.pixels import read_image, read_ros_map
+from tracker.formats.plans.projection import Projection
 from tracker.formats.plans.segments import read_segments
-from tracker.formats.projection import Projection
-from tracker.formats.spec import MapSpec
 from tracker.formats.text import suffix_of
-from tracker.formats.yaml_file import explain
 from tracker.maps.plan import FloorPlan
 
 _IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
@@ -51,10 +51,10 @@ def load_plan(
         spec = MapSpec.model_validate(options)
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error.errors()[0], TypeAdapter(MapSpec))}") from None
-    return read_plan(spec, Ledger())[0]
+    return read_plan(spec, LoadReport())[0]
 
 
-def read_plan(spec: MapSpec, ledger: Ledger) -> tuple[FloorPlan, Projection | None]:
+def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection | None]:
     """The plan in metres and, if it was drawn in degrees, its projection."""
     path = spec.file
     if path is None:
@@ -63,19 +63,19 @@ def read_plan(spec: MapSpec, ledger: Ledger) -> tuple[FloorPlan, Projection | No
     suffix = suffix_of(path)
     if suffix in (".yaml", ".yml"):
         _allow(spec)
-        return read_ros_map(path, spec, ledger), None
+        return read_ros_map(path, spec, report), None
     if suffix in _IMAGES:
         _allow(spec, "resolution", "origin")
-        return read_image(path, spec, ledger), None
+        return read_image(path, spec, report), None
     if suffix in _GEOJSON:
         _allow(spec, "unit", "level", "origin")
-        drawing = read_geojson(path, spec, ledger)
+        drawing = read_geojson(path, spec, report)
     elif suffix == ".dxf":
         _allow(spec, "unit", "layers")
-        drawing = read_dxf(path, spec, ledger)
+        drawing = read_dxf(path, spec, report)
     elif suffix in _TABLES:
         _allow(spec, "unit")
-        drawing = read_segments(path, spec, ledger)
+        drawing = read_segments(path, spec, report)
     else:
         raise InputError(
             f"{path}: a plan cannot be a {suffix or 'nameless kind of'} file. Export it as DXF, "

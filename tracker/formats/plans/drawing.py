@@ -11,8 +11,8 @@ from shapely import Geometry
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.projection import Projection, degrees_of
-from tracker.formats.spec import MapSpec
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.plans.projection import Projection, degrees_of
 from tracker.maps.features import Room, Wall
 from tracker.maps.plan import FloorPlan
 

@@ -13,10 +13,10 @@ from typing import Any
 import shapely
 
 from tracker.errors import InputError, require_extra, suggestion
-from tracker.formats.ledger import Ledger
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
 from tracker.formats.plans.dxf_shapes import Flattener
-from tracker.formats.spec import MapSpec
 from tracker.formats.text import read_bytes
 from tracker.formats.units import PER_METRE
 from tracker.maps.features import Wall
@@ -32,12 +32,12 @@ _WITH_WALLS = r"glaz|window|column|-cols|pillar|concr"
 _NEVER_WALLS = r"door|^dim|-dims|anno|text|hatch|defpoints"
 
 
-def read_dxf(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
+def read_dxf(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     """The walls on the chosen layers of a drawing's model space."""
-    content = _tidied(read_bytes(path, ledger))
+    content = _tidied(read_bytes(path, report))
     ezdxf = require_extra("ezdxf", "dxf")
     with _guarded(path):
-        document = _parsed(ezdxf, content, path, ledger)
+        document = _parsed(ezdxf, content, path, report)
         # ezdxf fills in a header that the file lacks.
         stated = document.header.get("$INSUNITS") if b"$INSUNITS" in content else None
         unit = spec.unit or _INSUNITS.get(stated or 0)
@@ -53,15 +53,15 @@ def read_dxf(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
         shapes = flattener.shapes(set(layers))
     if spec.unit is None:
         why = "as its header says" if unit else "for its header names no usual unit"
-        ledger.note(path, f"lengths were read in {unit or 'm'}, {why}. `unit` overrides that.")
+        report.note(path, f"lengths were read in {unit or 'm'}, {why}. `unit` overrides that.")
     if not spec.layers and len(layers) < len(used):
         others = _names([name for name in used if name not in layers])
-        ledger.note(path, f"walls were taken from {_names(layers)}. `layers` can name: {others}.")
+        report.note(path, f"walls were taken from {_names(layers)}. `layers` can name: {others}.")
     elif not spec.layers and len(used) > 1:
-        ledger.note(path, f"every layer was taken as walls. Choose with `layers`: {_names(used)}.")
+        report.note(path, f"every layer was taken as walls. Choose with `layers`: {_names(used)}.")
     if flattener.unread:
         kinds = ", ".join(f"{count} {kind}" for kind, count in flattener.unread.most_common(6))
-        ledger.note(path, f"passed over {kinds}. If they are walls, explode them into lines.")
+        report.note(path, f"passed over {kinds}. If they are walls, explode them into lines.")
 
     shapes = shapely.transform(shapes, lambda points: points / PER_METRE[unit or "m"])
     require_drawable(shapely.get_coordinates(shapes), path)
@@ -84,7 +84,7 @@ def _tidied(content: bytes) -> bytes:
     return b"\n".join(map(bytes.rstrip, content.removeprefix(codecs.BOM_UTF8).splitlines()))
 
 
-def _parsed(ezdxf: Any, content: bytes, path: Path, ledger: Ledger) -> Any:
+def _parsed(ezdxf: Any, content: bytes, path: Path, report: LoadReport) -> Any:
     if content.startswith(b"AC10"):
         raise InputError(f"{path}: this is a DWG file. Export it as DXF.")
     if content.startswith(_BINARY):
@@ -95,7 +95,7 @@ def _parsed(ezdxf: Any, content: bytes, path: Path, ledger: Ledger) -> Any:
     recover = require_extra("ezdxf.recover", "dxf")
     document, audit = recover.read(io.BytesIO(content))
     if audit.has_errors:
-        ledger.note(path, "it has errors that could not be mended, so walls may be missing.")
+        report.note(path, "it has errors that could not be mended, so walls may be missing.")
     return document
 
 

@@ -11,11 +11,11 @@ import shapely
 from shapely import Geometry
 
 from tracker.errors import InputError, suggestion
+from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.json_file import read_json
-from tracker.formats.ledger import Ledger, counted, listed
+from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
 from tracker.formats.plans.georeference import in_metres
-from tracker.formats.spec import MapSpec
 from tracker.formats.tables.cells import label, numbers
 from tracker.formats.units import PER_METRE
 from tracker.maps.enclosure import enclosed_floor
@@ -46,23 +46,23 @@ class _Feature(NamedTuple):
     """The properties, with their keys in lower case."""
 
 
-def read_geojson(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
+def read_geojson(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     """The walls, doors, rooms and outline among a file's features."""
-    document = read_json(path, ledger)
-    features = _features(document, path, ledger)
+    document = read_json(path, report)
+    features = _features(document, path, report)
     shapes = shapely.force_2d([feature.shape for feature in features])
     require_drawable(shapely.get_coordinates(shapes), path, limit=1e12)
-    shapes, projection = in_metres(shapes, document.get("crs"), spec, path, ledger)
+    shapes, projection = in_metres(shapes, document.get("crs"), spec, path, report)
     require_drawable(shapely.get_coordinates(shapes), path)
     features = [f._replace(shape=shape) for f, shape in zip(features, shapes, strict=True)]
     with blamed_on(spec):
-        by_role = _by_role(_on_level(features, spec.level), path, ledger)
-        drawing = _drawing(by_role, PER_METRE.get(spec.unit or "m", 1), path, ledger)
+        by_role = _by_role(_on_level(features, spec.level), path, report)
+        drawing = _drawing(by_role, PER_METRE.get(spec.unit or "m", 1), path, report)
     drawing.projection = projection
     return drawing
 
 
-def _features(document: Any, path: Path, ledger: Ledger) -> list[_Feature]:
+def _features(document: Any, path: Path, report: LoadReport) -> list[_Feature]:
     items = None
     if isinstance(document, dict):
         lone = {"geometry", "coordinates", "geometries"} & document.keys()
@@ -87,7 +87,7 @@ def _features(document: Any, path: Path, ledger: Ledger) -> list[_Feature]:
     if not features:
         raise InputError(f"{path}: it holds no geometry. Draw the walls, or the rooms.")
     if empty:
-        ledger.note(path, f"passed over {listed('feature', empty)}, with no geometry.")
+        report.note(path, f"passed over {listed('feature', empty)}, with no geometry.")
     return features
 
 
@@ -105,7 +105,7 @@ def _on_level(features: list[_Feature], level: str | None) -> list[_Feature]:
     return [f for f, own in zip(features, levels, strict=True) if level in own or not own]
 
 
-def _by_role(features: list[_Feature], path: Path, ledger: Ledger) -> dict[str, list[_Feature]]:
+def _by_role(features: list[_Feature], path: Path, report: LoadReport) -> dict[str, list[_Feature]]:
     found: dict[str, list[_Feature]] = {role: [] for role in _TYPES}
     passed: Counter[str] = Counter()
     untyped: Counter[str] = Counter()
@@ -132,9 +132,9 @@ def _by_role(features: list[_Feature], path: Path, ledger: Ledger) -> dict[str, 
             "Give features the `type` wall, room or building_outline."
         )
     if passed:
-        ledger.note(path, f"passed over features that are no part of a plan: {others}.")
+        report.note(path, f"passed over features that are no part of a plan: {others}.")
     for role, count in untyped.items():
-        ledger.note(path, f"took each of {counted(count, 'untyped polygon')} as a {role}.")
+        report.note(path, f"took each of {counted(count, 'untyped polygon')} as a {role}.")
     return found
 
 
@@ -151,7 +151,7 @@ def _role(about: dict[str, Any]) -> tuple[str, str | None]:
 
 
 def _drawing(
-    found: dict[str, list[_Feature]], per_metre: float, path: Path, ledger: Ledger
+    found: dict[str, list[_Feature]], per_metre: float, path: Path, report: LoadReport
 ) -> Drawing:
     areas = {role: [area_of(feature.shape) for feature in found[role]] for role in _AREAS}
     walls = [_wall(feature, per_metre, None) for feature in found["wall"] + found["column"]]
@@ -178,9 +178,9 @@ def _drawing(
             shapes = [wall.geometry for wall in walls]
             outline = floor if whole else floor.union(area_of(enclosed_floor(shapes)))
     if walled:
-        ledger.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
+        report.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
         if shapely.union_all(walled).area < 0.9 * shapely.area(walled).sum():
-            ledger.note(
+            report.note(
                 path, "its rooms overlap. If they are on several floors, give each a `level`."
             )
     return Drawing(walls, [f.shape for f in found["door"]], rooms, areas["keep_out"], outline)

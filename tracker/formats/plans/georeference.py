@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from tracker.errors import InputError
-from tracker.formats.ledger import Ledger
-from tracker.formats.projection import Projection, degrees_of
-from tracker.formats.spec import MapSpec
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.plans.projection import Projection, degrees_of
 from tracker.formats.units import to_metres
 from tracker.numeric import Floats
 
@@ -20,7 +20,7 @@ _TRUE_SCALE = 0.002
 
 
 def in_metres(
-    shapes: np.ndarray, crs: Any, spec: MapSpec, path: Path, ledger: Ledger
+    shapes: np.ndarray, crs: Any, spec: MapSpec, path: Path, report: LoadReport
 ) -> tuple[np.ndarray, Projection | None]:
     """The shapes in metres, and the projection if they needed one. `crs` is the file's member."""
     corners = np.reshape(shapely.total_bounds(shapes), (2, 2))
@@ -44,7 +44,7 @@ def in_metres(
     if len(origin) > 2 or np.abs(corner - origin).max() > 1:
         raise InputError(f"{path}: `origin` must be a [longitude, latitude] near the plan.")
     projection = Projection(origin[0], origin[1], grid)
-    ledger.note(
+    report.note(
         path,
         f"it is in {grid or 'degrees'}, so x and y are metres east and north of "
         f"longitude {origin[0]:.7f}, latitude {origin[1]:.7f}.",

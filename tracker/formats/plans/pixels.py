@@ -10,11 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.sections import resolve_path
+from tracker.formats.config.yaml_file import read_yaml
+from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import blamed_on, marks
-from tracker.formats.spec import MapSpec, resolve_path
 from tracker.formats.text import read_bytes
-from tracker.formats.yaml_file import read_yaml
 from tracker.maps.plan import FloorPlan
 from tracker.numeric import Bools, Ints
 
@@ -51,9 +52,9 @@ class _RosMap(BaseModel):
         return mode.lower() if isinstance(mode, str) else mode
 
 
-def read_image(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
+def read_image(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
     """A drawing with dark walls on a light or transparent ground."""
-    grey, alpha = _read_pixels(path, ledger)
+    grey, alpha = _read_pixels(path, report)
     if spec.resolution is None:
         raise InputError(
             f"{path}: an image needs a scale. Set `resolution` to the metres in a pixel: a known "
@@ -61,13 +62,13 @@ def read_image(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
         )
     dark = grey < 128 if alpha is None else (255 - grey.astype(np.uint16)) * alpha > 127 * 255
     if dark.mean() > 0.5:
-        ledger.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
+        report.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
     return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec)
 
 
-def read_ros_map(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
+def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
     """A map server's YAML file and its image."""
-    document = read_yaml(path, ledger)
+    document = read_yaml(path, report)
     keys = document.validated(_RosMap)
     if keys.free_thresh > keys.occupied_thresh:
         raise InputError(
@@ -75,9 +76,9 @@ def read_ros_map(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
         )
     image = resolve_path(keys.image, path.parent)
     if not image.exists() and (path.parent / image.name).is_file():
-        ledger.note(path, f"{keys.image} is missing, so the {image.name} beside it was read.")
+        report.note(path, f"{keys.image} is missing, so the {image.name} beside it was read.")
         image = path.parent / image.name
-    grey, alpha = _read_pixels(image, ledger)
+    grey, alpha = _read_pixels(image, report)
 
     levels = np.arange(256)
     if keys.mode == "raw":
@@ -90,7 +91,7 @@ def read_ros_map(path: Path, spec: MapSpec, ledger: Ledger) -> FloorPlan:
     if alpha is not None:
         occupied, free = occupied & (alpha == 255), free & (alpha == 255)
     if is_free[_UNKNOWN_GREY] and (share := np.mean(free & (grey == _UNKNOWN_GREY))) > 0.01:
-        ledger.note(
+        report.note(
             path,
             f"free_thresh makes grey {_UNKNOWN_GREY}, which savers write for unknown, free "
             f"({share:.0%} of the map). Lower it to 0.196 to keep the agent out of there.",
@@ -116,11 +117,11 @@ def _corners(mask: Bools) -> int:
     return int(np.count_nonzero(edges[:, 1:] ^ edges[:, :-1]))
 
 
-def _read_pixels(path: Path, ledger: Ledger) -> tuple[Ints, Ints | None]:
+def _read_pixels(path: Path, report: LoadReport) -> tuple[Ints, Ints | None]:
     """(rows, columns) grey levels from 0 to 255, and opacities if any pixel is not opaque."""
     from PIL import Image, ImageOps
 
-    content = io.BytesIO(read_bytes(path, ledger))
+    content = io.BytesIO(read_bytes(path, report))
     pixels = limits.PIXELS + 1
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -9,18 +9,19 @@ import shapely
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing, require_drawable
-from tracker.formats.spec import MapSpec, TableSpec
 from tracker.formats.tables.cells import label
 from tracker.formats.tables.frame import Block
-from tracker.formats.tables.header import Layout
+from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.table import Table
 from tracker.formats.units import PER_METRE, to_metres
 from tracker.maps.features import Wall
 from tracker.numeric import Floats
 
-_WALLS = Layout(
+_WALLS = ColumnLayout(
     {
         "x1": "x1 startx xstart",
         "y1": "y1 starty ystart",
@@ -30,13 +31,13 @@ _WALLS = Layout(
     {"thickness": "thickness", "permittivity": "permittivity", "material": "material"},
     bare={4: ("x1", "y1", "x2", "y2")},
 )
-_WALLS_FROM_ZERO = Layout({"x1": "x0", "y1": "y0", "x2": "x1", "y2": "y1"}, _WALLS.optional)
-_OUTLINE = Layout({"x": "x", "y": "y"}, bare={2: ("x", "y")})
+_WALLS_FROM_ZERO = ColumnLayout({"x1": "x0", "y1": "y0", "x2": "x1", "y2": "y1"}, _WALLS.optional)
+_OUTLINE = ColumnLayout({"x": "x", "y": "y"}, bare={2: ("x", "y")})
 
 
-def read_segments(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
+def read_segments(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     """The walls or the outline in a table."""
-    table = _open(path, ledger)
+    table = _open(path, report)
     drawing, corners = Drawing(), []
     for block in table.blocks():
         axes = ("x", "y") if "x" in table.positions else _WALLS.required
@@ -57,13 +58,13 @@ def read_segments(path: Path, spec: MapSpec, ledger: Ledger) -> Drawing:
     return drawing
 
 
-def _open(path: Path, ledger: Ledger) -> Table:
+def _open(path: Path, report: LoadReport) -> Table:
     try:
-        return Table(TableSpec(file=path), _WALLS, ledger, strict=True)
+        return Table(TableSpec(file=path), _WALLS, report, strict=True)
     except InputError as error:
         for layout in (_OUTLINE, _WALLS_FROM_ZERO):
             with suppress(InputError):
-                return Table(TableSpec(file=path), layout, ledger, strict=True)
+                return Table(TableSpec(file=path), layout, report, strict=True)
         cause, columns, _ = str(error).partition("`columns")
         if not columns:
             raise

@@ -9,11 +9,11 @@ from typing import Any
 
 from tracker.errors import InputError, require_extra, suggestion
 from tracker.formats import limits
-from tracker.formats.field_paths import FieldMap, require_field
-from tracker.formats.ledger import Ledger
-from tracker.formats.spec import TableSpec
-from tracker.formats.tables.header import Layout, name_and_unit
-from tracker.formats.tables.source import Source, cell_text, in_blocks
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.logs.field_paths import FieldMap, require_field
+from tracker.formats.tables.header import ColumnLayout, name_and_unit
+from tracker.formats.tables.source import TableSource, cell_text, in_blocks
 from tracker.formats.text import read_text, require_file
 
 _SUFFIXES = (".bag", ".db3", ".mcap")
@@ -27,9 +27,9 @@ def is_bag(path: Path) -> bool:
         return False
 
 
-def bag_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
+def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:
     """A row for each message of the chosen topics, or for each item of a list in it."""
-    messages = _messages(spec, ledger)
+    messages = _messages(spec, report)
     first = next(messages, None)
     if first is None:
         raise InputError(f"{spec.file}: {', '.join(spec.topic)} holds no readable messages.")
@@ -50,24 +50,24 @@ def bag_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
             try:
                 found = every.rows(message, topic, received)
             except InputError:
-                ledger.skip(spec.file, "whose lists differ in length", [number], "message")
+                report.skip(spec.file, "whose lists differ in length", [number], "message")
                 continue
             for row in found:
                 yield number, [cell_text(value) for value in row.values()]
 
     columns = {role: f"{role} field" for role in fields.paths}
     unit = fields.unit or name_and_unit(fields.paths.get("value", ""))[1]
-    return Source(in_blocks(rows()), list(paths), "message", columns=columns, unit=unit)
+    return TableSource(in_blocks(rows()), list(paths), "message", columns=columns, unit=unit)
 
 
-def _messages(spec: TableSpec, ledger: Ledger) -> Any:
+def _messages(spec: TableSpec, report: LoadReport) -> Any:
     """Yield each message's number, type, content, topic and time of arrival in seconds."""
     highlevel = require_extra("rosbags.highlevel", "bags")
     path = spec.file
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
         if not file.is_dir():
-            require_file(ledger.read(file), limits.BAG_BYTES)
-    own = _definitions(spec, ledger)
+            require_file(report.read(file), limits.BAG_BYTES)
+    own = _definitions(spec, report)
     with _guarded(path):
         reader = highlevel.AnyReader([path], default_typestore=_standard_types())
         reader.open()
@@ -88,7 +88,7 @@ def _messages(spec: TableSpec, ledger: Ledger) -> Any:
             try:
                 message = reader.deserialize(raw, type_name)
             except Exception:  # Wrong bytes raise whatever they happen to.
-                ledger.skip(path, "not fitting their type's definition", [number], "message")
+                report.skip(path, "not fitting their type's definition", [number], "message")
                 continue
             yield number, type_name, message, connection.topic, nanoseconds / 10**9
 
@@ -118,12 +118,12 @@ def _standard_types() -> Any:
     return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
 
 
-def _definitions(spec: TableSpec, ledger: Ledger) -> dict[str, Any]:
+def _definitions(spec: TableSpec, report: LoadReport) -> dict[str, Any]:
     """The types in `.msg` files. As in ROS, each lies at PACKAGE/msg/NAME.msg."""
     typesys = require_extra("rosbags.typesys", "bags")
     types: dict[str, Any] = {}
     for file in spec.definitions:
-        text, folder = read_text(file, ledger, limits.YAML_BYTES), file.absolute().parent
+        text, folder = read_text(file, report, limits.YAML_BYTES), file.absolute().parent
         package = folder.parent.name if folder.name == "msg" else folder.name
         try:
             types |= typesys.get_types_from_msg(text, f"{package}/msg/{file.stem}")

@@ -4,28 +4,28 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from tracker.errors import InputError
-from tracker.formats import dwm1001
-from tracker.formats.ledger import Ledger
-from tracker.formats.spec import TableSpec
-from tracker.formats.tables.header import Layout
-from tracker.formats.tables.source import Source, in_blocks
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.logs import dwm1001
+from tracker.formats.tables.header import ColumnLayout
+from tracker.formats.tables.source import TableSource, in_blocks
 
 _PATIENCE = 100
 """Lines without a time, after which the capture is taken to have none."""
 
 
 def capture_source(
-    spec: TableSpec, layout: Layout, chunks: Iterable[list[str]], ledger: Ledger
-) -> Source:
+    spec: TableSpec, layout: ColumnLayout, chunks: Iterable[list[str]], report: LoadReport
+) -> TableSource:
     """A row for each range. With a `rate`, the lines are evenly spaced in time from 0."""
     if "time" in layout.required and not {"anchor", "value"} <= layout.required.keys():
         raise InputError(f"{spec.file}: a DWM1001 capture gives only ranges and anchors.")
-    rows = _rows(spec, "time" in layout.required, chain.from_iterable(chunks), ledger)
-    return Source(in_blocks(rows), ("time", "anchor", "x", "y", "z", "range"), unit="m")
+    rows = _rows(spec, "time" in layout.required, chain.from_iterable(chunks), report)
+    return TableSource(in_blocks(rows), ("time", "anchor", "x", "y", "z", "range"), unit="m")
 
 
 def _rows(
-    spec: TableSpec, timed: bool, lines: Iterable[str], ledger: Ledger
+    spec: TableSpec, timed: bool, lines: Iterable[str], report: LoadReport
 ) -> Iterator[tuple[int, list[str]]]:
     damaged: list[int] = []
     rounds, stamped = 0, not timed
@@ -49,4 +49,4 @@ def _rows(
         raise InputError(
             f"{spec.file}: its lines have no times. Set `rate` to the lines a second, such as 10."
         )
-    ledger.skip(spec.file, "cut or spliced", damaged, "line")
+    report.skip(spec.file, "cut or spliced", damaged, "line")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.formats.tables.source import EvenRows, Rows, Source
+from tracker.formats.tables.source import EvenRows, Rows, TableSource
 
 _SEPARATORS = "\t;|, "
 """Rarest first: a table with semicolons may well hold commas too, and any table spaces."""
@@ -18,12 +18,12 @@ _SAMPLE_LINES = 200
 
 def delimited_source(
     path: Path, chunks: Iterable[list[str]], is_header: Callable[[list[str]], bool]
-) -> Source:
+) -> TableSource:
     """Split chunks of lines at the separator that yields a header, or else fits most lines."""
     chunks = iter(chunks)
     first = next(chunks, [])
     separator = separator_of(first[:_SAMPLE_LINES], is_header)
-    return Source(_blocks(path, chain([first], chunks), separator), separator=separator)
+    return TableSource(_blocks(path, chain([first], chunks), separator), separator=separator)
 
 
 def separator_of(sample: list[str], is_header: Callable[[list[str]], bool]) -> str:

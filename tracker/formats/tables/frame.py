@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.errors import InputError, suggestion
-from tracker.formats.ledger import Ledger, counted, listed
-from tracker.formats.spec import TableSpec
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.tables import header
-from tracker.formats.tables.header import Layout
-from tracker.formats.tables.source import EvenRows, Rows, Source
+from tracker.formats.tables.header import ColumnLayout
+from tracker.formats.tables.source import EvenRows, Rows, TableSource
 from tracker.numeric import Ints
 
 SAMPLE_ROWS = 200
@@ -29,8 +29,10 @@ class Block(NamedTuple):
 class Frame:
     """A source's rows, less titles, blanks, comments and those that `where` leaves out."""
 
-    def __init__(self, source: Source, spec: TableSpec, layout: Layout, ledger: Ledger):
-        self._source, self._spec, self._layout, self._ledger = source, spec, layout, ledger
+    def __init__(
+        self, source: TableSource, spec: TableSpec, layout: ColumnLayout, report: LoadReport
+    ):
+        self._source, self._spec, self._layout, self._report = source, spec, layout, report
         self.path = spec.file
         self.names: list[str] = list(source.names or ())
         """The header, if there is one."""
@@ -106,12 +108,12 @@ class Frame:
         if len(places):
             where = listed(self._source.place, places)
             remark = f"passed over {counted(len(places), 'row')} above the header ({where})."
-            self._ledger.note(self.path, remark)
+            self._report.note(self.path, remark)
 
     def _bare_order(self) -> Mapping[str, str]:
         order = () if self.names else self._layout.bare.get(self._width, ())
         if order and self._width < 8:
-            self._ledger.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
+            self._report.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
         return {role: str(position) for position, role in enumerate(order) if role}
 
     def _column(self, name: str) -> int:

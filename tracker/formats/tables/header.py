@@ -22,7 +22,7 @@ TAG = "tag tagid"
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """The roles that a kind of table has.
 
     Each role lists the names that it goes by: lower case, without punctuation, best first.
@@ -90,7 +90,7 @@ def columns_named(column: str, names: Sequence[str]) -> list[int]:
 
 
 def candidates(
-    layout: Layout, chosen: Mapping[str, str], names: Sequence[str]
+    layout: ColumnLayout, chosen: Mapping[str, str], names: Sequence[str]
 ) -> dict[str, list[int]]:
     """For each role, the columns that the user's choice or its best known name points to."""
     found = {role: columns_named(column, names) for role, column in chosen.items()}
@@ -103,7 +103,7 @@ def candidates(
     return found
 
 
-def is_header(layout: Layout, chosen: Mapping[str, str], cells: Sequence[str]) -> bool:
+def is_header(layout: ColumnLayout, chosen: Mapping[str, str], cells: Sequence[str]) -> bool:
     """Whether `cells` name every required role that has no position, and at least one role."""
     if len(cells) < 2 or all(map(looks_numeric, cells)):
         return False
@@ -123,7 +123,7 @@ def usual_width(rows: Sequence[Sequence[str]]) -> int:
 
 
 def assign(
-    layout: Layout, chosen: Mapping[str, str], names: Sequence[str], width: int, place: str
+    layout: ColumnLayout, chosen: Mapping[str, str], names: Sequence[str], width: int, place: str
 ) -> dict[str, int]:
     """The position of each role that the table has. `place` is the file and line, for errors."""
     positions = {}

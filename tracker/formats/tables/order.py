@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from tracker.formats.ledger import Ledger, counted
+from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.tables.table import Table
 from tracker.numeric import Bools, Floats, Ints
 
 
-def time_order(table: Table, time: Floats, tag: Ints, places: Ints, ledger: Ledger) -> Ints | slice:
+def time_order(
+    table: Table, time: Floats, tag: Ints, places: Ints, report: LoadReport
+) -> Ints | slice:
     """The index that sorts rows by time, keeping ties in order. Steps back are noted."""
     back = time[1:] < time[:-1]
     if not back.any():
@@ -15,7 +17,7 @@ def time_order(table: Table, time: Floats, tag: Ints, places: Ints, ledger: Ledg
     late = places[1:][back & (tag[1:] == tag[:-1])]
     if len(late):
         where = f"{counted(len(late), 'place')} ({table.listed(late)})"
-        ledger.note(table.path, f"time steps back in {where}, so the rows were sorted.")
+        report.note(table.path, f"time steps back in {where}, so the rows were sorted.")
     return np.argsort(time, kind="stable")
 
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from tracker.errors import InputError
 from tracker.formats.json_file import read_json
-from tracker.formats.ledger import Ledger, counted
-from tracker.formats.tables.source import Source, cell_text, in_blocks
+from tracker.formats.load_report import LoadReport, counted
+from tracker.formats.tables.source import TableSource, cell_text, in_blocks
 
 
-def points_source(path: Path, ledger: Ledger) -> Source:
+def points_source(path: Path, report: LoadReport) -> TableSource:
     """A row for each Point feature, with the columns x, y and z beside its properties."""
-    document = read_json(path, ledger, numbers_as_text=True)
+    document = read_json(path, report, numbers_as_text=True)
     records = {}
     try:
         for number, feature in enumerate(document["features"], start=1):
@@ -24,9 +24,9 @@ def points_source(path: Path, ledger: Ledger) -> Source:
     if not records:
         raise InputError(f"{path}: it has no Point features. Add one for each position.")
     if others := len(document["features"]) - len(records):
-        ledger.note(
+        report.note(
             path, f"its points were read as a table, and not {counted(others, 'other feature')}."
         )
     names = list({str(name): None for record in records.values() for name in record})
     rows = ((at, [cell_text(record.get(name)) for name in names]) for at, record in records.items())
-    return Source(in_blocks(rows), names, "feature")
+    return TableSource(in_blocks(rows), names, "feature")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tracker.formats.ledger import Ledger
+from tracker.formats.load_report import LoadReport
 from tracker.formats.tables.cells import Labels
 from tracker.formats.tables.frame import Block
 from tracker.formats.tables.order import repeats, time_order
@@ -16,7 +16,7 @@ def read_series(
     table: Table,
     values_of: Callable[[Block], Floats],
     what: str,
-    ledger: Ledger,
+    report: LoadReport,
     *,
     sparse: bool = False,
 ) -> dict[str | None, tuple[Floats, Floats]]:
@@ -39,7 +39,7 @@ def read_series(
         parts.append((time[usable], values[usable], tag[usable], block.places[usable]))
     table.require_usable(sum(len(part[0]) for part in parts), what)
     time, values, tag, places = map(np.concatenate, zip(*parts, strict=True))
-    order = time_order(table, time, tag, places, ledger)
+    order = time_order(table, time, tag, places, report)
     time, values, tag, places = time[order], values[order], tag[order], places[order]
 
     # A long log that carries its own truth repeats it for each anchor, and that loses nothing.

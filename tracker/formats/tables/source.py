@@ -38,7 +38,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class TableSource:
     """The rows of a file. Titles, the header and blank rows are still among them."""
 
     blocks: Iterator[Rows]

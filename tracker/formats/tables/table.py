@@ -6,11 +6,11 @@ import numpy as np
 
 from tracker.errors import InputError, suggestion
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger, listed
-from tracker.formats.spec import TableSpec
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport, listed
 from tracker.formats.tables import cells, header
 from tracker.formats.tables.frame import SAMPLE_ROWS, Block, Frame
-from tracker.formats.tables.header import Layout
+from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.opening import open_source
 from tracker.formats.units import PER_SECOND
 from tracker.numeric import Bools, Floats, Ints
@@ -20,20 +20,22 @@ _SINCE_1970 = (9e8, 4.2e9)
 
 
 class Table:
-    """The data rows of a file, with its columns matched to the roles of a `Layout`.
+    """The data rows of a file, with its columns matched to the roles of a `ColumnLayout`.
 
-    A row that cannot be used is counted in the ledger or, if the table is `strict`, refused.
+    A row that cannot be used is counted in the report or, if the table is `strict`, refused.
     """
 
-    def __init__(self, spec: TableSpec, layout: Layout, ledger: Ledger, *, strict: bool = False):
+    def __init__(
+        self, spec: TableSpec, layout: ColumnLayout, report: LoadReport, *, strict: bool = False
+    ):
         self.path, self._spec = spec.file, spec
-        self._ledger, self._strict = ledger, strict
+        self._report, self._strict = report, strict
         for role in spec.columns:
             if role not in layout.roles:
                 hint = suggestion(role, layout.roles)
                 raise InputError(f"{self.path}: `columns` has no role {role!r} here. {hint}")
-        self._source = open_source(spec, layout, ledger)
-        self._frame = Frame(self._source, spec, layout, ledger)
+        self._source = open_source(spec, layout, report)
+        self._frame = Frame(self._source, spec, layout, report)
         self.names, self.positions, self.at = (
             self._frame.names,
             self._frame.positions,
@@ -66,12 +68,12 @@ class Table:
         if self._strict and len(places):
             raise InputError(f"{self.at(places[0])}: a row {reason}. Correct it or remove it.")
         self._rows_lost += len(places) if unreadable else 0
-        self._ledger.skip(self.path, reason, places, self._source.place)
+        self._report.skip(self.path, reason, places, self._source.place)
 
     def require_usable(self, kept: int, what: str) -> None:
         """Refuse a table with nothing usable, or so little that it was surely misunderstood."""
         if kept == 0 or self._rows_lost > max(kept, 2):
-            reasons = "; ".join(self._ledger.skips_in(self.path)[:2])
+            reasons = "; ".join(self._report.skips_in(self.path)[:2])
             if not reasons:
                 raise InputError(f"{self.path}: it holds no {what}.")
             raise InputError(
@@ -130,7 +132,7 @@ class Table:
         for unit in ("ms", "us", "ns"):
             if _SINCE_1970[0] < typical / PER_SECOND[unit] < _SINCE_1970[1]:
                 remark = f"times were read as {unit} since 1970. Set `time_unit` to confirm."
-                self._ledger.note(self.path, remark)
+                self._report.note(self.path, remark)
                 return unit
         return "s"
 

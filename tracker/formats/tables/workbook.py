@@ -10,20 +10,20 @@ from typing import Any
 
 from tracker.errors import InputError, require_extra, suggestion
 from tracker.formats import limits
-from tracker.formats.ledger import Ledger
-from tracker.formats.spec import TableSpec
-from tracker.formats.tables.header import Layout, is_header
-from tracker.formats.tables.source import Rows, Source, cell_text, in_blocks
+from tracker.formats.config.spec import TableSpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.tables.header import ColumnLayout, is_header
+from tracker.formats.tables.source import Rows, TableSource, cell_text, in_blocks
 from tracker.formats.text import read_bytes
 
 _HEADER_ROWS = 50
 _LAST_ROW = 1_048_576
 
 
-def workbook_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
+def workbook_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:
     """The `sheet` that is named, or else the only one with the right header, or the only one."""
     openpyxl = require_extra("openpyxl", "xlsx")
-    path, content = spec.file, io.BytesIO(read_bytes(spec.file, ledger))
+    path, content = spec.file, io.BytesIO(read_bytes(spec.file, report))
     with _guarded(path):
         size = sum(member.file_size for member in zipfile.ZipFile(content).infolist())
         limits.require_at_most(size, limits.WORKBOOK_BYTES, "bytes unzipped", path, "Use CSV.")
@@ -42,8 +42,8 @@ def workbook_source(spec: TableSpec, layout: Layout, ledger: Ledger) -> Source:
     if not fitting:
         raise InputError(f"{path}: the workbook holds no rows.")
     if spec.sheet is None and len(filled) > 1:
-        ledger.note(path, f"the sheet {fitting[0]!r} was read. Set `sheet` to confirm.")
-    return Source(_blocks(path, sheets[fitting[0]]), place="row")
+        report.note(path, f"the sheet {fitting[0]!r} was read. Set `sheet` to confirm.")
+    return TableSource(_blocks(path, sheets[fitting[0]]), place="row")
 
 
 def _blocks(path: Path, sheet: Any) -> Iterator[Rows]:

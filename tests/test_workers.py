@@ -1,0 +1,116 @@
+"""Jobs here are calls of the standard library, which any worker can import."""
+
+import logging
+import math
+import multiprocessing
+import operator
+import os
+import socket
+import sys
+import threading
+import time
+from functools import partial
+from urllib.error import ContentTooShortError
+
+import pytest
+
+from tracker.errors import InputError
+from tracker.workers import run_jobs
+
+
+def answers(calls, **options):
+    found = list(run_jobs(operator.call, calls, **options))
+    assert sorted(index for index, _ in found) == list(range(len(calls)))
+    return [answer for _, answer in sorted(found, key=operator.itemgetter(0))]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_failure_is_its_own_jobs_answer(workers):
+    two, fault, three = answers([partial(math.sqrt, x) for x in (4, -1, 9)], workers=workers)
+    assert (two, three) == (2, 3)
+    assert isinstance(fault, ValueError)
+
+
+def test_one_worker_or_one_job_stays_in_this_process():
+    assert answers([os.getpid] * 2, workers=1) == [os.getpid()] * 2
+    assert answers([os.getpid], workers=4) == [os.getpid()]
+    assert answers([]) == []
+
+
+def test_workers_are_reused():
+    processes = set(answers([os.getpid] * 10, workers=2))
+    assert len(processes) == 2
+    assert os.getpid() not in processes
+
+
+def test_workers_have_one_thread_and_the_caller_keeps_its_own(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    calls = [partial(os.getenv, name) for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")]
+    assert answers(calls, workers=2) == ["1", "1"]
+    assert [call() for call in calls] == ["7", None]
+
+
+def test_a_worker_that_dies_loses_only_its_job():
+    found = answers([partial(os._exit, 3), partial(abs, -1)] * 3, workers=2)
+    assert found[1::2] == [1, 1, 1]
+    assert all("exit code 3" in str(fault) for fault in found[::2])
+
+
+def test_a_result_that_cannot_travel_is_a_failure():
+    fault, one = answers([threading.Lock, partial(abs, -1)], workers=2)
+    assert "pickle" in str(fault)
+    assert one == 1
+
+
+def test_an_exception_that_cannot_travel_keeps_its_words():
+    def fail():
+        raise ContentTooShortError("cut short", b"")
+
+    class Local(Exception):
+        pass
+
+    def fail_locally():
+        raise Local("no such class elsewhere")
+
+    first, second = answers([fail, fail_locally], workers=1)
+    assert "cut short" in str(first)
+    assert repr(second) == "RuntimeError('Local: no such class elsewhere')"
+
+
+def test_the_notes_of_workers_are_told_once(caplog):
+    note = partial(logging.getLogger("tracker").info, "compiling")
+    with caplog.at_level(logging.INFO, "tracker"):
+        answers([note] * 4, workers=2)
+    assert caplog.messages == ["compiling"]
+
+
+def test_closing_stops_the_workers():
+    before = set(multiprocessing.active_children())
+    running = run_jobs(time.sleep, [0, 600, 600], workers=2)
+    assert next(running) == (0, None)
+    running.close()
+    assert set(multiprocessing.active_children()) <= before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"workers": 0}, "at least 1"), ({"workers": 2, "scheduler": "unused"}, "its own workers")],
+)
+def test_bad_options_are_refused_at_the_call(options, message):
+    with pytest.raises(InputError, match=message):
+        run_jobs(abs, [1], **options)
+
+
+def test_a_scheduler_that_does_not_answer():
+    pytest.importorskip("distributed")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="No Dask scheduler answers"):
+            answers([os.getpid], scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_without_dask_the_message_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"mapaware-tracker\[dask\]"):
+        answers([os.getpid], scheduler="unused")

@@ -1,0 +1,1 @@
+"""Many runs into one table, on local cores or on Dask."""

@@ -1,0 +1,1 @@
+"""What was understood of a scenario, and what looks wrong."""

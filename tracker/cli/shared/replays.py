@@ -1,0 +1,136 @@
+"""The work that `replay`, `compare` and `demo` share: read, run, write and print."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from tracker.checks.warnings import warnings_for
+from tracker.cli.shared.console import progress_bar, remark, say, say_table
+from tracker.estimators.catalogue import Estimators, check_name
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
+from tracker.evaluation.replay import replay
+from tracker.formats.results import tracks
+from tracker.formats.results.geojson_track import write_geojson_track
+from tracker.formats.scenario import Scenario, load_scenario
+from tracker.report import pictures
+from tracker.report.comparison import Comparison
+from tracker.report.table import columns_of
+
+REPORT = "report.html"
+
+_Writer: TypeAlias = Callable[[Path, Comparison], None]
+
+
+@dataclass(frozen=True)
+class ReplayRequest:
+    """What a command was asked for."""
+
+    scenario: Path
+    output: Path
+    estimators: Sequence[str]
+    model: str | None = None
+    seed: int = 0
+    particles: int | None = None
+    figures: Sequence[str] = ()
+    """Suffixes, without the dot."""
+    gif: bool = False
+    report: bool = False
+    """Whether to write the report, and give each estimator a folder of its own."""
+
+
+def run(job: ReplayRequest) -> None:
+    """Replay every tag through every estimator. A bad output is refused before the first."""
+    for name in job.estimators:
+        check_name(name)
+    particles = DEFAULT_PARTICLES if job.particles is None else job.particles
+    check_particles(particles)
+    scenario = load_scenario(job.scenario, job.model)
+    folders, files = _folders(job.output, scenario), dict(_files(job, scenario))
+    summary = job.output / (REPORT if job.report else "track.csv")
+    paths = [folder / file for folder in folders.values() for file in files]
+    tracks.require_writable([summary, *paths], scenario.inputs)
+    warnings = warnings_for(scenario)
+    remark("note", scenario.notes)
+    remark("warning", warnings)
+
+    estimators = Estimators(scenario.site, scenario.model, particles)
+    done: dict[str, Comparison] = {}
+    for tag, recording in scenario.recordings.items():
+        with progress_bar() as show:
+            one = partial(replay, estimators, clouds=job.report or job.gif)
+            runs = [one(n, recording, job.seed, progress=partial(show, n)) for n in job.estimators]
+            comparison = Comparison(scenario, tag, runs, job.seed, particles, warnings)
+            for written, (file, write) in enumerate(files.items()):
+                show(file, written / len(files))
+                write(folders[tag] / file, comparison)
+        _print(comparison)
+        kept = [replace(each, clouds=None) for each in runs]
+        done[folders[tag].name] = replace(comparison, runs=kept)
+    if len(done) > 1:
+        _write_summary(summary, done)
+    say(f"Wrote {summary}, and the other results beside it.")
+
+
+def _folders(output: Path, scenario: Scenario) -> dict[str | None, Path]:
+    """Each of several tags has a folder of its own."""
+    if len(scenario.recordings) == 1:
+        return dict.fromkeys(scenario.recordings, output)
+    names = tracks.folder_names(map(str, scenario.recordings))
+    return {tag: output / name for tag, name in names.items()}
+
+
+def _files(job: ReplayRequest, scenario: Scenario) -> Iterator[tuple[str, _Writer]]:
+    """Each file of a tag's folder, and what writes it. The writers that load slowly load late."""
+    own = ["track.csv", "track.tum", "metrics.json", "track.png"]
+    for index, name in enumerate(job.estimators):
+        for file in own + ["track.geojson"] * (scenario.projection is not None):
+            yield f"{name}/{file}" if job.report else file, partial(_write_run, index)
+    if job.report:
+        from tracker.report.webpage import write_report
+
+        yield REPORT, write_report
+    for suffix in job.figures:
+        yield from ((f"figures/{name}.{suffix}", pictures.save_figure) for name in pictures.FIGURES)
+    if job.gif:
+        from tracker.report.animation import save_gif
+
+        yield "replay.gif", save_gif
+
+
+def _write_run(index: int, path: Path, comparison: Comparison) -> None:
+    """One of an estimator's own files, by its suffix."""
+    scenario, tag, chosen = comparison.scenario, comparison.tag, comparison.runs[index]
+    match path.suffix:
+        case ".csv":
+            tracks.write_tracks(path, {tag: chosen.track})
+        case ".tum":
+            tracks.write_tum(path, chosen.track, scenario.site.agent_height)
+        case ".json":
+            tracks.write_metrics(path, comparison.metrics(chosen))
+        case ".png":
+            pictures.save_track(path, replace(comparison, runs=[chosen]))
+        case ".geojson" if scenario.projection is not None:
+            write_geojson_track(path, chosen.track, scenario.projection)
+
+
+def _write_summary(path: Path, by_folder: dict[str, Comparison]) -> None:
+    """The one file that covers several tags."""
+    if path.name == REPORT:
+        from tracker.report.webpage import write_index
+
+        write_index(path, by_folder)
+    else:
+        tracks.write_tracks(path, {each.tag: each.runs[0].track for each in by_folder.values()})
+
+
+def _print(comparison: Comparison) -> None:
+    names, columns = [each.estimator for each in comparison.runs], columns_of(comparison.runs)
+    say(comparison.title)
+    say(f"{comparison.extent}, with the model {comparison.scenario.model_name}\n")
+    say_table(
+        ["estimator", *(column.title for column in columns)],
+        zip(names, *(column.cells for column in columns), strict=True),
+    )
+    say(f"\n{comparison.scoring}\n")

@@ -1,0 +1,1 @@
+"""The map-unaware baseline: an extended Kalman filter."""

@@ -1,0 +1,209 @@
+"""The map-unaware baseline: filterpy's extended Kalman filter, with an NLOS detector.
+
+It knows the plan's bounding box and nothing else of it. For each link the detector gives a chance
+of NLOS, and the link's bias and variance blend between the paper's two map-unaware models by that
+chance. A reading that neither state explains is downweighted. The filter starts from a global
+search over the box, repeats that search every few seconds, and restarts where the search keeps
+finding a far better position than its own.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+
+import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
+from scipy.linalg import block_diag
+
+from tracker.estimators.base import Estimate, HeadingHint, Start, elapsed, estimate_of
+from tracker.estimators.health import FIX_RADIUS, Health, spread_of
+from tracker.estimators.kalman.links import LinkBatch, UnawareLinks, batches_of
+from tracker.estimators.kalman.motion import (
+    driving_step,
+    heading_in,
+    heading_prior,
+    on_the_circle,
+    product_matrix,
+    wandering_step,
+)
+from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
+from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
+from tracker.models.motion.random_velocity import hindsight
+from tracker.models.odometry import OdometryPose
+from tracker.models.parameters import Baseline, OdometryModel
+from tracker.models.radio.evidence import Evidence, Term, by_sensor
+from tracker.models.radio.grid import Grid
+from tracker.models.readings import Epoch
+from tracker.models.recording import AnchorLayout
+from tracker.numeric import Floats
+
+_GATE = 3.0
+"""Innovations beyond this many deviations lose weight in proportion."""
+_SEARCH_CELLS = 900
+_SEARCH_SECONDS = 3.0
+"""How often the filter checks itself, and how old a reading may be to serve in a search."""
+_DIVERGED, _TOLERATED = 8.0, 3.0
+"""Restart once searches have beaten the filter by this many nats in all, beyond this many each."""
+
+
+class Ekf:
+    """Tracks one agent, with odometry while epochs bring it. It needs no starting pose."""
+
+    def __init__(
+        self,
+        layout: AnchorLayout,
+        baseline: Baseline,
+        *,
+        detector: Detector | None = None,
+        odometry: OdometryModel | None = None,
+    ):
+        self._baseline = baseline
+        self._models = by_sensor(baseline.range, baseline.rss)
+        self._links = UnawareLinks(layout, self._models)
+        self._anchors, self._given_detector = layout.anchors, detector
+        self._reckoner = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
+        self._box = np.reshape(layout.bounds, (2, 2))
+        grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
+        self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
+        # Without odometry the state is the one that the readings describe; this carries it on.
+        self._now = np.c_[np.eye(2), hindsight(baseline.motion) * np.eye(2)]
+        self.reset()
+
+    def reset(self, start: Start | None = None) -> None:
+        """See `OnlineEstimator`."""
+        self._evidence = Evidence(self._anchors, self._models)
+        self._detector = self._given_detector or InnovationDetector(self._models)
+        self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
+        self._reckoner.forget()
+        self._start, self._heading_hint, self._driven = start, HeadingHint(start), False
+        self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
+        self._time: float | None = None
+        self._started = False
+        self._waiting_since = self._searched_at = self._beaten_by = 0.0
+        self._health = Health()
+
+    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+        """See `OnlineEstimator`."""
+        shared = self._baseline, self._models, self._links, self._anchors, self._candidates
+        twin = deepcopy(self, {id(part): part for part in shared})
+        return twin.update(Epoch(time, (), tuple(odometry)))
+
+    def update(self, epoch: Epoch) -> Estimate:
+        """Take in an epoch, and estimate the position at its time."""
+        seconds = elapsed(self._time, epoch.time)
+        terms = self._evidence.terms(epoch.readings, epoch.time)
+        self._time = epoch.time
+        self._recent |= {(term.sensor, *term.anchors): (epoch.time, term) for term in terms}
+
+        kalman, misfits = self._kalman, []
+        if (start := self._start) is not None:
+            self._begin(np.array([start.x, start.y]), start.sd**2 * np.eye(2))
+            self._start, self._started, self._searched_at, seconds = None, True, epoch.time, 0.0
+        self._heading_hint.age(seconds)
+        self._move(seconds, self._reckoner.advance(epoch.time, epoch.odometry))
+        vague = spread_of(kalman.P) > np.hypot(*np.ptp(self._box, axis=0)) / 2
+        if seconds == np.inf or (self._started and vague):
+            self._started, self._waiting_since, self._health = False, epoch.time, Health()
+        if self._started and terms:
+            misfits = self._correct(epoch.time, batches_of(terms))
+        if not self._started or (terms and epoch.time - self._searched_at >= _SEARCH_SECONDS):
+            self._search(epoch.time)
+        kalman.x[:2] = kalman.x[:2].clip(*self._box)
+
+        now, heading = self._now, None
+        if self._driven:
+            kalman.x, kalman.P = on_the_circle(kalman.x, kalman.P)
+            now, heading = np.eye(2, 4), heading_in(kalman.x, kalman.P)
+        position = (now @ kalman.x).clip(*self._box)
+        covariance = now @ kalman.P @ now.T * self._baseline.covariance_scale
+        status = self._health.assess(covariance, misfits)
+        return estimate_of(epoch.time, position, covariance, status, heading=heading)
+
+    def _move(self, seconds: float, legs: list[PoseDelta] | None) -> None:
+        kalman = self._kalman
+        if legs is None and self._driven:
+            self._driven = False
+            self._begin(kalman.x[:2], kalman.P[:2, :2])
+        if self._started and legs is None:
+            kalman.F, kalman.Q = wandering_step(self._baseline.motion, seconds)
+            kalman.predict()
+        for leg in legs if legs and self._started else ():
+            kalman.F, kalman.Q = driving_step(leg, kalman.x, kalman.P)
+            kalman.predict()
+        if self._reckoner.live and not self._driven:
+            self._driven = True
+            self._begin(kalman.x.ravel()[:2], kalman.P[:2, :2])
+
+    def _begin(self, position: Floats, covariance: Floats) -> None:
+        """Set the position, and forget the velocity or the heading."""
+        if self._driven:
+            rest, doubt = heading_prior(*self._heading_hint.take())
+        else:
+            rest, doubt = np.zeros(2), self._baseline.motion.speed**2 / 2 * np.eye(2)
+        self._kalman.x, self._kalman.P = np.r_[position, rest], block_diag(covariance, doubt)
+
+    def _sensed(self) -> Floats:
+        """(2, 4): from the state to the position that the present readings describe."""
+        sensed = np.eye(2, 4)
+        if self._driven:
+            sensed[:, 2:] = product_matrix(self._reckoner.behind(self._baseline.motion.latency))
+        return sensed
+
+    def _correct(self, time: float, batches: Sequence[LinkBatch]) -> list[float]:
+        """One Kalman update with all the batches. Returns each reading's misfit in nats."""
+        sensed = self._sensed()
+        belief = sensed @ self._kalman.x, sensed @ self._kalman.P @ sensed.T
+        innovations, gradients, noises, misfits = zip(
+            *(self._linearise(time, batch, *belief) for batch in batches), strict=True
+        )
+        innovation = np.concatenate(innovations)
+        jacobian = np.concatenate(gradients) @ sensed
+        noise = noises[0] if len(noises) == 1 else block_diag(*noises)
+        self._kalman.update(innovation, lambda _: jacobian, lambda _: 0.0, R=noise)
+        return np.concatenate(misfits).tolist()
+
+    def _linearise(
+        self, time: float, batch: LinkBatch, position: Floats, covariance: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """A batch's innovations, their gradients, their noise covariance, and the misfits."""
+        model = self._models[batch.sensor]
+        links = self._links.residuals(batch, position[None], np.trace(covariance) / 2)
+        residual, distance, slope, direction = (values[0] for values in links)
+        gradient = slope[:, None] * direction
+        doubt = ((gradient @ covariance) * gradient).sum(axis=1)
+
+        clear, blocked = state_log_densities(model, residual, distance, doubt)
+        chance = self._detector.detect(time, batch.sensor, batch.anchors, blocked - clear)
+        noise = model.noise_sd(distance) ** 2
+        bias, bias_sd = bias_moments(model, distance)
+        as_blocked = chance / (noise + bias_sd**2)
+        variance = 1 / ((1 - chance) / noise + as_blocked)
+        innovation = residual - variance * as_blocked * bias
+
+        misfit = innovation**2 / (variance + doubt) / 2
+        variance *= np.maximum(2 * misfit / _GATE**2, 1) / batch.weights
+        if not batch.differenced:
+            return innovation, gradient, np.diag(variance), misfit
+        shared = np.diag(variance[1:]) + variance[0]
+        return innovation[1:] - innovation[0], gradient[1:] - gradient[0], shared, misfit
+
+    def _search(self, time: float) -> None:
+        """Score the whole box on the latest reading of each link, and start there if need be."""
+        self._searched_at = time
+        self._recent = {k: v for k, v in self._recent.items() if time - v[0] <= _SEARCH_SECONDS}
+        terms = [term for _, term in self._recent.values()][-32:]
+        points = np.vstack([self._candidates, self._kalman.x.ravel()[:2]])
+        scores = self._links.log_likelihood(batches_of(terms), points, self._cell_variance)
+        best = scores[:-1].max()
+        self._beaten_by = max(self._beaten_by + best - scores[-1] - _TOLERATED, 0)
+        if self._started and self._beaten_by < _DIVERGED:
+            return
+
+        weights = np.exp(scores[:-1] - best)
+        weights /= weights.sum()
+        centre = self._candidates[weights.argmax()] if terms else self._box.mean(axis=0)
+        away = self._candidates - centre
+        covariance = (weights * away.T) @ away + self._cell_variance * np.eye(2)
+        self._begin(centre, covariance)
+        self._beaten_by = 0.0
+        waited = time - self._waiting_since >= _SEARCH_SECONDS
+        self._started = waited or spread_of(covariance) < FIX_RADIUS

@@ -1,0 +1,1 @@
+"""The map-aware particle filter, its smoother, and the policies that they use."""

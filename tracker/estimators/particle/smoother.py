@@ -1,0 +1,142 @@
+"""The particle smoother: one filter runs forward, another backward, and their beliefs multiply.
+
+The motion model looks the same in reverse, and its long-run prior is uniform on the support. So a
+filter that runs backward from the end holds all that the later readings say of the position now,
+and the product with the forward belief is the posterior given the whole log (the two-filter
+formula). Both filters obey the walls, and no ancestry is traced, so nothing collapses.
+With odometry, the backward filter retraces the robot's path in reverse gear.
+
+The log is taken in blocks, each with a run-up for the backward filter. Time is therefore linear
+in the log's length, and memory does not depend on it.
+"""
+
+import cmath
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from tracker.estimators.base import Estimate, estimate_of
+from tracker.estimators.health import Health
+from tracker.estimators.particle.cloud import Cloud
+from tracker.estimators.particle.filter import ParticleFilter
+from tracker.maps.plan import FloorPlan
+from tracker.models.motion.odometry_motion import UNKNOWN_HEADING, facing
+from tracker.models.readings import Epoch
+from tracker.numeric import Floats, summing_kernel
+
+BLOCK = 3000
+"""Epochs smoothed at once."""
+RUN_UP = 600
+"""Later epochs that the backward filter sees before it reaches a block."""
+
+_KEPT = 400
+"""Particles that stand for each filter's belief at one epoch."""
+_BANDWIDTH = 0.2
+"""The kernel's width, as a share of the two beliefs' spread. A wider one inflates the covariance,
+and a narrower one leaves too few particles."""
+
+
+def smooth(
+    epochs: Iterable[Epoch],
+    plan: FloorPlan,
+    new_filter: Callable[[np.random.SeedSequence, bool], ParticleFilter],
+    *,
+    covariance_scale: float = 1.0,
+    seed: int = 0,
+) -> Iterator[Estimate]:
+    """One estimate for each epoch, in order.
+
+    `new_filter` makes a filter from a seed, and from whether it will run backward.
+    """
+    seeds = np.random.SeedSequence(seed)
+    rng = np.random.default_rng(seeds.spawn(1)[0])
+    forward, health = new_filter(seeds.spawn(1)[0], False), Health()
+    source = iter(epochs)
+    held = list(islice(source, BLOCK + RUN_UP))
+    while held:
+        block = held if len(held) < BLOCK + RUN_UP else held[:BLOCK]
+        futures = _run_backward(new_filter(seeds.spawn(1)[0], True), held, rng)
+        for epoch in block:
+            terms = forward.advance(epoch)
+            forward.reweight(terms)
+            future, later_heading = futures.pop()
+            past, heading = forward.cloud.resampled(_KEPT, rng), forward.heading()
+            if heading or later_heading:
+                past, future = (
+                    Cloud(c.positions, c.states[:, :0], c.log_weights) for c in (past, future)
+                )
+            both = _product(past, future)
+            position, covariance = both.summary(plan)
+            covariance *= covariance_scale
+            status = health.assess(covariance, forward.misfit(position, terms))
+            heading = heading and _both_headings(heading, later_heading)
+            room = plan.room_at(position)
+            yield estimate_of(epoch.time, position, covariance, status, room, heading)
+        held = held[len(block) :] + list(islice(source, BLOCK))
+
+
+def _run_backward(
+    backward: ParticleFilter, epochs: list[Epoch], rng: np.random.Generator
+) -> list[tuple[Cloud, tuple[float, float] | None]]:
+    """The cloud and the heading from the later readings alone at each epoch, last epoch first."""
+    futures = []
+    poses = [pose._replace(time=-pose.time) for epoch in epochs for pose in epoch.odometry]
+    odometry = tuple(reversed(poses))
+    for epoch in reversed(epochs):
+        terms = backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
+        odometry = ()
+        kept = backward.cloud.resampled(_KEPT, rng)
+        futures.append((Cloud(kept.positions, -kept.states, kept.log_weights), backward.heading()))
+        backward.reweight(terms)
+    return futures
+
+
+def _both_headings(
+    past: tuple[float, float], future: tuple[float, float] | None
+) -> tuple[float, float]:
+    belief = facing(*past) + (facing(*future) if future else 0)
+    return cmath.phase(belief), 1 / max(abs(belief), 1 / UNKNOWN_HEADING)
+
+
+def _product(past: Cloud, future: Cloud) -> Cloud:
+    """Weigh each of two even clouds by the other's kernel density, and pool them."""
+    both = Cloud.pooled([past, future])
+    features = np.hstack([both.positions, both.states]).T.reshape(-1, 2, _KEPT)
+    features = features - features[:, :1, :1]
+    # Quartiles, so that a few far particles do not widen the kernel. The tighter belief sets it.
+    ordered = np.sort(features, axis=2)
+    spread = (ordered[..., 3 * _KEPT // 4] - ordered[..., _KEPT // 4]) / 1.35
+    width = _BANDWIDTH * np.maximum(np.sqrt(2 * spread.min(axis=1) * spread.max(axis=1)), 1e-3)
+    scaled = (features / width[:, None, None]).astype(np.float32)
+    weights = _affinities(scaled[:, 0].copy(), scaled[:, 1].copy()) + 1e-30
+    # Each half counts by its effective size: a vague belief has few particles where it matters.
+    weights /= weights.sum(axis=1, keepdims=True)
+    weights /= (weights**2).sum(axis=1, keepdims=True)
+    return Cloud(both.positions, both.states, np.log(weights.ravel()))
+
+
+@summing_kernel
+def _affinities(first: Floats, second: Floats) -> Floats:
+    """(2, n): the row and column sums of a heavy-tailed kernel between two (k, n) point sets."""
+    count = first.shape[1]
+    sums = np.zeros((2, count))
+    squared, columns = np.empty(count, np.float32), np.zeros(count, np.float32)
+    for i in range(count):
+        for j in range(count):
+            squared[j] = 0
+        for axis in range(len(first)):
+            own, others = first[axis, i], second[axis]
+            for j in range(count):
+                squared[j] += (others[j] - own) * (others[j] - own)
+        row = np.float32(0)
+        for j in range(count):
+            near = np.float32(8) / (np.float32(8) + min(squared[j], np.float32(1e7)))
+            near *= near
+            near *= near
+            row += near
+            columns[j] += near
+        sums[0, i] = row
+    for j in range(count):
+        sums[1, j] = columns[j]
+    return sums

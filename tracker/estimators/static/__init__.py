@@ -1,0 +1,1 @@
+"""The paper's static estimators, and their global search."""

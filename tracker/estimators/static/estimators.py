@@ -1,0 +1,161 @@
+"""The paper's static estimators, which know nothing of motion.
+
+Each takes the last second or so of readings as made in one place, and searches the whole floor,
+cut to the coverage discs of the anchors that were heard. The covariance is the second moment of
+the normalised likelihood about the estimate, so it grows when a second room fits nearly as well.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from tracker.estimators.base import Estimate, Status, estimate_of
+from tracker.estimators.health import FIX_RADIUS, spread_of
+from tracker.estimators.nlos import BiasForm, Detector, form_code
+from tracker.estimators.static.search.atlas import PredictionGrid
+from tracker.estimators.static.search.aware import AwareSurface
+from tracker.estimators.static.search.bound import Descent
+from tracker.estimators.static.search.cases import Surface
+from tracker.estimators.static.search.unaware import UnawareSurface
+from tracker.estimators.static.window import ENOUGH_LINKS, Window, independent
+from tracker.maps.plan import FloorPlan
+from tracker.models.parameters import Baseline
+from tracker.models.radio.evidence import Evidence, Term, by_sensor
+from tracker.models.radio.likelihood import Likelihood
+from tracker.models.readings import Epoch
+from tracker.models.recording import AnchorLayout
+from tracker.numeric import Floats
+
+_SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 2500
+_LEAST_VARIANCE = 1e-6
+
+# Estimators that share a likelihood share its atlas, which keeps that likelihood alive.
+_ATLASES: WeakValueDictionary[int, PredictionGrid] = WeakValueDictionary()
+
+
+class _Static:
+    """The peak of the likelihood on each window, with its spread and status."""
+
+    def __init__(
+        self,
+        window: Window,
+        surface_of: Callable[[Sequence[Term], float], Surface],
+        plan: FloorPlan | None,
+    ):
+        self._window, self._surface_of, self._plan = window, surface_of, plan
+        self._last: Estimate | None = None
+        self._untrusted: Status = "searching"
+        self.taken_at: float | None = None
+        """The mean time of the readings behind the last fix."""
+
+    def update(self, epoch: Epoch) -> Estimate:
+        """Take in an epoch, and estimate the position at its time."""
+        terms = self._window.advance(epoch)
+        found = self._locate(self._surface_of(terms, epoch.time)) if terms else None
+        if found is None:
+            return replace(self._last or self._prior(), time=epoch.time, status=self._untrusted)
+        (position, covariance), self.taken_at = found, self._window.taken_at
+        status = self._untrusted
+        if independent(terms) >= ENOUGH_LINKS and spread_of(covariance) < 2 * FIX_RADIUS:
+            status, self._untrusted = "tracking", "lost"
+        self._last = estimate_of(epoch.time, position, covariance, status, self._room(position))
+        return self._last
+
+    def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
+        descent = Descent(surface, _SQUARES_FOR_SPREAD)
+        position = descent.peaks()[0]
+        if np.isnan(position[0]):
+            return None
+        points, weights = descent.mass() or (position[None], np.ones(1))
+        return position, _second_moment(points, weights, position)
+
+    def _prior(self) -> Estimate:
+        """The estimate from no readings at all."""
+        surface = self._surface_of([], 0.0)
+        found = _centre_of_mass(surface, _SQUARES_FOR_SPREAD)
+        if found is None:  # The support is thinner than the finest squares.
+            assert self._plan is not None
+            found = np.array(self._plan.support.representative_point().coords[0]), np.eye(2)
+        return estimate_of(0.0, found[0], found[1], "searching")
+
+    def _room(self, position: Floats) -> str | None:
+        return None if self._plan is None else self._plan.room_at(position)
+
+
+class Mapbe(_Static):
+    """The maximum a posteriori Bayesian estimator: the likeliest point of the support.
+
+    `window` is the seconds of readings that count as simultaneous. It stretches by a few seconds
+    while it holds too few anchors for a fix; with 0, each epoch stands alone.
+    """
+
+    def __init__(self, likelihood: Likelihood, *, window: float = 1.0):
+        atlas = _ATLASES.get(id(likelihood)) or PredictionGrid(likelihood)
+        _ATLASES[id(likelihood)] = atlas
+        super().__init__(
+            Window(likelihood.new_evidence, window),
+            lambda terms, _: AwareSurface(atlas, [terms]),
+            likelihood.site.plan,
+        )
+
+
+class Mmse(Mapbe):
+    """The minimum mean square error estimator: the mean of the posterior.
+
+    Where that mean falls in a wall or outside, the nearest point that has mass stands in, which
+    is the least square error that a point of the support can have.
+    """
+
+    def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
+        return _centre_of_mass(surface, _SQUARES_FOR_MEAN) or super()._locate(surface)
+
+
+class Mle(_Static):
+    """The map-unaware maximum likelihood estimator: the likeliest point of the bounding box.
+
+    In the paper a `detector` says which links are NLOS. Without one, each link may be either,
+    and its density is the mixture of both. `form` is the NLOS density; by default it is the
+    model's own bias, convolved exactly with the noise.
+    """
+
+    def __init__(
+        self,
+        layout: AnchorLayout,
+        baseline: Baseline,
+        *,
+        window: float = 1.0,
+        detector: Detector | None = None,
+        form: BiasForm | None = None,
+    ):
+        models = by_sensor(baseline.range, baseline.rss)
+        for model in models.values():
+            form_code(model, form)
+
+        def chances_of(term: Term, time: float) -> Floats:
+            if detector is None:
+                return np.full(len(term.anchors), models[term.sensor].nlos_share)
+            return detector.detect(time, term.sensor, term.anchors, np.zeros(len(term.anchors)))
+
+        def surface_of(terms: Sequence[Term], time: float) -> Surface:
+            chances = np.concatenate([[], *(chances_of(term, time) for term in terms)])
+            return UnawareSurface(layout, models, [terms], chances[None], form)
+
+        super().__init__(Window(lambda: Evidence(layout.anchors, models), window), surface_of, None)
+
+
+def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:
+    found = Descent(surface, squares).mass(leaves=squares)
+    if found is None:
+        return None
+    points, weights = found
+    mean = weights @ points
+    if surface.at(np.zeros(1, int), mean[None, None]).item() == -np.inf:
+        mean = points[((points - mean) ** 2).sum(axis=1).argmin()]
+    return mean, _second_moment(points, weights, mean)
+
+
+def _second_moment(points: Floats, weights: Floats, about: Floats) -> Floats:
+    offsets = points - about
+    return (offsets.T * weights) @ offsets + _LEAST_VARIANCE * np.eye(2)

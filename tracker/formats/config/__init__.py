@@ -1,0 +1,1 @@
+"""YAML files: the keys of a scenario, and model files."""

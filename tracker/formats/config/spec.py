@@ -1,0 +1,125 @@
+"""The keys of a scenario file. docs/scenario.md describes each."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.sections import (
+    Coordinate,
+    File,
+    Length,
+    Point,
+    Positive,
+    Section,
+    Texts,
+    as_list,
+    lowered,
+)
+from tracker.formats.units import PER_METRE, PER_SECOND, TimeUnit
+from tracker.models.readings import EPOCH_WINDOW, Kind
+
+UNITS_OF_KIND: dict[str, tuple[str, ...]] = {
+    "range": tuple(PER_METRE),
+    "toa": tuple(PER_SECOND),
+    "tdoa": (*PER_METRE, *PER_SECOND),
+    "rss": ("dBm",),
+}
+
+
+class TableSpec(Section):
+    """Where a table is, and how to read it."""
+
+    file: File
+    columns: dict[str, str] = Field(default_factory=dict)
+    where: dict[str, Texts] = Field(default_factory=dict)
+    missing: Texts = ()
+    time_unit: Annotated[TimeUnit, BeforeValidator(lowered)] | None = None
+    time_format: str | None = None
+    time_offset: float = 0.0
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    topic: Texts = ()
+    definitions: Annotated[tuple[File, ...], BeforeValidator(as_list)] = ()
+    rate: Positive | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str) -> str:
+        try:
+            b"text".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is unknown. Try utf-8, utf-16 or cp1252") from None
+        return name
+
+
+class PositionsSpec(TableSpec):
+    """A table of anchors, or of true positions."""
+
+    unit: Length | None = None
+
+
+class MeasurementSpec(TableSpec):
+    """One log."""
+
+    kind: Annotated[Literal["range", "toa", "tdoa", "rss"], BeforeValidator(lowered)]
+    unit: Annotated[str, BeforeValidator(lowered)] | None = None
+    wide: str | None = None
+    ignore: Texts = ()
+
+    @property
+    def reading_kind(self) -> Kind:
+        """The kind of the readings once they are in metres or dBm."""
+        return "range" if self.kind == "toa" else self.kind
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        units = UNITS_OF_KIND[self.kind]
+        if self.unit is not None and self.unit not in units:
+            raise ValueError(f"the unit of {self.kind} is {' or '.join(units)}, not {self.unit!r}")
+        if self.wide is not None and self.wide.count("{anchor}") != 1:
+            raise ValueError('`wide` must hold {anchor} once, as in "rssi_{anchor}"')
+        return self
+
+
+class OdometrySpec(TableSpec):
+    """A robot's own account of its motion."""
+
+    unit: Length | None = None
+    angle_unit: Annotated[Literal["rad", "deg"], BeforeValidator(lowered)] | None = None
+    wheel_base: Annotated[float, Field(ge=1e-3)] | None = None
+
+
+class AgentSpec(Section):
+    """Who is tracked."""
+
+    height: Coordinate | None = None
+    tag: str | None = None
+    offset: Point = (0.0, 0.0)
+
+
+class PlanOnlySpec(Section):
+    """The start of a scenario file, which is enough to check the plan."""
+
+    name: str | None = None
+    map: MapSpec
+
+
+class ScenarioSpec(PlanOnlySpec):
+    """A whole scenario file, less its `version`."""
+
+    anchors: PositionsSpec
+    measurements: Annotated[tuple[MeasurementSpec, ...], BeforeValidator(as_list)] = ()
+    truth: PositionsSpec | None = None
+    odometry: OdometrySpec | None = None
+    span: tuple[float | None, float | None] | None = None
+    agent: AgentSpec = Field(default_factory=AgentSpec)
+    model: Texts = ()
+    epoch_window: Annotated[float, Field(ge=0)] = EPOCH_WINDOW
+    simulated: bool = False

@@ -1,0 +1,1 @@
+"""Readings, odometry and positions, from files and from streams."""

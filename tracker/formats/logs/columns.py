@@ -1,0 +1,77 @@
+"""What the columns of a log are called and mean, whether it is a file or a stream."""
+
+import re
+from collections.abc import Sequence
+
+from tracker.errors import InputError
+from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
+from tracker.formats.tables.cells import label
+from tracker.formats.tables.header import TAG, TIME, ColumnLayout, name_and_unit
+from tracker.formats.units import PER_SECOND, to_metres
+from tracker.models.readings import SPEED_OF_LIGHT
+from tracker.numeric import Floats
+
+_ANCHOR = (
+    "anchor anchorid anchorname beacon beaconid ap apid bssid responder responderid "
+    "node nodeid station mac address id"
+)
+_REFERENCE = "reference referenceid referenceanchor ref refid refanchor"
+_VALUE = {
+    "range": "range distance dist dis value measurement",
+    "toa": "toa tof timeofflight value measurement",
+    "tdoa": "tdoa value measurement difference",
+    "rss": "rssi rss power rxpower signal signalstrength value measurement",
+}
+
+
+def log_layout(spec: MeasurementSpec) -> ColumnLayout:
+    """The roles of the columns in a log."""
+    required = {"time": TIME}
+    if spec.wide is None:
+        required |= {"anchor": _ANCHOR, "value": _VALUE[spec.kind]}
+    if spec.kind == "tdoa":
+        required["reference"] = _REFERENCE
+    bare = {} if spec.wide or spec.kind == "tdoa" else {3: tuple(required)}
+    return ColumnLayout(required, {"tag": TAG}, bare=bare)
+
+
+def reading_unit(spec: MeasurementSpec, heading: str = "", fixed: str | None = None) -> str:
+    """The unit that the scenario states, or the format has `fixed`, or the `heading` names."""
+    if spec.unit is not None:
+        return spec.unit
+    named = fixed or name_and_unit(heading)[1]
+    if named in UNITS_OF_KIND[spec.kind]:
+        return named
+    if named is not None:
+        raise InputError(
+            f"{spec.file}: the column {heading!r} is in {named}, which does not suit "
+            f"`kind: {spec.kind}`. Correct `kind`, or set `unit`."
+        )
+    if spec.kind in ("toa", "tdoa"):
+        units = ", ".join(UNITS_OF_KIND[spec.kind])
+        raise InputError(f"{spec.file}: a {spec.kind} log needs a `unit`, one of {units}.")
+    return UNITS_OF_KIND[spec.kind][0]
+
+
+def in_model_units(values: Floats, unit: str) -> Floats:
+    """Readings in metres or dBm. A time of flight is one way."""
+    if unit in PER_SECOND:
+        return values / PER_SECOND[unit] * SPEED_OF_LIGHT
+    return values if unit == "dBm" else to_metres(values, unit)
+
+
+def anchor_index(name: str, anchor_ids: Sequence[str]) -> int | None:
+    """The one anchor that `name` stands for, if there is one.
+
+    Letter case may differ, `7.0` stands for `7`, and a topic or frame such as `/uwb/A1/range`
+    for the anchor that one of its parts names.
+    """
+    if name in anchor_ids:
+        return anchor_ids.index(name)
+    forms = {_plain(part) for part in (name, *name.split("/"))}
+    alike = [index for index, known in enumerate(anchor_ids) if _plain(known) in forms]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label(name)).casefold()

@@ -1,0 +1,138 @@
+"""Tables of positions: the anchors, and the truth."""
+
+import math
+
+import numpy as np
+
+from tracker.errors import InputError
+from tracker.formats import limits
+from tracker.formats.config.spec import PositionsSpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.plans.projection import Projection, degrees_of
+from tracker.formats.tables.cells import Labels, label
+from tracker.formats.tables.frame import Block
+from tracker.formats.tables.header import TAG, TIME, ColumnLayout
+from tracker.formats.tables.order import repeats
+from tracker.formats.tables.series import read_series
+from tracker.formats.tables.table import Table
+from tracker.formats.units import PER_METRE, to_metres
+from tracker.models.readings import Anchor
+from tracker.models.recording import Trajectory
+from tracker.numeric import Floats
+
+_X = "x posx positionx xpos truex east easting lon lng long longitude"
+_Y = "y posy positiony ypos truey north northing lat latitude"
+
+_SUMMARIES = ("total", "totals", "sum", "average", "mean")
+
+_ANCHORS = ColumnLayout(
+    {
+        "id": "id anchor anchorid anchorname name beacon beaconid ap apid bssid mac label",
+        "x": f"anchorx {_X}",
+        "y": f"anchory {_Y}",
+    },
+    {"z": "anchorz z posz positionz zpos height", "max_range": "maxrange"},
+    bare={3: ("id", "x", "y"), 4: ("id", "x", "y", "z")},
+)
+_TRUTH = ColumnLayout(
+    {"time": TIME, "x": f"{_X} tx", "y": f"{_Y} ty"},
+    {"tag": TAG},
+    bare={3: ("time", "x", "y"), 8: ("time", "x", "y")},  # Eight columns are TUM's.
+)
+
+
+def read_anchors(
+    spec: PositionsSpec, projection: Projection | None, report: LoadReport
+) -> dict[str, Anchor]:
+    """The anchors by id, in metres. An id may come again, as in a log, at the same position."""
+    table = Table(spec, _ANCHORS, report, strict=True)
+    found: dict[str, tuple[Anchor, int]] = {}
+    for block in table.blocks():
+        ids = block.columns[table.positions["id"]]
+        points = _points(table, block, spec, projection)
+        heights, reaches = (_optional(table, block, role, spec) for role in ("z", "max_range"))
+        table.skip(block.places[np.isnan(points).any(axis=1)], "whose x or y is not a number")
+        columns = Labels().codes(ids), *points.T, np.nan_to_num(heights), np.nan_to_num(reaches)
+        for row in np.flatnonzero(~repeats(*columns)).tolist():
+            name, place = label(ids[row]), int(block.places[row])
+            z = None if np.isnan(heights[row]) else float(heights[row])
+            reach = math.inf if np.isnan(reaches[row]) else float(reaches[row])
+            if name.lower() in _SUMMARIES:
+                report.note(table.path, f"its row {name!r} was passed over, as no anchor.")
+                continue
+            if not name:
+                raise InputError(f"{table.at(place)}: the anchor has no id. Give it one.")
+            try:
+                anchor = Anchor(float(points[row, 0]), float(points[row, 1]), z, reach)
+            except InputError as error:
+                raise InputError(f"{table.at(place)}: {error}") from None
+            earlier, earlier_place = found.setdefault(name, (anchor, place))
+            if earlier != anchor:
+                raise InputError(
+                    f"{table.at(place)}: the anchor {name!r} differs from the one of that id at "
+                    f"{table.listed(np.array([earlier_place]))}. Keep one, or rename one."
+                )
+    table.require_usable(len(found), "anchors")
+    return {name: anchor for name, (anchor, _) in found.items()}
+
+
+def read_truth(
+    spec: PositionsSpec, projection: Projection | None, report: LoadReport
+) -> dict[str | None, Trajectory]:
+    """The true path of each tag. The key is None if the table names no tags."""
+    table = Table(spec, _TRUTH, report)
+    series = read_series(
+        table,
+        lambda block: _points(table, block, spec, projection),
+        "true position",
+        report,
+        sparse=True,
+    )
+    return {tag: Trajectory(*columns) for tag, columns in series.items()}
+
+
+def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:
+    named = table.unit_at(table.positions[role])
+    lengths = table.numbers(block, table.positions[role])
+    lengths = to_metres(lengths, unit or (named if named in PER_METRE else None))
+    return np.where(np.abs(lengths) < limits.COORDINATE, lengths, np.nan)
+
+
+def _optional(table: Table, block: Block, role: str, spec: PositionsSpec) -> Floats:
+    if role not in table.positions:
+        return np.full(len(block.places), np.nan)
+    lengths = _lengths(table, block, role, spec.unit)
+    garbled = table.garbled(block, table.positions[role], lengths)
+    table.skip(block.places[garbled], f"whose {role} is not a number")
+    return lengths
+
+
+def _points(
+    table: Table, block: Block, spec: PositionsSpec, projection: Projection | None
+) -> Floats:
+    """(n, 2) metres. On a plan in degrees they are in degrees too, unless they have a unit."""
+    points = np.column_stack([_lengths(table, block, axis, spec.unit) for axis in "xy"])
+    position = table.positions["x"]
+    if projection is None:
+        if table.names and table.names[position].strip().lower().startswith(("lon", "lng")):
+            raise InputError(
+                f"{table.path}: it gives longitude and latitude, but the plan is in metres. "
+                "Give x and y in the plan's frame."
+            )
+        return points
+    if spec.unit or table.unit_at(position) in PER_METRE:
+        return points
+    origin = projection.longitude, projection.latitude
+    degrees = degrees_of(points, projection.grid)
+    far = (np.abs((degrees.clip(-1e9, 1e9) - origin + 180) % 360 - 180) > 0.5).any(axis=1)
+    if far.any():
+        x, y = points[far][0]
+        own = (
+            f"x and y in {projection.grid}" if projection.grid else "x as longitude, y as latitude"
+        )
+        raise InputError(
+            f"{table.at(block.places[far][0])}: ({x:g}, {y:g}) is far from the plan, which is at "
+            f"longitude {origin[0]:.4f}, latitude {origin[1]:.4f}. Give {own}, "
+            "or set `unit: m` for metres east and north of the plan's corner."
+        )
+    return projection.to_metres(degrees)

@@ -1,0 +1,1 @@
+"""All that is written: tracks, metrics, tables and simulated scenarios."""

@@ -1,0 +1,1 @@
+"""Many tags, followed as their readings come."""

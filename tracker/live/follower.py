@@ -1,0 +1,154 @@
+"""Many tags followed at once, each with an estimator of its own.
+
+Tags need not share a clock. Silence is therefore measured in two ways that need none: by how far
+the other tags' clocks have moved on, and by how long the input has kept us waiting. Reading a
+file involves no waiting, so its estimates depend on nothing but its content.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from tracker.errors import InputError
+from tracker.estimators.base import Estimate
+from tracker.estimators.catalogue import Estimators
+from tracker.estimators.localiser import Localiser
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES
+from tracker.formats.logs.stream_rows import Event
+from tracker.formats.scenario import Setup
+from tracker.live.tag import LiveTag
+from tracker.models.parameters import sensor_of
+from tracker.models.readings import Epoch, Kind, Reading
+
+MOST_TAGS = 500
+"""Beyond this many, the tag that has been silent longest is forgotten."""
+
+_LEAST_PATIENCE = 0.05
+
+Tagged: TypeAlias = list[tuple[str | None, Estimate]]
+
+
+@dataclass(frozen=True)
+class LiveOptions:
+    """How to follow."""
+
+    estimator: str = "pf"
+    seed: int = 0
+    particles: int | None = None
+    wait: float = 0.5
+    """Seconds by which a reading may be late and still be put in its place."""
+    forget: float = 300.0
+    """Seconds of silence after which a tag is forgotten."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.wait <= 5:
+            raise InputError(f"--wait must be from 0 to 5 seconds, not {self.wait}.")
+        if not self.forget > 0:
+            raise InputError(f"--forget must be above 0 seconds, not {self.forget}.")
+
+
+@dataclass
+class _Followed:
+    live: LiveTag
+    clock: float
+    """How far the stream had moved on when the tag was last heard."""
+    waited: float
+    """How long the input had kept us waiting by its last reading."""
+    time: float = math.nan
+    """Of its last estimate."""
+
+
+class Follower:
+    """Turns events into estimates. Every tag starts from the same seed, as in a replay."""
+
+    def __init__(self, setup: Setup, options: LiveOptions, warn: Callable[[str], None]):
+        particles = DEFAULT_PARTICLES if options.particles is None else options.particles
+        self._estimators = Estimators(setup.site, setup.model, particles)
+        self._setup, self._options, self._warn = setup, options, warn
+        self._tags: dict[str | None, _Followed] = {}
+        """The one that has been silent longest comes first."""
+        self._clock = self._waited = 0.0
+        self._warm_up()
+
+    def __len__(self) -> int:
+        return len(self._tags)
+
+    def tag(self, name: str | None) -> LiveTag:
+        """A tag's own queue and estimator."""
+        return self._followed(name).live
+
+    def add(self, event: Event) -> Tagged:
+        """Take in an event, and give the estimates that it completes."""
+        name, is_reading = event.tag, isinstance(event.content, Reading)
+        if self._setup.tag is not None:
+            if name not in (None, self._setup.tag):
+                return []
+            name = self._setup.tag
+        elif name is None and not is_reading and self._tags and None not in self._tags:
+            if len(self._tags) > 1:
+                self._warn("its odometry names no tag, and there are several.")
+                return []
+            (name,) = self._tags
+        elif name is not None and self._only_odometry():
+            self._tags[name] = self._tags.pop(None)
+        followed = self._followed(name)
+        self._tags[name] = self._tags.pop(name)  # To the back of the line.
+        if is_reading:
+            followed.waited = self._waited
+        return self._noted(name, followed.live.add(event)) + self._forget_silent()
+
+    def idle(self, seconds: float) -> Tagged:
+        """Note that nothing came for `seconds`, and give up waiting where that is due."""
+        self._waited += seconds
+        patience = max(self._options.wait, self._setup.epoch_window, _LEAST_PATIENCE)
+        done: Tagged = []
+        for name, followed in self._tags.items():
+            if followed.live.holding and self._waited - followed.waited >= patience:
+                done += self._noted(name, followed.live.flush())
+        return done + self._forget_silent()
+
+    def flush(self) -> Tagged:
+        """The estimates of all the readings that wait, in order of time."""
+        done = [(name, e) for name, followed in self._tags.items() for e in followed.live.flush()]
+        return sorted(done, key=lambda pair: pair[1].time)
+
+    def _followed(self, name: str | None) -> _Followed:
+        if name not in self._tags:
+            options = self._options
+            localiser = Localiser(self._estimators.online(options.estimator, options.seed))
+            live = LiveTag(localiser, self._setup.epoch_window, options.wait, self._warn)
+            self._tags[name] = _Followed(live, self._clock, self._waited)
+        return self._tags[name]
+
+    def _only_odometry(self) -> bool:
+        """Whether all that has come so far is odometry with no tag."""
+        nameless = self._tags.get(None) if len(self._tags) == 1 else None
+        return nameless is not None and math.isnan(nameless.time) and not nameless.live.holding
+
+    def _noted(self, name: str | None, estimates: list[Estimate]) -> Tagged:
+        followed = self._tags[name]
+        if estimates:
+            gone = estimates[-1].time - followed.time
+            self._clock = max(self._clock, followed.clock + (gone if gone > 0 else 0))
+            followed.time, followed.clock = estimates[-1].time, self._clock
+        return [(name, estimate) for estimate in estimates]
+
+    def _forget_silent(self) -> Tagged:
+        done: Tagged = []
+        while len(self._tags) > 1:  # The last one costs little, and its replay would keep it.
+            name, followed = next(iter(self._tags.items()))
+            silence = max(self._clock - followed.clock, self._waited - followed.waited)
+            if silence <= self._options.forget and len(self._tags) <= MOST_TAGS:
+                break
+            done += [(name, estimate) for estimate in self._tags.pop(name).live.flush()]
+        return done
+
+    def _warm_up(self) -> None:
+        """Load the kernels and tabulate the first anchors now, lest the first readings wait."""
+        model, estimator = self._setup.model, self._estimators.online(self._options.estimator)
+        logged = [sensor_of(log.reading_kind) for log in self._setup.measurements]
+        kind: Kind = logged[0] if logged else "range" if model.range else "rss"
+        readings = tuple(Reading(name, 1.0, kind) for name in list(self._setup.site.anchors)[:32])
+        for step in range(3):
+            estimator.update(Epoch(step / 10, readings))

@@ -1,0 +1,125 @@
+"""One tag's live events, put in order and cut into the very epochs of a replay."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+
+from tracker.estimators.base import Estimate, Start
+from tracker.estimators.localiser import Localiser
+from tracker.formats.logs.stream_rows import Event
+from tracker.models.odometry import OdometryPose
+from tracker.models.readings import Reading, group_into_epochs
+
+_JUMP = 5.0
+"""Seconds by which a time must be out of line to be wrong, rather than late."""
+_NEW_CLOCK = 5
+"""Distinct times in a row, far in the past, that show that the clock was set back."""
+_MOST_HELD = 5000
+
+
+class _Queue:
+    """Events that wait for stragglers, in order of time and then of arrival."""
+
+    def __init__(self, warn: Callable[[str], None]):
+        self._warn = warn
+        self.held: list[Event] = []
+        self.passed = -math.inf
+        """The time of the last event that left."""
+        self.times_behind: set[float] = set()
+
+    def add(self, event: Event) -> bool:
+        """Hold an event, unless it is too late or repeats one."""
+        if event.time < self.passed:
+            if event.time < self.passed - _JUMP:
+                self.times_behind.add(event.time)
+            self._warn(f"it came {self.passed - event.time:.3g} s too late.")
+            return False
+        self.times_behind.clear()
+        while self.held and self.held[-1].time > event.time + _JUMP:
+            self._warn(
+                f"an earlier one was dropped: its time, {self.held.pop().time}, is far ahead."
+            )
+        after = self.until(event.time)
+        if event in self.held[bisect_left(self.held, event.time, key=_time_of) : after]:
+            self._warn("it repeats an earlier one.")
+            return False
+        self.held.insert(after, event)
+        return True
+
+    def until(self, time: float) -> int:
+        """How many held events are no later than `time`."""
+        return bisect_right(self.held, time, key=_time_of)
+
+    def take(self, count: int) -> list[Event]:
+        """Let the first events leave."""
+        taken, self.held = self.held[:count], self.held[count:]
+        self.passed = taken[-1].time if taken else self.passed
+        return taken
+
+
+class LiveTag:
+    """Holds each event until one `wait` seconds later has come, or until it is flushed."""
+
+    def __init__(
+        self, localiser: Localiser, epoch_window: float, wait: float, warn: Callable[[str], None]
+    ):
+        self.localiser, self._window, self._wait, self._warn = localiser, epoch_window, wait, warn
+        self._readings, self._odometry = _Queue(warn), _Queue(warn)
+
+    @property
+    def holding(self) -> bool:
+        """Whether any reading waits."""
+        return bool(self._readings.held)
+
+    def add(self, event: Event) -> list[Estimate]:
+        """Take in an event, and give the estimates of the epochs that it completes."""
+        queue = self._readings if isinstance(event.content, Reading) else self._odometry
+        if not queue.add(event):
+            if len(queue.times_behind) < _NEW_CLOCK:
+                return []
+            self._warn("the clock was set back, so tracking starts again.")
+            last = self.flush()
+            self.reset()
+            return last + self.add(event)
+        settled = math.inf if len(queue.held) > _MOST_HELD else event.time - self._wait
+        if queue is self._readings:
+            return self._release(settled)
+        self._pass_odometry(settled)
+        return []
+
+    def flush(self) -> list[Estimate]:
+        """The estimates of all the readings that wait."""
+        return self._release(math.inf)
+
+    def reset(self, start: Start | None = None) -> None:
+        """Forget the past, with the events that wait."""
+        self.localiser.reset(start)
+        self._readings, self._odometry = _Queue(self._warn), _Queue(self._warn)
+
+    def _release(self, settled: float) -> list[Estimate]:
+        """Run the epochs that no reading from `settled` on could join."""
+        queue, estimates = self._readings, []
+        while queue.held and queue.held[0].time < settled:
+            timed = ((e.time, e.content) for e in queue.held if isinstance(e.content, Reading))
+            epoch = next(group_into_epochs(timed, self._window))
+            count = len(epoch.readings)
+            closed = queue.held[0].time + self._window <= settled or queue.until(settled) > count
+            if epoch.time >= settled or not closed:
+                break
+            queue.take(count)
+            self._pass_odometry(epoch.time)
+            estimates.append(self.localiser.update(epoch.time, epoch.readings))
+        return estimates
+
+    def _pass_odometry(self, until: float) -> None:
+        for time, _, content in self._odometry.take(self._odometry.until(until)):
+            if isinstance(content, Reading):
+                continue
+            if len(content) == 2:
+                self.localiser.add_rates(time, *content)
+            else:
+                self.localiser.add_pose(OdometryPose(time, *content))
+
+
+def _time_of(event: Event) -> float:
+    return event.time

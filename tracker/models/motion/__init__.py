@@ -1,0 +1,1 @@
+"""How the agent moves between epochs."""

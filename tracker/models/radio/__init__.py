@@ -1,0 +1,1 @@
+"""The map-aware likelihood: from walls and distances to the density of a reading."""

@@ -1,0 +1,1 @@
+"""Simulated walks and radio, and the demo."""

@@ -1,0 +1,209 @@
+"""Readings drawn from a map-aware model, along a walk or at the sites of a survey.
+
+Walls are counted exactly, whatever the model's `blur`. A reading's error has two parts, as in the
+paper. The *bias* belongs to the place: it drifts as the agent moves, and stays while it stands.
+The *noise* belongs to the moment, and repeats as the model's `correlation` says. Their sum is
+then bent to the model's tails and skew, so that each reading on its own follows the model.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from tracker.errors import InputError, suggestion
+from tracker.models.parameters import AwareModel, CorrectionField, Model, sensor_of
+from tracker.models.radio.field import field_kernel
+from tracker.models.radio.obstruction import materials_of, obstruction_at, wall_moments
+from tracker.models.readings import EPOCH_WINDOW, KINDS, Anchor, Kind, Log
+from tracker.models.recording import Recording, Site, Trajectory
+from tracker.numeric import Bools, Floats
+from tracker.simulation.walks import STEP, WalkableFloor
+
+BIAS_LENGTH = 2.0
+"""Metres of walking over which a link's bias loses all but 1/e of its correlation."""
+
+OUTLIER_METRES, OUTLIER_DECIBELS = 3.0, 10.0
+"""The mean excess of an outlier: an echo taken for the first path, or a deep fade."""
+
+MOST_READINGS = 20_000_000
+
+_MOVING_TIME = 60.0
+"""Seconds without readings between two sites of a survey."""
+_SAME_SPOT = 0.01
+
+
+@dataclass(frozen=True)
+class Radio:
+    """What is measured, how often, and what goes wrong."""
+
+    kind: Kind = "range"
+    rate: float = 5.0
+    """Rounds a second. In a round, every anchor is tried once."""
+    dropouts: float = 0.05
+    """The chance that a clear link gives no reading. Each wall adds the same chance again."""
+    outliers: float = 0.01
+    """The share of readings that are far too long, or far too weak."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(f"Unknown kind {self.kind!r}. {suggestion(self.kind, KINDS)}")
+        if not 0 < self.rate <= 1000:
+            raise InputError(f"The rate must be above 0 and at most 1000 Hz, not {self.rate}.")
+        for name, share in (("dropouts", self.dropouts), ("outliers", self.outliers)):
+            if not 0 <= share < 1:
+                raise InputError(f"The share of {name} must be from 0 to below 1, not {share}.")
+
+
+def simulate_walk(
+    site: Site, model: Model, radio: Radio, *, seconds: float = 120.0, seed: int = 0
+) -> Recording:
+    """A walk of `seconds` through the site, with its truth."""
+    _check_size(seconds * max(radio.rate * len(site.anchors), 1 / STEP))
+    rng = np.random.default_rng(seed)
+    return simulate_along(WalkableFloor(site.plan).walk(seconds, rng), site, model, radio, rng)
+
+
+def simulate_along(
+    truth: Trajectory, site: Site, model: Model, radio: Radio, rng: np.random.Generator
+) -> Recording:
+    """The readings along a given trajectory."""
+    rounds = int((truth.time[-1] - truth.time[0]) * radio.rate + 1e-9) + 1
+    times = truth.time[0] + np.arange(rounds) / radio.rate
+    points = truth.at(times)
+    known = np.isfinite(points[:, 0])
+    times, points = times[known], points[known]
+    strides = np.hypot(*np.diff(points, axis=0).T)
+    log = _draw(site, model, radio, times, points, np.exp(-strides / BIAS_LENGTH), rng)
+    return Recording(site, log, truth, min(EPOCH_WINDOW, 1 / radio.rate))
+
+
+def simulate_sites(
+    site: Site, model: Model, radio: Radio, count: int, *, rounds: int = 50, seed: int = 0
+) -> Recording:
+    """A survey of `count` places spread over the floor. They are the anchors if there are none."""
+    _check_size(rounds * count * (len(site.anchors) or count))
+    places = WalkableFloor(site.plan).sites(count, np.random.default_rng([seed, 1])).round(4)
+    if not site.anchors:
+        anchors = {f"S{i}": Anchor(x, y) for i, (x, y) in enumerate(places.tolist(), 1)}
+        site = replace(site, anchors=anchors, agent_height=None)
+    return simulate_survey(site, model, radio, places, rounds=rounds, seed=seed)
+
+
+def simulate_survey(
+    site: Site, model: Model, radio: Radio, places: Floats, *, rounds: int = 50, seed: int = 0
+) -> Recording:
+    """`rounds` of readings at each of (n, 2) places in turn. Each link keeps one bias throughout.
+
+    An anchor that stands on a place is not heard there, so the places can be the anchors too, as
+    in the paper's campaign.
+    """
+    if rounds < 1:
+        raise InputError(f"A survey needs at least one round at each site, not {rounds}.")
+    _check_size(rounds * len(places) * len(site.anchors))
+    stop = np.repeat(np.arange(len(places)), rounds)
+    times = np.arange(len(stop)) / radio.rate + stop * _MOVING_TIME
+    points = np.asarray(places, dtype=float)[stop]
+    stayed = (np.diff(stop) == 0).astype(float)
+    log = _draw(site, model, radio, times, points, stayed, np.random.default_rng(seed))
+    return Recording(site, log, Trajectory(times, points), min(EPOCH_WINDOW, 1 / radio.rate))
+
+
+def _check_size(readings: float) -> None:
+    if readings > MOST_READINGS:
+        raise InputError(
+            f"That would be {readings:,.0f} readings, and the most is {MOST_READINGS:,}. "
+            "Shorten the simulation, or lower the rate."
+        )
+
+
+def _draw(
+    site: Site, whole: Model, radio: Radio, times: Floats, points: Floats,
+    bias_memory: Floats, rng: np.random.Generator,
+) -> Log:  # fmt: skip
+    """The log of n rounds. `bias_memory` is the (n − 1,) correlation of the bias between rounds."""
+    model = whole.rss if sensor_of(radio.kind) == "rss" else whole.range
+    if model is None:
+        raise InputError(
+            f"The model does not describe {radio.kind} readings. Choose one that does."
+        )
+    if not site.anchors:
+        raise InputError("There are no anchors to simulate.")
+    shape = len(times), len(site.anchors)
+    links = [_link(site, model, name, points) for name in site.anchors]
+    walls, distance, mean, scale, bias_share = np.stack(links, axis=-1)
+
+    lasting = _drifting(np.exp(-np.diff(times) / model.correlation_time), shape, rng)
+    noise = math.sqrt(model.correlation) * lasting
+    noise += math.sqrt(1 - model.correlation) * rng.standard_normal(shape)
+    error = np.sqrt(bias_share) * _drifting(bias_memory, shape, rng)
+    error += np.sqrt(1 - bias_share) * noise
+    values = model.reading(mean + scale * _with_tails(error, model))
+
+    excess = -OUTLIER_DECIBELS if radio.kind == "rss" else OUTLIER_METRES
+    values += excess * rng.exponential(size=shape) * (rng.random(shape) < radio.outliers)
+    heard = rng.random(shape) < (1 - radio.dropouts) ** (1 + walls)
+    heard &= np.column_stack([anchor.covers(points) for anchor in site.anchors.values()])
+    heard &= distance > _SAME_SPOT
+    log = _as_log(tuple(site.anchors), radio.kind, times, values, heard)
+    if len(log) == 0:
+        raise InputError("No anchor was ever heard. Check the anchors' positions and max_range.")
+    return log
+
+
+def _link(site: Site, model: AwareModel, name: str, points: Floats) -> Floats:
+    """(5, n): walls, planar distance, mode, scale, and the bias's share of the variance."""
+    anchor = site.anchors[name]
+    distance = anchor.distance(points, site.agent_height)
+    between = obstruction_at(site.plan, anchor, replace(model, blur=0.0), points)
+    mean, scale = wall_moments(model, distance, between, materials_of(site.plan))
+    bias_share = (1 - (model.noise_sd(distance) / scale) ** 2).clip(0, 1)
+    known = model.correction(name, anchor)
+    mean = mean + known.offset + scale * _field_at(known.bias, points)
+    scale = scale * np.exp(_field_at(known.log_scale, points))
+    return np.stack([between.walls, anchor.distance(points, None), mean, scale, bias_share])
+
+
+def _field_at(field: CorrectionField | None, points: Floats) -> Floats:
+    if field is None:
+        return np.zeros(len(points))
+    knots = np.reshape(field.knots, (-1, 3))
+    blocks = np.array_split(points, 1 + len(points) // 2000)
+    return np.concatenate(
+        [field_kernel(b, knots[:, :2], field.radius) @ knots[:, 2] for b in blocks]
+    )
+
+
+def _drifting(memory: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """Standard normals, each row correlated with the one before by its `memory`."""
+    values = rng.standard_normal(shape)
+    values[1:] *= np.sqrt(1 - memory**2)[:, None]
+    for row, kept in enumerate(memory.tolist()):
+        values[row + 1] += kept * values[row]
+    return values
+
+
+def _with_tails(normal: Floats, model: AwareModel) -> Floats:
+    """Standard normals, mapped quantile for quantile to the model's two-piece density."""
+    if model.dof is None and model.skew == 1:
+        return normal
+    share_below = 1 / (1 + model.skew**2)
+    below = special.ndtr(normal) < share_below
+    tail = special.ndtr(np.where(below, normal, -normal))
+    tail /= 2 * np.where(below, share_below, 1 - share_below)
+    size = -(special.ndtri(tail) if model.dof is None else special.stdtrit(model.dof, tail))
+    return np.where(below, -size / model.skew, size * model.skew)
+
+
+def _as_log(names: tuple[str, ...], kind: Kind, times: Floats, values: Floats, heard: Bools) -> Log:
+    """The (rounds, anchors) values that were heard. A round's first is its TDOA reference."""
+    rounds = np.arange(len(times))
+    reference = np.full(len(times), -1)
+    if kind == "tdoa":
+        reference = heard.argmax(axis=1)
+        values = values - values[rounds, reference][:, None]
+        heard[rounds, reference] = False
+    row, anchor = np.nonzero(heard)
+    codes = np.full(len(row), KINDS.index(kind))
+    return Log(names, times[row], anchor, values[row, anchor], codes, reference[row])
