@@ -47,7 +47,8 @@ class WallCounter:
         start, end = faces.segments[:, :2] - anchor, faces.segments[:, 2:] - anchor
         turn = start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0]
         along = end - start
-        foot = np.clip(-(start * along).sum(axis=1) / (along**2).sum(axis=1), 0, 1)
+        squared = np.maximum((along**2).sum(axis=1), 1e-300)  # Rounding may leave a mere point.
+        foot = np.clip(-(start * along).sum(axis=1) / squared, 0, 1)
         distance = np.hypot(*(start + foot[:, None] * along).T)
 
         hung_on = ~faces.solid & (distance <= np.maximum(faces.half_thickness, MOUNT_DISTANCE))

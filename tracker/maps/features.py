@@ -1,8 +1,8 @@
 """What a plan is drawn with: walls, doors and rooms, as shapely geometries in metres."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -17,6 +17,9 @@ DOOR_WIDTH = 0.9
 DOOR_REACH = 0.3
 """Metres that a door marked with a line cuts to either side, enough to pierce a thick wall."""
 
+PARTITION = 0.05
+"""Metres of floor taken by an obstacle that is drawn as a line."""
+
 
 @dataclass(frozen=True)
 class Wall:
@@ -25,12 +28,16 @@ class Wall:
     `thickness` (metres) and `permittivity` (relative) set how much the wall lengthens a range;
     the model's values stand in for those left out. A line with a thickness also takes that width
     from the support. Calibration fits one loss for each `material`.
+
+    A `permeable` wall has a door somewhere that the plan does not show. It counts on a link, but
+    takes nothing from the support, and the agent may pass through it at a cost.
     """
 
     geometry: Geometry
     thickness: float | None = None
     permittivity: float | None = None
     material: str | None = None
+    permeable: bool = False
 
     def __post_init__(self) -> None:
         if self.thickness is not None and not 0 < self.thickness < math.inf:
@@ -56,6 +63,33 @@ def opening(door: Geometry) -> Geometry:
         return door.buffer(DOOR_REACH, cap_style="flat")
     # A leaf drawn flush with its wall would otherwise leave a film of wall on either face.
     return door.buffer(0.02, join_style="mitre")
+
+
+def pierced(walls: Sequence[Wall], doors: Sequence[Geometry]) -> tuple[Wall, ...]:
+    """The walls with the doors cut out, as one valid line or polygon each."""
+    shapes = shapely.make_valid(
+        np.array([wall.geometry for wall in walls], dtype=object), method="structure"
+    )
+    if doors:
+        openings = shapely.union_all([opening(door) for door in doors])
+        shapely.prepare(openings)
+        cut = shapely.intersects(openings, shapes)
+        shapes[cut] = shapely.difference(shapes[cut], openings)
+    parts, source = simple_parts(shapes)
+    return tuple(
+        replace(walls[index], geometry=part)
+        for part, index in zip(parts, source, strict=True)
+        if part.length > 0
+    )
+
+
+def footprint(wall: Wall, thickness: float | None = None) -> Geometry | None:
+    """The area that a wall stands on. `thickness` serves for a line that has none."""
+    if wall.geometry.area > 0:
+        return wall.geometry
+    if (thickness := wall.thickness or thickness) is None:
+        return None
+    return wall.geometry.buffer(thickness / 2, cap_style="flat", join_style="mitre")
 
 
 def simple_parts(geometries: Iterable[Geometry]) -> tuple[np.ndarray, Ints]:

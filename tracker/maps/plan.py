@@ -1,7 +1,6 @@
 """The floor plan."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,13 +14,14 @@ from tracker.maps.barriers import INSIDE, UNDECIDED, Barriers
 from tracker.maps.crossings import Faces, WallCounter
 from tracker.maps.enclosure import enclosed_floor
 from tracker.maps.features import (
+    PARTITION,
     Room,
     Wall,
     area_of,
     faces_of,
-    opening,
+    footprint,
+    pierced,
     segments_of,
-    simple_parts,
 )
 from tracker.numeric import Bools, Floats, Ints, as_points
 
@@ -34,11 +34,22 @@ _COUNTERS_KEPT = 32
 class FloorPlan:
     """One floor of a building, in metres.
 
-    The *support* is where the agent can be: the `outline`, less the `walls` and the `keep_out`
-    areas, with the `doors` cut open. With no outline it is what the outer walls enclose, or else
-    their bounding box. The space outside the outline counts as a solid wall. A keep-out area
-    stops the agent but not the radio.
+    The *support* is where the agent can be: the `outline`, less the `walls`, the `obstacles` and
+    the `keep_out` areas, with the `doors` cut open. With no outline it is what the outer walls
+    enclose, or else their bounding box. The space outside the outline counts as a solid wall.
+
+    Obstacles are lines or polygons, such as cubicles and desks. Like keep-out areas, they stop the
+    agent but not the radio. `stairs` and `lifts` are areas where the agent can change floor.
     """
+
+    obstacles: tuple[Geometry, ...] = ()
+    """One polygon each, with the doors cut out."""
+    doors: tuple[Geometry, ...] = ()
+    rooms: tuple[Room, ...] = ()
+    stairs: tuple[Geometry, ...] = ()
+    lifts: tuple[Geometry, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Doubts that arose while the plan was read, each with its mend."""
 
     def __init__(
         self,
@@ -48,37 +59,40 @@ class FloorPlan:
         doors: Iterable[Geometry] = (),
         rooms: Iterable[Room] = (),
         keep_out: Iterable[Geometry] = (),
+        obstacles: Iterable[Wall | Geometry] = (),
+        stairs: Iterable[Geometry] = (),
+        lifts: Iterable[Geometry] = (),
     ):
-        drawn = [wall if isinstance(wall, Wall) else Wall(wall) for wall in walls]
-        doors = tuple(doors)
-        shapes = [wall.geometry for wall in drawn]
-        if not np.isfinite(shapely.get_coordinates([*shapes, *doors, outline])).all():
+        drawn, low = (
+            [w if isinstance(w, Wall) else Wall(w) for w in g] for g in (walls, obstacles)
+        )
+        self.doors, self.rooms = tuple(doors), tuple(rooms)
+        self.stairs, self.lifts = tuple(map(area_of, stairs)), tuple(map(area_of, lifts))
+        shapes = [wall.geometry for wall in (*drawn, *low)]
+        if not np.isfinite(shapely.get_coordinates([*shapes, *self.doors, outline])).all():
             raise InputError("The plan has a coordinate that is not a finite number.")
-        if outline is None and shapely.is_empty(shapes).all():
-            raise InputError("The plan is empty: it needs walls or an outline.")
+        if outline is None:
+            if shapely.is_empty(shapes).all():
+                raise InputError("The plan is empty: it needs walls or an outline.")
+            outline = enclosed_floor(shapes[: len(drawn)] or shapes)
 
-        outline = area_of(enclosed_floor(shapes) if outline is None else outline)
-        pierced = _pierce(drawn, doors)
-        filled = [_footprint(wall) for wall in pierced] + [area_of(area) for area in keep_out]
+        standing = pierced(drawn, self.doors)
+        self.obstacles = tuple(footprint(each, PARTITION) for each in pierced(low, self.doors))
+        filled = [footprint(wall) for wall in standing if not wall.permeable]
+        filled += [*self.obstacles, *map(area_of, keep_out)]
+        outline = area_of(outline)
         support = area_of(outline.difference(shapely.union_all(filled)))
         if support.area < 1e-6:
             raise InputError(
                 "The plan has no free space: its walls fill it, or they span no area. "
                 "Check that it is not inverted, or give it an outline."
             )
-        self._assemble(pierced, outline, support, doors, tuple(rooms))
+        self._assemble(standing, outline, support)
 
-    def _assemble(
-        self,
-        walls: tuple[Wall, ...],
-        outline: Geometry,
-        support: Geometry,
-        doors: tuple[Geometry, ...] = (),
-        rooms: tuple[Room, ...] = (),
-    ) -> None:
+    def _assemble(self, walls: tuple[Wall, ...], outline: Geometry, support: Geometry) -> None:
         self.walls = walls
         """One line or one polygon each, with the doors cut out."""
-        self.outline, self.support, self.doors, self.rooms = outline, support, doors, rooms
+        self.outline, self.support = outline, support
         shapely.prepare(self.support)
         self._counters: dict[tuple[float, float], WallCounter] = {}
 
@@ -159,6 +173,18 @@ class FloorPlan:
     def _barriers(self) -> Barriers:
         shapes, solid = self._shapes
         edges, _ = faces_of(shapely.get_parts(self.support))
+        return Barriers(edges, segments_of(shapes[~solid & ~self._permeable])[0])
+
+    @cached_property
+    def _permeable(self) -> Bools:
+        return np.array([wall.permeable for wall in self.walls], dtype=bool)
+
+    @cached_property
+    def _permeable_barriers(self) -> Barriers | None:
+        if not self._permeable.any():
+            return None
+        shapes, solid = (each[self._permeable] for each in self._shapes)
+        edges, _ = faces_of(shapely.get_parts(shapely.union_all(shapes[solid])))
         return Barriers(edges, segments_of(shapes[~solid])[0])
 
     @cached_property
@@ -222,6 +248,14 @@ def stopped_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
     return plan._barriers.stopped(origins, targets)
 
 
+def crossing_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
+    """The indices of the moves that pass through a permeable wall, or enter a thick one."""
+    if (barriers := plan._permeable_barriers) is None:
+        return np.empty(0, np.int64)
+    moves = barriers.stopped(origins, targets)
+    return moves[barriers.side(origins[moves]) != INSIDE]
+
+
 def wall_builds(plan: FloorPlan) -> list[Build]:
     """The distinct makes of wall in `plan`, in the order that `weigh_walls` expects."""
     return plan._builds
@@ -236,28 +270,3 @@ def weigh_walls(
 
 def _build_of(wall: Wall) -> Build:
     return Build(wall.thickness, wall.permittivity, wall.material)
-
-
-def _pierce(walls: list[Wall], doors: tuple[Geometry, ...]) -> tuple[Wall, ...]:
-    shapes = shapely.make_valid(
-        np.array([wall.geometry for wall in walls], dtype=object), method="structure"
-    )
-    if doors:
-        openings = shapely.union_all([opening(door) for door in doors])
-        shapely.prepare(openings)
-        cut = shapely.intersects(openings, shapes)
-        shapes[cut] = shapely.difference(shapes[cut], openings)
-    parts, source = simple_parts(shapes)
-    return tuple(
-        replace(walls[index], geometry=part)
-        for part, index in zip(parts, source, strict=True)
-        if part.length > 0
-    )
-
-
-def _footprint(wall: Wall) -> Geometry | None:
-    if wall.geometry.area > 0:
-        return wall.geometry
-    if wall.thickness is None:
-        return None
-    return wall.geometry.buffer(wall.thickness / 2, cap_style="flat", join_style="mitre")

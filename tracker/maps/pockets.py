@@ -16,7 +16,7 @@ NARROWEST_ROOM = 1.5
 def sealed_rooms(plan: FloorPlan) -> list[Geometry]:
     """The room-sized areas of the support that its largest area has no way into, largest first."""
     parts = shapely.get_parts(plan.support)
-    shapes = np.array([wall.geometry for wall in plan.walls], dtype=object)
+    shapes = np.array([wall.geometry for wall in plan.walls if not wall.permeable], dtype=object)
     lines = shapes[shapely.get_dimensions(shapes) == 1]
     if len(lines):
         linework = shapely.union_all([*lines, plan.support.boundary], grid_size=1e-4)

@@ -16,9 +16,10 @@ from tracker.formats.results.output import atomic_write
 from tracker.maps.pockets import sealed_rooms
 from tracker.models.recording import Trajectory
 from tracker.numeric import Floats
-from tracker.report.plan import FLOOR, INK, OUTSIDE, WALL, draw_plan, fill_areas
+from tracker.report.plan import FLOOR, INK, OBSTACLE, OUTSIDE, WALL, draw_plan, fill_areas
 
 _SEALED, _DOOR, _TRUTH = "#fbe3c4", "#2a9d6f", "#2b6cb0"
+_STAIRS, _LIFT = "#d9e6f7", "#e6dcf3"
 _MOST_POINTS = 50_000
 
 
@@ -33,9 +34,17 @@ def save_inspection(path: Path, found: Inspection) -> None:
         Patch(facecolor=colour, edgecolor=WALL, linewidth=0.5, label=label)
         for label, colour in (("floor", FLOOR), ("wall", WALL), ("out of bounds", OUTSIDE))
     ]
-    if sealed := sealed_rooms(plan):
-        fill_areas(ax, sealed, _SEALED, zorder=0.2)
-        keys.append(Patch(facecolor=_SEALED, edgecolor=WALL, linewidth=0.5, label="no way in"))
+    for label, areas, colour in (
+        ("obstacle", plan.obstacles, OBSTACLE),
+        ("no way in", sealed_rooms(plan), _SEALED),
+        ("stairs", plan.stairs, _STAIRS),
+        ("lift", plan.lifts, _LIFT),
+    ):
+        if areas:
+            fill_areas(ax, areas, colour, zorder=0.2)
+            keys.append(Patch(facecolor=colour, edgecolor=WALL, linewidth=0.5, label=label))
+    if any(wall.permeable for wall in plan.walls):
+        keys.append(Line2D([], [], ls="--", lw=0.9, color=WALL, label="permeable wall"))
     if plan.doors:
         doors = shapely.get_coordinates(shapely.centroid(plan.doors))
         keys += ax.plot(*doors.T, "o", color=_DOOR, markersize=3, label="door")

@@ -15,28 +15,39 @@ from tracker.maps.plan import FloorPlan
 from tracker.models.readings import Anchor
 
 OUTSIDE, FLOOR, WALL, INK = "#e9ebee", "#ffffff", "#7b8490", "#27303b"
+OBSTACLE = "#d5cbb8"
 
 _MOST_LABELS = 40
 
 
 def draw_plan(ax: Axes, plan: FloorPlan, anchors: Mapping[str, Anchor] | None = None) -> None:
-    """Draw the support in white, the walls in grey and any anchors, and frame `ax` on them.
+    """Draw the support in white, the walls in grey, the obstacles in sand and any anchors.
 
+    Permeable walls are dashed, and `ax` is framed on the whole.
     The plan lies below matplotlib's default layers, and the anchors above.
     """
     shapes = np.array([wall.geometry for wall in plan.walls], dtype=object)
     solid = shapely.get_dimensions(shapes) == 2
     thickness = np.array([wall.thickness or 0.0 for wall in plan.walls])
-    thick = ~solid & (thickness > 0)
+    permeable = np.array([wall.permeable for wall in plan.walls], dtype=bool)
+    thick = ~solid & (thickness > 0) & ~permeable
     widened = shapely.buffer(
         shapes[thick], thickness[thick] / 2, cap_style="flat", join_style="mitre"
     )
     ax.set_facecolor(OUTSIDE)
     fill_areas(ax, [plan.support], FLOOR, zorder=0.1)
+    fill_areas(ax, plan.obstacles, OBSTACLE, zorder=0.25)
     fill_areas(ax, [*shapes[solid], *widened], WALL, zorder=0.3)
-    for lines, width in (([plan.outline.boundary], 0.6), (shapes[~solid & ~thick], 0.9)):
+    # Neighbours share an edge, and two rows of dashes would fill each other's gaps.
+    dashed = shapely.line_merge(shapely.union_all(shapes[~solid & permeable], grid_size=0.01))
+    for lines, colour, width, style in (
+        (shapely.boundary(np.array(plan.obstacles, dtype=object)), OBSTACLE, 0.9, "-"),
+        ([plan.outline.boundary], WALL, 0.6, "-"),
+        (shapes[~solid & ~thick & ~permeable], WALL, 0.9, "-"),
+        ([dashed], WALL, 0.9, "--"),
+    ):
         path = _compound(simple_parts(lines)[0])
-        ax.add_artist(PathPatch(path, fill=False, edgecolor=WALL, linewidth=width, zorder=0.3))
+        ax.add_artist(PathPatch(path, fill=False, ec=colour, lw=width, ls=style, zorder=0.3))
     if len(plan.rooms) <= _MOST_LABELS:
         for room in plan.rooms:
             middle = room.geometry.point_on_surface()

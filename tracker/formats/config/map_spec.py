@@ -19,7 +19,12 @@ def _as_points(value: Any) -> Any:
     )
 
 
-_Door: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=1), BeforeValidator(_as_points)]
+_Mark: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=1), BeforeValidator(_as_points)]
+"""A point, a line of two points, or a polygon."""
+_Area: TypeAlias = Annotated[tuple[Point, ...], Field(min_length=3)]
+
+MARKS = ("doors", "obstacles", "low_walls", "stairs", "lifts", "permeable")
+"""The keys that change any plan, beside `outline`."""
 
 
 class MapSpec(Section):
@@ -29,10 +34,16 @@ class MapSpec(Section):
     resolution: Annotated[float, Field(ge=1e-6, le=1e3)] | None = None
     origin: Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)] | None = None
     layers: Texts | None = None
+    obstacle_layers: Texts | None = None
     unit: Annotated[Literal[LengthUnit, "deg"], BeforeValidator(lowered)] | None = None
     level: str | None = None
-    doors: tuple[_Door, ...] = ()
-    outline: Annotated[tuple[Point, ...], Field(min_length=3)] | None = None
+    doors: tuple[_Mark, ...] = ()
+    outline: _Area | None = None
+    obstacles: tuple[Annotated[tuple[Point, ...], Field(min_length=2)], ...] = ()
+    low_walls: tuple[_Area, ...] = ()
+    stairs: tuple[_Mark, ...] = ()
+    lifts: tuple[_Mark, ...] = ()
+    permeable: bool | None = None
 
     @model_validator(mode="after")
     def _has_a_floor(self) -> Self:

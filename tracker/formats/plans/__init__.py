@@ -18,6 +18,7 @@ from tracker.formats.plans.segments import read_segments
 from tracker.formats.text import suffix_of
 from tracker.maps.plan import FloorPlan
 
+_Points = Sequence[Sequence[float]]
 _IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _GEOJSON = (".geojson", ".json")
@@ -33,8 +34,14 @@ def load_plan(
     layers: str | Sequence[str] | None = None,
     unit: str | None = None,
     level: str | int | None = None,
-    doors: Sequence[Sequence[float] | Sequence[Sequence[float]]] = (),
-    outline: Sequence[Sequence[float]] | None = None,
+    doors: Sequence[Sequence[float] | _Points] = (),
+    outline: _Points | None = None,
+    obstacle_layers: str | Sequence[str] | None = None,
+    obstacles: Sequence[_Points] = (),
+    low_walls: Sequence[_Points] = (),
+    stairs: Sequence[Sequence[float] | _Points] = (),
+    lifts: Sequence[Sequence[float] | _Points] = (),
+    permeable: bool | None = None,
 ) -> FloorPlan:
     """Read a floor plan. The suffix tells the format, and the options are a scenario's `map` keys.
 
@@ -46,6 +53,8 @@ def load_plan(
     options = {
         "file": path, "resolution": resolution, "origin": origin, "layers": layers,
         "unit": unit, "level": level, "doors": doors, "outline": outline,
+        "obstacle_layers": obstacle_layers, "obstacles": obstacles, "low_walls": low_walls,
+        "stairs": stairs, "lifts": lifts, "permeable": permeable,
     }  # fmt: skip
     try:
         spec = MapSpec.model_validate(options)
@@ -71,7 +80,7 @@ def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection 
         _allow(spec, "unit", "level", "origin")
         drawing = read_geojson(path, spec, report)
     elif suffix == ".dxf":
-        _allow(spec, "unit", "layers")
+        _allow(spec, "unit", "layers", "obstacle_layers")
         drawing = read_dxf(path, spec, report)
     elif suffix in _TABLES:
         _allow(spec, "unit")
@@ -86,7 +95,7 @@ def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection 
 
 def _allow(spec: MapSpec, *keys: str) -> None:
     """Refuse options that this kind of plan would ignore."""
-    for key in ("resolution", "origin", "layers", "unit", "level"):
+    for key in ("resolution", "origin", "layers", "obstacle_layers", "unit", "level"):
         if key not in keys and getattr(spec, key) is not None:
             source = spec.file or "map"
             raise InputError(f"{source}: `{key}` does not apply to this kind of plan. Remove it.")

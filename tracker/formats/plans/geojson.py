@@ -16,6 +16,7 @@ from tracker.formats.json_file import read_json
 from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
 from tracker.formats.plans.georeference import in_metres
+from tracker.formats.plans.properties import OBSTACLE_TYPES, is_yes
 from tracker.formats.tables.cells import label, numbers
 from tracker.formats.units import PER_METRE
 from tracker.maps.enclosure import enclosed_floor
@@ -30,7 +31,8 @@ _TYPES = {
     "window": "window",
     "door": "door opening entrance",
     "outline": "building_outline outline footprint level floor",
-    "keep_out": "keep_out obstacle inaccessible_space floor_opening",
+    "keep_out": "keep_out inaccessible_space floor_opening",
+    "obstacle": " ".join(OBSTACLE_TYPES),
     "room": "room unit bathroom elevator stairs",
     "area": "corridor hallway walkway area no_geometry highlight garden escalator",
 }
@@ -57,7 +59,7 @@ def read_geojson(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     features = [f._replace(shape=shape) for f, shape in zip(features, shapes, strict=True)]
     with blamed_on(spec):
         by_role = _by_role(_on_level(features, spec.level), path, report)
-        drawing = _drawing(by_role, PER_METRE.get(spec.unit or "m", 1), path, report)
+        drawing = _drawing(by_role, PER_METRE.get(spec.unit or "m", 1), spec, path, report)
     drawing.projection = projection
     return drawing
 
@@ -121,12 +123,14 @@ def _by_role(features: list[_Feature], path: Path, report: LoadReport) -> dict[s
             elif not name and dimension == 2:
                 role = "wall" if is_narrow(np.array([area_of(shape)]), WIDEST_SOLID)[0] else "room"
                 untyped[role] += 1
+            if is_yes(feature.about.get("obstacle"), "obstacle"):
+                role = "obstacle"
             if role is None or dimension < (2 if role in _AREAS else role != "door"):
                 passed[f"{name or 'untyped':.40} {shape.geom_type}"] += 1
             else:
                 found[role].append(feature._replace(shape=shape))
     others = ", ".join(f"{count} {what}" for what, count in passed.most_common(8))
-    if not any(found[role] for role in _TYPES if role not in ("door", "keep_out")):
+    if not any(found[role] for role in _TYPES if role not in ("door", "keep_out", "obstacle")):
         raise InputError(
             f"it has no walls, rooms or outline{others and f', only {others}'}. "
             "Give features the `type` wall, room or building_outline."
@@ -151,7 +155,11 @@ def _role(about: dict[str, Any]) -> tuple[str, str | None]:
 
 
 def _drawing(
-    found: dict[str, list[_Feature]], per_metre: float, path: Path, report: LoadReport
+    found: dict[str, list[_Feature]],
+    per_metre: float,
+    spec: MapSpec,
+    path: Path,
+    report: LoadReport,
 ) -> Drawing:
     areas = {role: [area_of(feature.shape) for feature in found[role]] for role in _AREAS}
     walls = [_wall(feature, per_metre, None) for feature in found["wall"] + found["column"]]
@@ -168,10 +176,14 @@ def _drawing(
         for feature, area in zip(found["room"], areas["room"], strict=True)
         if not found["wall"] or feature.about.get("indoor") == "room" or not _role(feature.about)[0]
     ]
+    doorless = not found["door"] and not spec.doors and spec.permeable is None
     if walled or (spaces and outline is None):
         floor, between = floor_of_rooms([area for _, area in spaces])
         if walled:
-            walls += [Wall(shape) for shape in (*(area.boundary for area in walled), *between)]
+            walls += [
+                Wall(shape, permeable=doorless)
+                for shape in (*(area.boundary for area in walled), *between)
+            ]
         if outline is None:
             # Rooms that lie apart, with no corridor drawn, have one between them all the same.
             whole = not found["wall"] and (areas["area"] or floor.geom_type == "Polygon")
@@ -179,11 +191,17 @@ def _drawing(
             outline = floor if whole else floor.union(area_of(enclosed_floor(shapes)))
     if walled:
         report.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
+        if doorless:
+            report.note(
+                path, "it has no doors, so the agent may pass through those walls at a cost."
+            )
         if shapely.union_all(walled).area < 0.9 * shapely.area(walled).sum():
             report.note(
                 path, "its rooms overlap. If they are on several floors, give each a `level`."
             )
-    return Drawing(walls, [f.shape for f in found["door"]], rooms, areas["keep_out"], outline)
+    drawing = Drawing(walls, [f.shape for f in found["door"]], rooms, areas["keep_out"], outline)
+    drawing.obstacles = [_wall(feature, per_metre, None) for feature in found["obstacle"]]
+    return drawing
 
 
 def _wall(feature: _Feature, per_metre: float, material: str | None) -> Wall:

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import shapely
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.config.map_spec import MapSpec
+from tracker.formats.config.map_spec import MARKS, MapSpec
 from tracker.formats.config.sections import resolve_path
 from tracker.formats.config.yaml_file import read_yaml
 from tracker.formats.load_report import LoadReport
-from tracker.formats.plans.drawing import blamed_on, marks
+from tracker.formats.plans.drawing import Drawing, blamed_on, marked_plan, marks
 from tracker.formats.text import read_bytes
 from tracker.maps.plan import FloorPlan
 from tracker.numeric import Bools, Ints
@@ -107,9 +108,14 @@ def _plan(
     corners = sum(_corners(mask) for mask in (occupied, free) if mask is not None)
     mend = "Clean its noise, or lower its resolution."
     limits.require_at_most(corners, limits.SEGMENTS, "segments", spec.file, mend)
-    doors, outline = marks(spec)
     with blamed_on(spec):
-        return plan_from_pixels(occupied, free, resolution, origin, outline=outline, doors=doors)
+        outline = next(iter(marks(spec, "outline")), None)
+        plan = plan_from_pixels(occupied, free, resolution, origin, outline=outline)
+        if not any(getattr(spec, key) for key in MARKS):
+            return plan
+        solids = shapely.union_all([wall.geometry for wall in plan.walls])
+        unknown = plan.outline.difference(plan.support).difference(solids)
+    return marked_plan(Drawing(list(plan.walls), keep_out=[unknown], outline=plan.outline), spec)
 
 
 def _corners(mask: Bools) -> int:

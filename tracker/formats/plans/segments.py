@@ -13,6 +13,7 @@ from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing, require_drawable
+from tracker.formats.plans.properties import OBSTACLE_TYPES, is_yes, word
 from tracker.formats.tables.cells import label
 from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import ColumnLayout
@@ -28,7 +29,13 @@ _WALLS = ColumnLayout(
         "x2": "x2 endx xend",
         "y2": "y2 endy yend",
     },
-    {"thickness": "thickness", "permittivity": "permittivity", "material": "material"},
+    {
+        "thickness": "thickness",
+        "permittivity": "permittivity",
+        "material": "material",
+        "obstacle": "obstacle motiononly low",
+        "type": "type kind",
+    },
     bare={4: ("x1", "y1", "x2", "y2")},
 )
 _WALLS_FROM_ZERO = ColumnLayout({"x1": "x0", "y1": "y0", "x2": "x1", "y2": "y1"}, _WALLS.optional)
@@ -50,7 +57,9 @@ def read_segments(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
         rows = sum(map(len, corners))
         limits.require_at_most(rows, limits.SEGMENTS, "segments", path, "Keep only the walls.")
         if "x1" in table.positions:
-            drawing.walls += _walls(table, block, points, spec.unit)
+            walls = _walls(table, block, points, spec.unit)
+            for wall, is_low in zip(walls, _obstacle_rows(table, block), strict=True):
+                (drawing.obstacles if is_low else drawing.walls).append(wall)
     if "x" in table.positions:
         if sum(map(len, corners)) < 3:
             raise InputError(f"{path}: an outline needs three corners or more, a row each.")
@@ -78,6 +87,23 @@ def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:
     named = table.unit_at(table.positions[role])
     lengths = table.numbers(block, table.positions[role])
     return to_metres(lengths, unit or (named if named in PER_METRE else None))
+
+
+def _obstacle_rows(table: Table, block: Block) -> list[bool]:
+    """Which rows block motion alone, by a column of yes and no or by their type."""
+    flags, kinds = (
+        block.columns[table.positions[role]]
+        if role in table.positions
+        else [""] * len(block.places)
+        for role in ("obstacle", "type")
+    )
+    found = []
+    for place, flag, kind in zip(block.places, flags, kinds, strict=True):
+        try:
+            found.append(is_yes(flag, "obstacle") or word(kind) in OBSTACLE_TYPES)
+        except InputError as error:
+            raise InputError(f"{table.at(place)}: {error}") from None
+    return found
 
 
 def _walls(table: Table, block: Block, ends: Floats, unit: str | None) -> list[Wall]:
