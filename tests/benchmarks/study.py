@@ -55,7 +55,7 @@ def search(plan: FloorPlan) -> None:
             drawn = [rng.normal(*links.moments(name, point[None])).item() for name in names]
             cases.append([Term(sensor, (n,), (z,)) for n, z in zip(names, drawn, strict=True)])
         on_grid = {name: links.moments(name, grid) for name in site.anchors}
-        beaten, tails = 0, (links.dof, links.model.skew)
+        beaten, tails = 0, links.model.tails
         for terms, found in zip(
             cases, peaks(AwareSurface(PredictionGrid(likelihood), cases)), strict=True
         ):

@@ -13,7 +13,7 @@ from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import samples_of
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import AwareModel, Motion, PathLoss
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import links_of
 from tracker.models.readings import Epoch, Log, Reading
 from tracker.models.recording import Recording, Trajectory
 from tracker.simulation.demo import office_site
@@ -29,7 +29,7 @@ def recorded(model, kind="range", extra=lambda name, points: 0, points=None):
     """Independent readings of every anchor at scattered points."""
     rng = np.random.default_rng(0)
     points = SITE.plan.sample(500, rng) if points is None else points
-    links, values = Links(SITE, model), {}
+    links, values = links_of(SITE, model), {}
     for name in SITE.anchors:
         mean, scale = links.moments(name, points)
         noise = scale * rng.standard_t(model.dof, len(points))
@@ -72,9 +72,9 @@ def test_a_field_learns_a_local_bias_and_leaves_unvisited_rooms_alone():
     samples = samples_of([recorded(RANGING, extra=bump, points=visited)], "range")
     fit = fit_aware(samples, replace(FORM, blur=0.15))
     probes = np.array([[25.0, 5.0], [25.0, 15.0], [6.0, 2.0]])
-    plain = Links(SITE, fit.model).moments("A7", probes)
-    learned = Links(SITE, fit_fields(fit, samples, 4.0).model).moments("A7", probes)
-    expected = Links(SITE, RANGING).moments("A7", probes)[0] + bump("A7", probes)
+    plain = links_of(SITE, fit.model).moments("A7", probes)
+    learned = links_of(SITE, fit_fields(fit, samples, 4.0).model).moments("A7", probes)
+    expected = links_of(SITE, RANGING).moments("A7", probes)[0] + bump("A7", probes)
     assert abs(plain[0][0] - expected[0]) > 0.2
     np.testing.assert_allclose(learned[0][:2], expected[:2], atol=0.13)
     assert (learned[0][2], learned[1][2]) == (plain[0][2], plain[1][2])

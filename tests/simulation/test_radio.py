@@ -11,7 +11,7 @@ from tracker.errors import InputError
 from tracker.formats.results.export import write_scenario
 from tracker.formats.scenario import load_scenario
 from tracker.models.presets import PRESETS
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import links_of
 from tracker.simulation.demo import office_site, write_demo
 from tracker.simulation.radio import Radio, simulate_sites, simulate_walk
 from tracker.simulation.walks import STEP, WalkableFloor
@@ -21,7 +21,7 @@ SITE, CLEAN = office_site(), Radio(dropouts=0, outliers=0)
 
 def standardised(recording, model):
     """(rounds, anchors) residuals in the model's own scale, of a log with no dropouts."""
-    links, times = Links(SITE, model), np.unique(recording.log.time)
+    links, times = links_of(SITE, model), np.unique(recording.log.time)
     moments = [links.moments(name, recording.truth.at(times)) for name in SITE.anchors]
     mean, scale = np.transpose(moments, (1, 2, 0))
     return (model.observe(recording.log.value).reshape(mean.shape) - mean) / scale

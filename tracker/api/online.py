@@ -12,7 +12,7 @@ from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
 from tracker.estimators.particle.plugins import MeasurementModel, MotionModel
 from tracker.formats.scenario import Setup
 from tracker.maps.plan import FloorPlan
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import OdometryPose, Twist
 from tracker.models.readings import Kind
 from tracker.numeric import Floats
 
@@ -99,11 +99,11 @@ class Tracker:
 
     def add_odometry(self, time: float, speed: float, yaw_rate: float) -> None:
         """Take in the metres forward and radians to the left, a second, since the last call."""
-        self._localiser.add_rates(float(time), float(speed), float(yaw_rate))
+        self._localiser.add_motion(Twist(float(time), float(speed), float(yaw_rate)))
 
     def add_odometry_pose(self, time: float, x: float, y: float, heading: float) -> None:
         """Take in a dead-reckoned pose, in metres and radians in a frame of the robot's own."""
-        self._localiser.add_pose(OdometryPose(float(time), float(x), float(y), float(heading)))
+        self._localiser.add_motion(OdometryPose(float(time), float(x), float(y), float(heading)))
 
     def predict(self, time: float) -> Estimate:
         """Estimate the pose at the last update's time or later. Later updates are unaffected."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.models.parameters import AwareModel
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import links_of
 from tracker.models.readings import KINDS
 from tracker.models.recording import Recording
 
@@ -21,7 +21,7 @@ def excess_loss(recordings: Sequence[Recording], model: AwareModel) -> float:
     total = count = 0.0
     for recording in recordings:
         log = recording.log.select(recording.log.kind == KINDS.index("rss"))
-        links, heard = Links(recording.site, model), np.bincount(log.anchor)
+        links, heard = links_of(recording.site, model), np.bincount(log.anchor)
         anywhere = recording.site.plan.sample(2000, np.random.default_rng(0))
         for code in np.argsort(-heard, kind="stable")[
             : min(np.count_nonzero(heard), _MOST_ANCHORS)

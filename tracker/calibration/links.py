@@ -81,7 +81,7 @@ def fit_aware(samples: Samples, form: AwareModel, *, walls: bool = True) -> Link
 
     def log_density(model: AwareModel, observed: Floats) -> Floats:
         mean, scale = wall_moments(model, samples.distance, between, columns)
-        return density.log_density(observed - mean, scale, model.dof or np.inf, model.skew)
+        return density.log_density(observed - mean, scale, *model.tails)
 
     model, observed = maximise(samples, parameters, build, log_density, unit / 2)
     mean, scale = wall_moments(model, samples.distance, between, columns)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
 from tracker.errors import InputError
+from tracker.models.motion.protocol import Heading
 from tracker.models.odometry import OdometryPose
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
@@ -31,6 +32,8 @@ class Estimate:
     """Radians counter-clockwise from the x axis, from −π to π. None without odometry."""
     var_heading: float | None = None
     """Square radians. It is π²/3 while the heading is unknown."""
+    room_probability: float | None = None
+    """The share of the particles' weight in `room`. None from the other estimators."""
 
 
 @dataclass(frozen=True)
@@ -51,35 +54,21 @@ class Start:
                 f"A pose's deviations must be from 0 to a million, not {self.sd, self.heading_sd}."
             )
 
-
-class HeadingHint:
-    """A start's heading, kept for a few seconds in case odometry begins."""
-
-    def __init__(self, start: Start | None):
-        self._heading = start.heading if start else None
-        self._variance = start.heading_sd**2 if start else math.inf
-        self._seconds_left = 3.0
-
-    def age(self, seconds: float) -> None:
-        """Let time pass."""
-        self._seconds_left -= seconds
-
-    def take(self) -> tuple[float, float]:
-        """The heading and its variance, which is infinite if there is none. It serves once."""
-        heading, self._heading = self._heading, None
-        if heading is None or self._seconds_left < 0:
-            return 0.0, math.inf
-        return heading, self._variance
+    @property
+    def facing(self) -> Heading | None:
+        """The heading with its variance, if one is given."""
+        return None if self.heading is None else (self.heading, self.heading_sd**2)
 
 
 def estimate_of(
     time: float, position: Floats, covariance: Floats, status: Status,
-    room: str | None = None, heading: tuple[float, float] | None = None,
+    room: tuple[str | None, float | None] = (None, None), heading: Heading | None = None,
 ) -> Estimate:  # fmt: skip
-    """An estimate from a (2,) position, a (2, 2) covariance, and a heading with its variance."""
+    """An estimate from a (2,) position, a (2, 2) covariance, and a room with its probability."""
     (var_x, cov_xy), (_, var_y) = covariance.tolist()
     x, y = position.tolist()
-    return Estimate(time, x, y, var_x, var_y, cov_xy, status, room, *(heading or (None, None)))
+    (name, chance), (angle, variance) = room, heading or (None, None)
+    return Estimate(time, x, y, var_x, var_y, cov_xy, status, name, angle, variance, chance)
 
 
 class Estimator(Protocol):

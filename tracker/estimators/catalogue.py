@@ -60,22 +60,21 @@ class Estimators:
 
         A user's `motion` or `measurement` takes the place of the model's.
         """
-        wandering, odometry = self._model.motion, self._model.odometry
+        velocity, odometry = self._model.motion, self._model.odometry
         if backward:
-            wandering = replace(wandering, latency=-wandering.latency)
+            velocity = replace(velocity, latency=-velocity.latency)
             odometry = replace(
                 odometry, latency=-odometry.latency, yaw_rate_bias=-odometry.yaw_rate_bias
             )
+        reckoning = DeadReckoning(odometry, self._site.tag_offset)
+        unaided = RandomVelocityMotion(velocity) if motion is None else PluggedMotion(motion)
         return ParticleFilter(
             self._site.plan,
             self.likelihood if measurement is None else PluggedMeasurement(measurement),
-            RandomVelocityMotion(wandering) if motion is None else PluggedMotion(motion),
+            [OdometryMotion(reckoning, velocity.latency), unaided],
             self._model.filter,
             particles=self._particles,
             seed=seed,
-            driving=OdometryMotion(
-                DeadReckoning(odometry, self._site.tag_offset), wandering.latency
-            ),
         )
 
     def online(self, name: str, seed: int = 0) -> OnlineEstimator:

@@ -1,6 +1,5 @@
 """An online estimator fed as a robot feeds it: odometry and readings, each at its own pace."""
 
-import cmath
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -8,7 +7,7 @@ from dataclasses import replace
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, OnlineEstimator, Start, elapsed
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import MotionInput, OdometryPose, Twist
 from tracker.models.readings import Epoch, Reading
 
 _BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
@@ -38,10 +37,12 @@ class Localiser:
         if time is not None:
             self.update(time, ())
 
-    def add_pose(self, pose: OdometryPose) -> None:
-        """Take in a dead-reckoned pose. One with the time of the last adds nothing."""
-        if not all(map(math.isfinite, pose)):
-            raise InputError(f"Odometry must be finite, not {tuple(pose)}.")
+    def add_motion(self, given: MotionInput) -> None:
+        """Take in a pose or a twist. One with the time of the last adds nothing."""
+        if not all(map(math.isfinite, given)):
+            raise InputError(f"Odometry must be finite, not {tuple(given)}.")
+        last = self._newest or OdometryPose(given.time, 0.0, 0.0, 0.0)
+        pose = given.after(last) if isinstance(given, Twist) else given
         if elapsed(self._newest.time if self._newest else None, pose.time) == 0:
             return
         self._newest = pose
@@ -51,15 +52,13 @@ class Localiser:
         elif pose.time - self._waiting[0].time > _BACKLOG:
             self._catch_up(pose.time - _BACKLOG_KEPT)
 
+    def add_pose(self, pose: OdometryPose) -> None:
+        """As `add_motion`."""
+        self.add_motion(pose)
+
     def add_rates(self, time: float, speed: float, yaw_rate: float) -> None:
-        """Take in metres and radians a second, which have held since the last odometry."""
-        last = self._newest or OdometryPose(time, 0.0, 0.0, 0.0)
-        if not all(map(math.isfinite, (time, speed, yaw_rate))):
-            raise InputError(f"Odometry must be finite, not {time, speed, yaw_rate}.")
-        metres, half = speed * (time - last.time), yaw_rate * (time - last.time) / 2
-        chord = cmath.rect(metres * (math.sin(half) / half if half else 1), last.heading + half)
-        x, y = last.x + chord.real, last.y + chord.imag
-        self.add_pose(OdometryPose(time, x, y, last.heading + 2 * half))
+        """As `add_motion`."""
+        self.add_motion(Twist(time, speed, yaw_rate))
 
     def update(self, time: float, readings: Sequence[Reading]) -> Estimate:
         """Take in readings made at `time`, and estimate the pose then."""

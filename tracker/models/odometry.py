@@ -1,7 +1,9 @@
 """What a robot knows of its own motion."""
 
+import cmath
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +17,25 @@ class OdometryPose(NamedTuple):
     x: float
     y: float
     heading: float
+
+
+class Twist(NamedTuple):
+    """Metres forward and radians to the left, a second, which have held since the last input."""
+
+    time: float
+    speed: float
+    yaw_rate: float
+
+    def after(self, last: OdometryPose) -> OdometryPose:
+        """The pose to which it leads, along an arc."""
+        seconds = self.time - last.time
+        metres, half = self.speed * seconds, self.yaw_rate * seconds / 2
+        chord = cmath.rect(metres * (math.sin(half) / half if half else 1), last.heading + half)
+        x, y = last.x + chord.real, last.y + chord.imag
+        return OdometryPose(self.time, x, y, last.heading + 2 * half)
+
+
+MotionInput: TypeAlias = OdometryPose | Twist
 
 
 @dataclass(frozen=True)

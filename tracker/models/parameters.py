@@ -153,6 +153,11 @@ class AwareModel(Propagation):
     blur: NonNegative = 0.0
     """Metres over which wall counts are averaged. With 0 they are exact."""
 
+    @property
+    def tails(self) -> tuple[float, float]:
+        """`dof`, which is infinite for the Gaussian, and `skew`."""
+        return self.dof or math.inf, self.skew
+
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)
 class UnawareModel(Propagation):

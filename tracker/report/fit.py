@@ -14,7 +14,7 @@ from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
 from tracker.models.parameters import AwareModel, Model, PathLoss, Propagation, Sensor
 from tracker.models.radio.evidence import by_sensor
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import links_of
 from tracker.models.recording import Recording
 from tracker.numeric import Floats, Ints
 from tracker.report.figures import legend_above
@@ -88,7 +88,7 @@ def _readings_of(
     mode, scale = np.empty((2, len(samples)))
     walls = np.empty(len(samples), int)
     for index, site in enumerate(samples.sites):
-        links, here = Links(site, model), samples.recording == index
+        links, here = links_of(site, model), samples.recording == index
         for code in np.unique(samples.anchor[here]).tolist():
             rows, name = here & (samples.anchor == code), samples.names[code]
             points, anchor = samples.point[rows], site.anchors[name]

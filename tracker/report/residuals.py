@@ -13,7 +13,7 @@ from tracker.calibration.samples import samples_of
 from tracker.estimators.track import Track
 from tracker.models.parameters import Model, Sensor, sensor_of
 from tracker.models.radio.evidence import by_sensor
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import links_of
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, Ints
 
@@ -79,7 +79,7 @@ def residuals_of(recording: Recording, model: Model, track: Track | None = None)
             samples := samples_of([recording], sensor, model.motion.latency)
         ):
             continue
-        links = Links(site, part)
+        links = links_of(site, part)
         mean, walls = np.empty(len(samples)), np.empty(len(samples), int)
         for code in np.unique(samples.anchor).tolist():
             rows, name = samples.anchor == code, samples.names[code]

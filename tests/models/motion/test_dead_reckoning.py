@@ -7,7 +7,7 @@ from scipy import special
 
 from tests.robot import drive
 from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
-from tracker.models.motion.odometry_motion import OdometryMotion, facing, heading_of
+from tracker.models.motion.odometry_motion import OdometryMotion, facing
 from tracker.models.odometry import Odometry, OdometryPose
 from tracker.models.parameters import OdometryModel
 
@@ -80,7 +80,9 @@ def test_no_legs_cross_a_silence_or_a_jump(after):
 @pytest.mark.parametrize("concentration", [0.1, 0.5, 1, 2, 5, 50])
 def test_the_mean_heading_is_that_of_a_von_mises(concentration):
     belief = cmath.rect(concentration, 2.0)
-    heading, variance = heading_of(np.array([[belief.real, belief.imag]]), np.ones(1))
+    heading, variance = OdometryMotion(reckoning=None).heading(
+        np.array([[belief.real, belief.imag]]), np.ones(1)
+    )
     resultant = special.i1e(concentration) / special.i0e(concentration)
     assert heading == pytest.approx(2.0)
     assert variance == pytest.approx(min(-2 * math.log(resultant), math.pi**2 / 3), rel=0.15)
@@ -94,7 +96,7 @@ def test_beliefs_spread_as_particles_with_a_drawn_heading_do(variance):
     plain, heading = np.zeros(count, complex), rng.normal(1.0, math.sqrt(min(variance, 99)), count)
     driving = OdometryMotion(DeadReckoning(OdometryModel()))
     for _ in range(15):
-        positions, states = driving.drive(positions, states, leg, rng)
+        positions, states = driving.move(positions, states, leg, rng)
         heading += 0.05 * rng.standard_normal(count)
         plain += 0.2 * np.exp(1j * heading) + rng.normal(0, 0.03, (count, 2)) @ (1, 1j)
         heading += 0.1

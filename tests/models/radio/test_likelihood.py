@@ -11,7 +11,7 @@ from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AnchorCorrection, CorrectionField, Model
 from tracker.models.presets import PRESETS, combine
-from tracker.models.radio import density, links
+from tracker.models.radio import density, links, tables
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Anchor, Reading
 from tracker.models.recording import Site
@@ -113,7 +113,7 @@ def test_the_robust_density_is_a_student_t_that_integrates_to_one_when_skewed():
 @pytest.mark.parametrize("observed", [-3.0, 4.0, 25.0, 900.0])
 def test_the_vector_kernel_keeps_to_its_stated_error(dof, observed):
     part = replace(PRESETS["uwb"].range, dof=dof)
-    mean, scale = links.Links(SITE, part).moments("A", POINTS)
+    mean, scale = links.links_of(SITE, part).moments("A", POINTS)
     exact = density.log_density(observed - mean, scale, dof or np.inf, part.skew)
     found = scores(Model(range=part), [Reading("A", observed)])
     np.testing.assert_allclose(found, exact, atol=1e-3, rtol=1e-4)
@@ -122,8 +122,8 @@ def test_the_vector_kernel_keeps_to_its_stated_error(dof, observed):
 def test_a_table_is_within_a_few_centimetres_of_exact_geometry_away_from_shadows_edges():
     part = PRESETS["uwb"].range
     clear = POINTS[np.abs((POINTS[:, 0] + 2.5) % 5 - 2.5) > 3 * part.blur + 0.1]
-    tabled = links.Links(SITE, part).moments("A", clear)
-    exact = links.Links(SITE, replace(part, blur=0)).moments("A", clear)
+    tabled = links.links_of(SITE, part).moments("A", clear)
+    exact = links.links_of(SITE, replace(part, blur=0)).moments("A", clear)
     np.testing.assert_allclose(tabled[0], exact[0], atol=0.001)
     np.testing.assert_allclose(tabled[1], exact[1], rtol=0.01)
 
@@ -134,12 +134,47 @@ def test_an_absurd_reading_gives_no_nan(preset, value):
     assert not np.isnan(scores(PRESETS[preset], [Reading("A", value)])).any()
 
 
-def test_a_small_memory_budget_changes_no_result(monkeypatch):
-    readings = [Reading(name, 10.0) for name in "ABCDAB"]
-    roomy = scores(PRESETS["uwb"], readings)
-    monkeypatch.setattr(links, "TABLE_BUDGET", 500_000)
-    assert len(links.Links(SITE, PRESETS["uwb"].range)._cache.tables) == 2
-    np.testing.assert_allclose(scores(PRESETS["uwb"], readings), roomy, rtol=1e-5)
+def test_tables_coarsen_to_fit_the_budget_and_ranges_keep_their_resolution(monkeypatch):
+    monkeypatch.setattr(tables, "TABLE_BUDGET", 100_000)
+    part = PRESETS["uwb"].range
+    assert 90_000 < tables.LinkTables(SITE, part).words.nbytes < 110_000
+    clear = POINTS[np.abs((POINTS[:, 0] + 2.5) % 5 - 2.5) > 1]
+    for name in ANCHORS:
+        coarse, exact = (
+            links.links_of(SITE, m).moments(name, clear)[0] for m in (part, replace(part, blur=0))
+        )
+        np.testing.assert_allclose(coarse, exact, atol=0.001)
+
+
+@pytest.mark.parametrize(("preset", "sensor"), [("uwb", "range"), ("ble", "rss")])
+def test_parameters_change_without_a_table_being_rebuilt(preset, sensor, monkeypatch):
+    part = getattr(PRESETS[preset], sensor)
+    changed = replace(
+        part, offset=-0.7, stretch=0.1, per_wall=part.per_wall / 2, wall_sd=part.wall_sd / 2,
+        noise=0.3, noise_exponent=0.6, anchors={"A": AnchorCorrection(offset=2.0)},
+    )  # fmt: skip
+    mean, scale = links.links_of(SITE, changed).moments("A", POINTS)
+    before = links.links_of(SITE, part)
+    before.moments("A", POINTS)
+    monkeypatch.delattr(tables, "obstruction_on_grid")
+    found = before.retuned(changed, {"A": 0.04}).moments("A", POINTS)
+    far = np.hypot(*(POINTS - (1, 2)).T) > 3
+    np.testing.assert_allclose(found[0][far], mean[far], atol=0.04 if sensor == "rss" else 0.001)
+    np.testing.assert_allclose(found[1][far], np.hypot(scale, 0.2)[far], rtol=0.02)
+
+
+@pytest.mark.parametrize("dof", [None, 3.0])
+def test_the_vector_kernel_for_differences_agrees_with_the_plain_one(dof):
+    part = replace(PRESETS["uwb"].range, dof=dof)
+    heard = {"A": 0.0, "B": 3.0, "C": -2.0, "D": 40.0}
+    mean, scale = np.transpose(
+        [links.links_of(SITE, part).moments(n, POINTS) for n in heard], (1, 2, 0)
+    )
+    plain = np.zeros(len(POINTS))
+    residuals = np.ascontiguousarray(list(heard.values()) - mean)
+    density.add_log_density_of_differences(plain, 1.0, residuals, scale.copy(), *part.tails)
+    readings = [Reading(name, heard[name], "tdoa", "A") for name in "BCD"]
+    np.testing.assert_allclose(scores(Model(range=part), readings), plain, atol=4e-3, rtol=1e-4)
 
 
 def test_a_correction_fades_with_distance_and_lapses_if_its_anchor_moves():
@@ -147,13 +182,13 @@ def test_a_correction_fades_with_distance_and_lapses_if_its_anchor_moves():
     known = AnchorCorrection((1, 2), bias=CorrectionField(2.0, ((7.55, 5.05, 3.0),)))
     part = replace(plain, anchors={"A": known})
     points = np.array([[7.55, 5.05], [7.55, 6.05], [7.55, 7.15]])
-    mean, scale = links.Links(SITE, plain).moments("A", points)
-    shifted = links.Links(SITE, part).moments("A", points)[0]
+    mean, scale = links.links_of(SITE, plain).moments("A", points)
+    shifted = links.links_of(SITE, part).moments("A", points)[0]
     np.testing.assert_allclose((shifted - mean) / scale, [3, 3 / 8, 0], atol=1e-4)
 
     moved = replace(SITE, anchors={"A": Anchor(3, 2)})
     np.testing.assert_array_equal(
-        *(links.Links(moved, m).moments("A", points) for m in (part, plain))
+        *(links.links_of(moved, m).moments("A", points) for m in (part, plain))
     )
 
 

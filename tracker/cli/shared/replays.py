@@ -9,7 +9,7 @@ from typing import TypeAlias
 from tracker.checks.warnings import warnings_for
 from tracker.cli.shared.console import progress_bar, remark, say, say_table
 from tracker.estimators.catalogue import Estimators, check_name
-from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
+from tracker.estimators.particle.count import DEFAULT_PARTICLES, check_particles
 from tracker.evaluation.replay import replay
 from tracker.formats.results import tracks
 from tracker.formats.results.geojson_track import write_geojson_track

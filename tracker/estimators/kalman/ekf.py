@@ -14,7 +14,7 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 from scipy.linalg import block_diag
 
-from tracker.estimators.base import Estimate, HeadingHint, Start, elapsed, estimate_of
+from tracker.estimators.base import Estimate, Start, elapsed, estimate_of
 from tracker.estimators.health import FIX_RADIUS, Health, spread_of
 from tracker.estimators.kalman.links import LinkBatch, UnawareLinks, batches_of
 from tracker.estimators.kalman.motion import (
@@ -27,6 +27,7 @@ from tracker.estimators.kalman.motion import (
 )
 from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
 from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
+from tracker.models.motion.odometry_motion import HeadingHint
 from tracker.models.motion.random_velocity import hindsight
 from tracker.models.odometry import OdometryPose
 from tracker.models.parameters import Baseline, OdometryModel
@@ -60,7 +61,7 @@ class Ekf:
         self._models = by_sensor(baseline.range, baseline.rss)
         self._links = UnawareLinks(layout, self._models)
         self._anchors, self._given_detector = layout.anchors, detector
-        self._reckoner = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
+        self._reckoning = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
         self._box = np.reshape(layout.bounds, (2, 2))
         grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
         self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
@@ -73,8 +74,9 @@ class Ekf:
         self._evidence = Evidence(self._anchors, self._models)
         self._detector = self._given_detector or InnovationDetector(self._models)
         self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
-        self._reckoner.forget()
-        self._start, self._heading_hint, self._driven = start, HeadingHint(start), False
+        self._reckoning.forget()
+        self._start, self._driven = start, False
+        self._heading_hint = HeadingHint(None if start is None else start.facing)
         self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
         self._time: float | None = None
         self._started = False
@@ -99,7 +101,7 @@ class Ekf:
             self._begin(np.array([start.x, start.y]), start.sd**2 * np.eye(2))
             self._start, self._started, self._searched_at, seconds = None, True, epoch.time, 0.0
         self._heading_hint.age(seconds)
-        self._move(seconds, self._reckoner.advance(epoch.time, epoch.odometry))
+        self._move(seconds, self._reckoning.advance(epoch.time, epoch.odometry))
         vague = spread_of(kalman.P) > np.hypot(*np.ptp(self._box, axis=0)) / 2
         if seconds == np.inf or (self._started and vague):
             self._started, self._waiting_since, self._health = False, epoch.time, Health()
@@ -129,7 +131,7 @@ class Ekf:
         for leg in legs if legs and self._started else ():
             kalman.F, kalman.Q = driving_step(leg, kalman.x, kalman.P)
             kalman.predict()
-        if self._reckoner.live and not self._driven:
+        if self._reckoning.live and not self._driven:
             self._driven = True
             self._begin(kalman.x.ravel()[:2], kalman.P[:2, :2])
 
@@ -145,7 +147,7 @@ class Ekf:
         """(2, 4): from the state to the position that the present readings describe."""
         sensed = np.eye(2, 4)
         if self._driven:
-            sensed[:, 2:] = product_matrix(self._reckoner.behind(self._baseline.motion.latency))
+            sensed[:, 2:] = product_matrix(self._reckoning.behind(self._baseline.motion.latency))
         return sensed
 
     def _correct(self, time: float, batches: Sequence[LinkBatch]) -> list[float]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
+from tracker.maps.rooms import room_probability
 from tracker.numeric import Floats, Ints, summing_kernel
 
 _FLOOR = -300.0
@@ -119,6 +120,13 @@ class Cloud:
         dx, dy = centre[0] - mean_x, centre[1] - mean_y
         xx, xy, yy = xx + dx * dx + 1e-6, xy + dx * dy, yy + dy * dy + 1e-6
         return position, np.array((xx, xy, xy, yy)).reshape(2, 2)
+
+    def room(self, plan: FloorPlan, position: Floats) -> tuple[str | None, float | None]:
+        """The room that holds a (2,) position, if any does, and the weight in it."""
+        name = plan.room_at(position)
+        if name is None:
+            return None, None
+        return name, room_probability(plan, name, self.positions, self.weights)
 
 
 @summing_kernel

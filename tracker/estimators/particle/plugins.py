@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tracker.errors import InputError
+from tracker.models.motion.random_velocity import RandomVelocityMotion
+from tracker.models.parameters import Motion
 from tracker.models.readings import Reading
 from tracker.numeric import Floats, Ints
 
@@ -34,12 +36,11 @@ class MeasurementModel(Protocol):
         """(n,) at (n, 2) points, up to a constant. −inf rules a point out."""
 
 
-class PluggedMotion:
-    """A `MotionModel` in the place of `RandomVelocityMotion`."""
-
-    longest_step = 0.5
+class PluggedMotion(RandomVelocityMotion):
+    """A `MotionModel` in the place of the random velocity, in steps of half a second at most."""
 
     def __init__(self, model: MotionModel):
+        super().__init__(Motion())
         self._model = model
 
     def __deepcopy__(self, memo: object) -> "PluggedMotion":
@@ -62,10 +63,6 @@ class PluggedMotion:
         if not np.isfinite(moved).all():
             raise InputError("`move` returned a position that is not finite.")
         return moved, _shaped(changed, states.shape, "move")
-
-    def sensed_at(self, positions: Floats, states: Floats) -> Floats:
-        """Readings describe the present."""
-        return positions
 
     def stop(self, states: Floats, blocked: Ints) -> None:
         """The states mean nothing to the filter, so they stay."""

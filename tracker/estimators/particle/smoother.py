@@ -22,6 +22,7 @@ from tracker.estimators.particle.cloud import Cloud
 from tracker.estimators.particle.filter import ParticleFilter
 from tracker.maps.plan import FloorPlan
 from tracker.models.motion.odometry_motion import UNKNOWN_HEADING, facing
+from tracker.models.motion.protocol import Heading
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, summing_kernel
 
@@ -69,16 +70,16 @@ def smooth(
             both = _product(past, future)
             position, covariance = both.summary(plan)
             covariance *= covariance_scale
-            status = health.assess(covariance, forward.misfit(position, terms))
+            status = health.assess(covariance, forward.likelihood.misfit(position, terms))
             heading = heading and _both_headings(heading, later_heading)
-            room = plan.room_at(position)
+            room = both.room(plan, position)
             yield estimate_of(epoch.time, position, covariance, status, room, heading)
         held = held[len(block) :] + list(islice(source, BLOCK))
 
 
 def _run_backward(
     backward: ParticleFilter, epochs: list[Epoch], rng: np.random.Generator
-) -> list[tuple[Cloud, tuple[float, float] | None]]:
+) -> list[tuple[Cloud, Heading | None]]:
     """The cloud and the heading from the later readings alone at each epoch, last epoch first."""
     futures = []
     poses = [pose._replace(time=-pose.time) for epoch in epochs for pose in epoch.odometry]
@@ -92,9 +93,7 @@ def _run_backward(
     return futures
 
 
-def _both_headings(
-    past: tuple[float, float], future: tuple[float, float] | None
-) -> tuple[float, float]:
+def _both_headings(past: Heading, future: Heading | None) -> Heading:
     belief = facing(*past) + (facing(*future) if future else 0)
     return cmath.phase(belief), 1 / max(abs(belief), 1 / UNKNOWN_HEADING)
 

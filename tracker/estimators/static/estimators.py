@@ -60,7 +60,9 @@ class _Static:
         status = self._untrusted
         if independent(terms) >= ENOUGH_LINKS and spread_of(covariance) < 2 * FIX_RADIUS:
             status, self._untrusted = "tracking", "lost"
-        self._last = estimate_of(epoch.time, position, covariance, status, self._room(position))
+        self._last = estimate_of(
+            epoch.time, position, covariance, status, (self._room(position), None)
+        )
         return self._last
 
     def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:

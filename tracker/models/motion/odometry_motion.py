@@ -17,56 +17,89 @@ import math
 import numpy as np
 
 from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
+from tracker.models.motion.protocol import Heading
 from tracker.models.motion.random_velocity import NoisePool
+from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel, summing_kernel
 
 UNKNOWN_HEADING = math.pi**2 / 3
 """The variance of a heading that may be anything."""
 
 
+class HeadingHint:
+    """A start's heading, kept for a few seconds in case odometry begins."""
+
+    def __init__(self, heading: Heading | None):
+        self._heading, self._seconds_left = heading, 3.0
+
+    def age(self, seconds: float) -> None:
+        """Let time pass."""
+        self._seconds_left -= seconds
+
+    def take(self) -> Heading:
+        """The heading and its variance, which is infinite if there is none. It serves once."""
+        heading, self._heading = self._heading, None
+        return heading if heading and self._seconds_left >= 0 else (0.0, math.inf)
+
+
 class OdometryMotion:
-    """Odometry for particles. A particle's state is its (2,) belief about the heading.
+    """A `ParticleMotion` by odometry. A state is a (2,) belief about the heading.
 
     `latency` is the seconds by which readings trail the robot.
     """
 
-    def __init__(self, reckoner: DeadReckoning, latency: float = 0.0):
-        self.reckoner, self._latency = reckoner, latency
-        self._noise = NoisePool()
+    def __init__(self, reckoning: DeadReckoning, latency: float = 0.0):
+        self._reckoning, self._latency = reckoning, latency
+        self._noise, self._hint = NoisePool(), HeadingHint(None)
+
+    @property
+    def live(self) -> bool:
+        """Whether odometry covers the last epoch."""
+        return self._reckoning.live
+
+    def reset(self, heading: Heading | None) -> None:
+        """The heading serves if odometry begins within seconds."""
+        self._reckoning.forget()
+        self._hint = HeadingHint(heading)
+
+    def steps(self, epoch: Epoch, seconds: float) -> list[PoseDelta] | None:
+        """The tag's moves since the last epoch, if odometry covers them all."""
+        self._hint.age(seconds)
+        return self._reckoning.advance(epoch.time, epoch.odometry)
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
-        """(count, 2) states of a robot that may face any way."""
-        return np.zeros((count, 2))
+        """(count, 2) states of a robot that may face any way, unless it was just placed."""
+        belief = facing(*self._hint.take())
+        return np.tile((belief.real, belief.imag), (count, 1))
 
-    def drive(
-        self, positions: Floats, states: Floats, leg: PoseDelta, rng: np.random.Generator
+    def move(
+        self, positions: Floats, states: Floats, step: PoseDelta, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """New (n, 2) positions and states, with no regard for walls."""
         swerves, slips = (self._noise.draw(k * len(positions), rng) for k in (1, 2))
         return _drive(
-            positions, states, swerves, slips, leg.shift, cmath.rect(1, leg.turn),
-            max(leg.position_variance, 1e-12), leg.heading_variance,
+            positions, states, swerves, slips, step.shift, cmath.rect(1, step.turn),
+            max(step.position_variance, 1e-12), step.heading_variance,
         )  # fmt: skip
 
     def sensed_at(self, positions: Floats, states: Floats) -> Floats:
         """(n, 2): the positions that the present readings describe."""
-        behind = self.reckoner.behind(self._latency)
+        behind = self._reckoning.behind(self._latency)
         return _shifted(positions, states, behind) if behind else positions
 
     def stop(self, states: Floats, blocked: Ints) -> None:
         """A wall does not turn the robot."""
 
+    def heading(self, states: Floats, weights: Floats) -> Heading:
+        """The mean heading under (n,) weights that sum to 1, and its variance."""
+        mean = complex(*_mean_direction(states, weights))
+        variance = -2 * math.log(min(max(abs(mean), 1e-9), 1))
+        return cmath.phase(mean), min(variance, UNKNOWN_HEADING)
+
 
 def facing(heading: float, variance: float) -> complex:
     """The belief that has this mean and variance. Independent beliefs add."""
     return cmath.rect(1 / max(variance, 1e-8), heading) if variance < UNKNOWN_HEADING else 0j
-
-
-def heading_of(states: Floats, weights: Floats) -> tuple[float, float]:
-    """The mean heading of (n, 2) states under (n,) weights that sum to 1, and its variance."""
-    mean = complex(*_mean_direction(states, weights))
-    variance = -2 * math.log(min(max(abs(mean), 1e-9), 1))
-    return cmath.phase(mean), min(variance, UNKNOWN_HEADING)
 
 
 @kernel

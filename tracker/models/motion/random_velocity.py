@@ -11,12 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker.models.motion.protocol import Heading
 from tracker.models.parameters import Motion
+from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel
 
 _LEAST_POOL = 1 << 16
 _STRIDE = 0.5
 """Metres that the agent typically covers in the longest step that is taken as straight."""
+_MOST_STEPS = 100
+"""After a gap of more steps than this, the agent may be anywhere."""
 
 
 class Transition(NamedTuple):
@@ -70,26 +74,34 @@ class NoisePool:
 
 
 class RandomVelocityMotion:
-    """`Motion` for particles. A particle's state, beside its position, is its (2,) velocity."""
+    """A `ParticleMotion` that needs no input. A state is a velocity, and a step is seconds."""
+
+    live = True
 
     def __init__(self, motion: Motion):
-        self._motion = motion
+        self.motion = motion
         self._noise = NoisePool()
-        self._hindsight = hindsight(motion)
-        self.longest_step = min(
-            _STRIDE / max(motion.speed, 1e-6), (_STRIDE / max(motion.diffusion, 1e-6)) ** 2
-        )
-        """Seconds. A longer move is split, so that it can bend round walls."""
+
+    def reset(self, heading: Heading | None) -> None:
+        """There is nothing to forget."""
+
+    def steps(self, epoch: Epoch, seconds: float) -> list[float] | None:
+        """A long move is split, so that it can bend round walls."""
+        speed, diffusion = self.motion.speed, self.motion.diffusion
+        count = seconds * max(speed / _STRIDE, (diffusion / _STRIDE) ** 2, 1e-6)
+        if count > _MOST_STEPS:
+            return None
+        return [seconds / math.ceil(count) for _ in range(math.ceil(count))]
 
     def start(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, 2) states of an agent of which nothing is known."""
-        return rng.normal(0, self._motion.speed / math.sqrt(2), (count, 2))
+        return rng.normal(0, self.motion.speed / math.sqrt(2), (count, 2))
 
     def move(
         self, positions: Floats, states: Floats, seconds: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """New (n, 2) positions and states, with no regard for walls."""
-        step = transition(self._motion, seconds)
+        step = transition(self.motion, seconds)
         kick = math.sqrt(step.velocity_variance)
         shared = step.covariance / kick if kick > 0 else 0.0
         own = math.sqrt(max(step.position_variance - shared**2, 0))
@@ -98,11 +110,14 @@ class RandomVelocityMotion:
 
     def sensed_at(self, positions: Floats, states: Floats) -> Floats:
         """(n, 2): the positions that the present readings describe."""
-        return positions - self._hindsight * states if self._hindsight else positions
+        return positions - hindsight(self.motion) * states if self.motion.latency else positions
 
     def stop(self, states: Floats, blocked: Ints) -> None:
-        """Change in place the states of the particles, given by index, that a wall has stopped."""
+        """A wall takes a particle's speed."""
         states[blocked] = 0
+
+    def heading(self, states: Floats, weights: Floats) -> None:
+        """A velocity says nothing of the way that the agent faces."""
 
 
 @kernel

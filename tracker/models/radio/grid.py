@@ -65,25 +65,3 @@ class ArrayCache:
         while self._room < 0 and len(self._tables) > 1:
             self._room += self._tables.popitem(last=False)[1].nbytes
         return table
-
-
-class TableCache:
-    """Tables of one shape in the slots of one array, so that a kernel can read several at once.
-
-    Memory is taken up only as slots fill. When all are full, the one longest unused is refilled.
-    """
-
-    def __init__(self, slots: int, shape: tuple[int, ...], build: Callable[[str], Floats]):
-        self.tables: Floats = np.empty((slots, *shape), np.float32)
-        self._build = build
-        self._slots: OrderedDict[str, int] = OrderedDict()
-
-    def slot(self, name: str) -> int:
-        """Where the table for `name` is, once it has been built."""
-        if name in self._slots:
-            self._slots.move_to_end(name)
-            return self._slots[name]
-        table, full = self._build(name), len(self._slots) == len(self.tables)
-        slot = self._slots.popitem(last=False)[1] if full else len(self._slots)
-        self.tables[slot], self._slots[name] = table, slot
-        return slot

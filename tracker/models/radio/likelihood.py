@@ -8,15 +8,14 @@ F. Montorsi, F. Pancaldi and G. M. Vitetta, "Map-Aware Models for Indoor Wireles
 Systems: An Experimental Study".
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from tracker.models.parameters import Model, Sensor
 from tracker.models.radio import density
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
-from tracker.models.radio.links import Links
+from tracker.models.radio.links import Links, links_of
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
@@ -24,11 +23,12 @@ from tracker.numeric import Floats
 class Likelihood:
     """The likelihood of readings, at positions that the caller keeps within the support."""
 
-    def __init__(self, site: Site, model: Model):
+    def __init__(self, site: Site, model: Model, links: Mapping[Sensor, Links] | None = None):
         self.site = site
         self._models = by_sensor(model.range, model.rss)
-        self.links = {sensor: Links(site, part) for sensor, part in self._models.items()}
-        self._short_ranged = {name for name, a in site.anchors.items() if a.max_range < math.inf}
+        self.links = links or {
+            sensor: links_of(site, part) for sensor, part in self._models.items()
+        }
 
     def new_evidence(self) -> Evidence:
         """A fresh record of one agent's readings, which makes the terms for this likelihood."""
@@ -37,46 +37,27 @@ class Likelihood:
     def log_likelihood(self, points: Floats, terms: Sequence[Term]) -> Floats:
         """(n,) at (n, 2) points: −inf outside the coverage disc of an anchor that was heard."""
         total = np.zeros(len(points))
-        lone, rounds = _sorted(terms)
-        for sensor, own in lone.items():
-            self.links[sensor].add_log_densities(total, points, own)
-        for term in rounds:
-            links = self.links[term.sensor]
-            density.add_log_density_of_differences(
-                total, term.weight, *self._residuals(points, term), links.dof, links.model.skew
-            )
-            for name in self._short_ranged.intersection(term.anchors):
-                total[~self.site.anchors[name].covers(points)] = -np.inf
+        for links, own in self._by_sensor(terms):
+            links.add_log_likelihood(total, points, own)
         return total
 
     def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """How far each reading's log-density at one (2,) point lies below its peak."""
         drops: list[float] = []
-        lone, rounds = _sorted(terms)
-        for sensor, own in lone.items():
-            links = self.links[sensor]
-            for standardised in links.standardised(point, own):
-                drops += density.surprises(standardised, links.dof, links.model.skew).tolist()
-        for term in rounds:
-            tails = self.links[term.sensor].dof, self.links[term.sensor].model.skew
-            (residuals,), (scales,) = self._residuals(point[None], term)
-            offset = density.common_offset(residuals, scales, *tails)
-            drops += density.surprises((residuals - offset) / scales, *tails).tolist()
+        for links, own in self._by_sensor(terms):
+            residuals, scales = links.residuals(point, own)
+            start, tails = 0, links.model.tails
+            for term in own if len(own) < len(scales) else ():
+                arrivals = slice(start, start := start + len(term.anchors))
+                if len(term.anchors) > 1:
+                    clock = density.common_offset(residuals[arrivals], scales[arrivals], *tails)
+                    residuals[arrivals] -= clock
+            drops += density.surprises(residuals / scales, *tails).tolist()
         return drops
 
-    def _residuals(self, points: Floats, term: Term) -> tuple[Floats, Floats]:
-        """(n, m) residuals and scales, for a term's m links."""
-        residuals, scales = np.empty((2, len(points), len(term.anchors)))
-        for i, (name, observed) in enumerate(zip(term.anchors, term.observations, strict=True)):
-            mean, scales[:, i] = self.links[term.sensor].moments(name, points)
-            residuals[:, i] = observed - mean
-        return residuals, scales
-
-
-def _sorted(terms: Sequence[Term]) -> tuple[dict[Sensor, list[Term]], list[Term]]:
-    """The lone observations of each sensor, and the TDOA rounds."""
-    lone: dict[Sensor, list[Term]] = {}
-    rounds: list[Term] = []
-    for term in terms:
-        (rounds if len(term.anchors) > 1 else lone.setdefault(term.sensor, [])).append(term)
-    return lone, rounds
+    def _by_sensor(self, terms: Sequence[Term]) -> list[tuple[Links, list[Term]]]:
+        return [
+            (links, own)
+            for sensor, links in self.links.items()
+            if (own := [term for term in terms if term.sensor == sensor])
+        ]

@@ -5,115 +5,157 @@ and is read from one table for each anchor. A table holds only what the walls an
 the distance, so ranges keep their full resolution.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from tracker.models.parameters import AwareModel
 from tracker.models.radio import density, lookup
 from tracker.models.radio.evidence import Term
-from tracker.models.radio.field import field_on_grid
-from tracker.models.radio.grid import TableCache
-from tracker.models.radio.obstruction import (
-    materials_of,
-    obstruction_at,
-    obstruction_on_grid,
-    table_grid,
-    wall_moments,
-)
+from tracker.models.radio.obstruction import materials_of, obstruction_at, wall_moments
+from tracker.models.radio.tables import LinkTables
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
-TABLE_BUDGET = 512 << 20
-"""Bytes of tables held for each sensor."""
 
-
-class Links:
+class Links(Protocol):
     """The links of one sensor in one site."""
 
-    def __init__(self, site: Site, model: AwareModel):
-        self.site, self.model = site, model
-        self.dof = model.dof or np.inf
-        self._materials = materials_of(site.plan)
-        self._corrections = {
-            name: model.correction(name, anchor) for name, anchor in site.anchors.items()
-        }
-        self._tabled = model.blur > 0 or any(
-            known.bias or known.log_scale for known in self._corrections.values()
-        )
-        self._per_metre = 0.0 if model.logarithmic else 1 + model.stretch
-        self._peak = density.log_peak(self.dof, model.skew)
-        self._grid = grid = table_grid(site.plan, model.blur)
-        self._frame = grid.left, grid.bottom, 1 / grid.cell, grid.columns, grid.rows
-        cells = grid.columns * grid.rows
-        self._room = max(min(len(site.anchors), TABLE_BUDGET // (8 * cells)), 1)
-        self._cache = TableCache(self._room if self._tabled else 0, (cells, 2), self._tabulate)
-        self._words = self._cache.tables.view(np.uint64)[..., 0]
-        self._geometry = {
-            name: (
-                a.x - grid.left, a.y - grid.bottom, a.rise(site.agent_height) ** 2,
-                a.max_range * a.max_range, self._per_metre,
-            )
-            for name, a in site.anchors.items()
-        }  # fmt: skip
+    model: AwareModel
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The (n,) mode and scale of the observation from an anchor, at (n, 2) points."""
-        if self._tabled:
-            link = np.array((*self._geometry[name], self._cache.slot(name)))
-            mean, scale = lookup.moments(points, self._frame, self._cache.tables, link)
-            return mean, scale
-        anchor, height = self.site.anchors[name], self.site.agent_height
-        between = obstruction_at(self.site.plan, anchor, self.model, points)
-        distance = anchor.distance(points, height)
+
+    def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
+        """Add the terms to (n,) `total`, with −inf outside the coverage disc of their anchors."""
+
+    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+        """The (m,) residuals and scales of the terms' observations in turn, at one (2,) point."""
+
+    def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "Links":
+        """The same geometry under other parameters, with a variance added to some anchors."""
+
+
+def links_of(site: Site, model: AwareModel) -> Links:
+    """Tabled links for a smooth model, and exact ones for any other."""
+    known = (model.correction(name, anchor) for name, anchor in site.anchors.items())
+    if model.blur > 0 or any(each.bias or each.log_scale for each in known):
+        return TabledLinks(site, model, LinkTables(site, model), {})
+    return ExactLinks(site, model, {})
+
+
+class ExactLinks:
+    """`Links` that count the walls for every position."""
+
+    def __init__(self, site: Site, model: AwareModel, variances: Mapping[str, float]):
+        self._site, self.model, self._variances = site, model, variances
+        self._materials = materials_of(site.plan)
+
+    def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
+        """See `Links`."""
+        site, anchor = self._site, self._site.anchors[name]
+        between = obstruction_at(site.plan, anchor, self.model, points)
+        distance = anchor.distance(points, site.agent_height)
         mean, scale = wall_moments(self.model, distance, between, self._materials)
-        return mean + self._corrections[name].offset, scale
+        if name in self._variances:
+            scale = np.sqrt(scale**2 + self._variances[name])
+        return mean + self.model.correction(name, anchor).offset, scale
 
-    def add_log_densities(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
-        """Add to (n,) `total` the weighted log-densities of lone observations, at (n, 2) points.
-
-        They are −inf outside the anchor's coverage disc.
-        """
-        tails = self.dof, self.model.skew
-        if self._tabled:
-            for heard in self._heard(terms):
-                lookup.add_log_densities(
-                    total, points, self._frame, self._words, heard, self._peak, *tails
+    def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
+        """See `Links`."""
+        tails = self.model.tails
+        for _, names, observations, weight in terms:
+            means, scales = np.array([self.moments(name, points) for name in names]).swapaxes(0, 1)
+            if len(names) == 1:
+                density.add_log_density(total, weight, observations[0], means[0], scales[0], *tails)
+            else:
+                residuals = np.subtract(observations, means.T, order="C")
+                density.add_log_density_of_differences(
+                    total, weight, residuals, scales.T.copy(), *tails
                 )
-            return
-        for _, (name,), (observed,), weight in terms:
-            density.add_log_density(total, weight, observed, *self.moments(name, points), *tails)
-            if self.site.anchors[name].max_range < np.inf:
-                total[~self.site.anchors[name].covers(points)] = -np.inf
+            for anchor in (self._site.anchors[name] for name in names):
+                if anchor.max_range < math.inf:
+                    total[~anchor.covers(points)] = -np.inf
 
-    def standardised(self, point: Floats, terms: Sequence[Term]) -> Iterator[Floats]:
-        """The residuals of lone observations at one (2,) point, over their scales, in runs."""
-        if self._tabled:
-            for heard in self._heard(terms):
-                yield lookup.standardised(point, self._frame, self._cache.tables, heard)
-            return
-        for _, (name,), (observed,), _ in terms:
-            mean, scale = self.moments(name, point[None])
-            yield (observed - mean) / scale
+    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+        """See `Links`."""
+        found = [self.moments(name, point[None]) for term in terms for name in term.anchors]
+        mean, scale = np.array(found)[..., 0].T.copy()
+        return [z for term in terms for z in term.observations] - mean, scale
 
-    def _heard(self, terms: Sequence[Term]) -> Iterator[Floats]:
-        """The terms as `lookup` takes them, as many at a time as there is room for tables."""
-        geometry, slot = self._geometry, self._cache.slot
-        for start in range(0, len(terms), self._room):
-            numbers: list[float] = []
-            for _, (name,), (observed,), weight in terms[start : start + self._room]:
-                numbers += (*geometry[name], slot(name), observed, weight)
-            yield np.array(numbers).reshape(-1, 8)
+    def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "ExactLinks":
+        """See `Links`."""
+        return ExactLinks(self._site, model, variances)
 
-    def _tabulate(self, name: str) -> Floats:
-        """(cells, 2): the mean less its part in proportion to distance, and 1/scale."""
-        anchor, known, grid = self.site.anchors[name], self._corrections[name], self._grid
-        distance = anchor.distance(grid.centres(), self.site.agent_height)
-        between = obstruction_on_grid(self.site.plan, anchor, self.model)
-        mean, scale = wall_moments(self.model, distance, between, self._materials)
-        mean += known.offset - self._per_metre * distance
-        if known.bias:
-            mean += scale * field_on_grid(known.bias, grid)
-        if known.log_scale:
-            scale *= np.exp(field_on_grid(known.log_scale, grid))
-        return np.stack([mean, 1 / scale], axis=1, dtype=np.float32)
+
+class TabledLinks:
+    """`Links` that read `tables`, which may have been shaped by an earlier model.
+
+    Offsets, `stretch`, `per_wall`, the noise, `wall_sd` and the tails are then those of `model`.
+    The rest stays as in the tables, and the widening at a shadow's edge follows `wall_sd`.
+    """
+
+    def __init__(
+        self, site: Site, model: AwareModel, tables: LinkTables, variances: Mapping[str, float]
+    ):
+        self._site, self.model, self._tables, self._variances = site, model, tables, variances
+        self._rows = np.zeros(len(site.anchors), lookup.LINK)
+        self._geometry = tables.frame, tables.words, self._rows
+        self._density = density.log_peak(*model.tails), *model.tails
+        self._ready: dict[str, int] = {}
+
+    def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
+        """See `Links`."""
+        found = lookup.moments(points, *self._geometry, np.array([self._index(name)]))
+        return found[0, 0].astype(float), np.sqrt(found[1, 0], dtype=float)
+
+    def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
+        """See `Links`."""
+        lone = [term for term in terms if len(term.anchors) == 1]
+        for group in [lone] * bool(lone) + [[term] for term in terms if len(term.anchors) > 1]:
+            lookup.add_log_densities(
+                total, points, *self._geometry, self._heard(group), group is not lone,
+                *self._density,
+            )  # fmt: skip
+
+    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+        """See `Links`."""
+        heard = self._heard(terms)
+        found = lookup.moments(point[None], *self._geometry, heard[:, 0].astype(int))
+        return heard[:, 1] - found[0, :, 0], np.sqrt(found[1, :, 0], dtype=float)
+
+    def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "TabledLinks":
+        """See `Links`."""
+        return TabledLinks(self._site, model, self._tables, variances)
+
+    def _heard(self, terms: Sequence[Term]) -> Floats:
+        numbers: list[float] = []
+        for _, names, observations, weight in terms:
+            for i, name in enumerate(names):
+                numbers += (self._index(name), observations[i], weight)
+        return np.array(numbers).reshape(-1, 3)
+
+    def _index(self, name: str) -> int:
+        """An anchor's row, filled in when it is first asked for."""
+        if name in self._ready:
+            return self._ready[name]
+        model, shaped, grid = self.model, self._tables.model, self._tables.grid
+        index, anchor = list(self._site.anchors).index(name), self._site.anchors[name]
+        zero, fixed, load, noise, wall_sd = self._tables.units(name, index).tolist()
+        per_decade = 10 * model.path_loss.slope if model.path_loss and model.logarithmic else 0
+        self._rows[index] = (
+            anchor.x - grid.left, anchor.y - grid.bottom,
+            anchor.rise(self._site.agent_height) ** 2,
+            anchor.max_range**2 if anchor.max_range < 1e18 else math.inf,
+            zero + model.offset + model.correction(name, anchor).offset,
+            0 if per_decade else 1 + model.stretch,
+            per_decade * (model.stretch - shaped.stretch) / math.log(10),
+            fixed, load * model.per_wall,
+            noise * model.noise / shaped.noise, model.noise_exponent - shaped.noise_exponent,
+            wall_sd * (model.wall_sd / shaped.wall_sd if shaped.wall_sd else 1),
+            self._variances.get(name, 0.0),
+        )  # fmt: skip
+        self._ready[name] = index
+        return index

@@ -4,112 +4,213 @@ They work in single precision, on coordinates measured from the grid's corner, w
 that the compiler can vectorise. Against the double-precision density on the same table, a
 reading's log-density differs by less than 0.001 plus 0.01% of itself.
 
-A *table* holds a pair for each cell: what the mean adds to its part in proportion to distance, and
-one over the scale. A *link* is a row of six numbers: the anchor's local x and y, its rise squared,
-its `max_range` squared, the mean's slope, and the slot of its table.
+A *table* is one anchor's geometry. It holds four 16-bit numbers for each cell, in one word: the
+part of the mean that is fixed, the walls' load, and the shapes of the noise and of the walls'
+deviation. A `LINK` holds that anchor's parameters, as factors on those numbers, so a parameter can
+change while the table stays. `heard` is (m, 3): an anchor's index, an observation and its weight.
 """
 
+from typing import Any, TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
-from tracker.numeric import Floats, Ints, inlined, kernel, summing_kernel
+from tracker.numeric import Floats, Ints, inlined, summing_kernel
 
-GridFrame = tuple[float, float, float, int, int]
+GridFrame: TypeAlias = tuple[float, float, float, int, int]
 """A grid's least x and y, its cells to the metre, its columns and its rows."""
 
-_BLOCK = 1024
+_GEOMETRY = "x", "y", "rise_squared", "reach_squared"
+_MEAN = "offset", "per_metre", "per_log_metre", "fixed", "load"
+_SCALE = "noise", "exponent", "wall_sd", "variance"
+LINK = np.dtype([(name, np.float32) for name in (*_GEOMETRY, *_MEAN, *_SCALE)])
+"""`per_log_metre` and `exponent` are changes from what the table holds, and are usually 0."""
+LinkRows: TypeAlias = NDArray[Any]
+
+_BLOCK = 512
 """Points that are taken through all the links while they are in the processor's first cache."""
-_ZERO, _ONE, _WILDEST, _NEVER = np.array([0, 1, 1e15, -np.inf], np.float32)
+_OFFSET_ROUNDS = 5
+_ZERO, _HALF, _ONE, _WILDEST, _NEAREST_SQUARED = np.array([0, 0.5, 1, 1e12, 0.01], np.float32)
 _LOG_2 = np.float32(np.log(2))
 _ROOT_HALF_BITS = np.float32(np.sqrt(0.5)).view(np.int32)
-_SERIES = tuple(map(np.float32, (0.9999622, -0.4995021, 0.3366878, -0.2701023, 0.1734863)))
+_LOG_SERIES = tuple(map(np.float32, (0.9999622, -0.4995021, 0.3366878, -0.2701023, 0.1734863)))
 """`log(1 + t)/t` by Chebyshev interpolation, for `1 + t` from √½ to √2."""
 
 
-@kernel
-def moments(points: Floats, frame: GridFrame, tables: Floats, link: Floats) -> Floats:
-    """(2, n): the mean and the scale of one link, at (n, 2) points."""
-    found, table = np.empty((2, len(points))), tables[int(link[5])]
-    for p in range(len(points)):
-        x, y, cell = _place(points[p, 0], points[p, 1], frame)
-        distance = np.sqrt((x - link[0]) ** 2 + (y - link[1]) ** 2 + link[2])
-        found[0, p], found[1, p] = link[4] * distance + table[cell, 0], 1 / table[cell, 1]
-    return found
-
-
-@kernel
-def standardised(point: Floats, frame: GridFrame, tables: Floats, heard: Floats) -> Floats:
-    """(m,) residuals over their scales at one (2,) point. `heard` is as in `add_log_densities`."""
-    x, y, cell = _place(point[0], point[1], frame)
-    found = np.empty(len(heard))
-    for i in range(len(heard)):
-        distance = np.sqrt((x - heard[i, 0]) ** 2 + (y - heard[i, 1]) ** 2 + heard[i, 2])
-        slot = int(heard[i, 5])
-        residual = heard[i, 6] - heard[i, 4] * distance - tables[slot, cell, 0]
-        found[i] = residual * tables[slot, cell, 1]
+@summing_kernel
+def moments(
+    points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, anchors: Ints
+) -> Floats:
+    """(2, m, n): the means and the variances of m anchors' links, at (n, 2) points."""
+    found = np.empty((2, len(anchors), len(points)), np.float32)
+    places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
+    for start in range(0, len(points), _BLOCK):
+        count = _locate(points[start:], frame, places, cells[0])
+        for i, anchor in enumerate(anchors):
+            mean, variance = found[0, i, start:], found[1, i, start:]
+            _predict(tables[anchor], links[anchor], places, cells, count, mean, variance)
     return found
 
 
 @summing_kernel
 def add_log_densities(
-    total: Floats, points: Floats, frame: GridFrame, words: Ints, heard: Floats,
-    peak: float, dof: float, skew: float,
+    total: Floats, points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, heard: Floats,
+    differenced: bool, peak: float, dof: float, skew: float,
 ) -> None:  # fmt: skip
     """Add to (n,) `total` the weighted log-densities of m observations, at (n, 2) points.
 
-    Each row of `heard` is a link, its observation and its weight. `words` are the tables, with
-    each pair as one 64-bit word.
+    If they are `differenced`, the clock offset that they share is integrated out, as in `density`.
     """
-    above, below = np.float32(1 / skew), np.float32(-skew)
-    per_dof, square = np.float32(1 / dof), np.float32(0.5 if dof == np.inf else 0)
-    power = np.float32(0 if dof == np.inf else (dof + 1) / 2)
-    top, flat = np.float32(peak), points.ravel()
-    xs, ys = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    sums, squares = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    cells, fetched = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint64)
-    pairs = fetched.view(np.float32)
+    together = len(heard) if differenced else 1
+    places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
+    residuals, precisions = np.empty((2, together, _BLOCK), np.float32)
+    sums, work = np.empty(_BLOCK, np.float32), np.empty((3, _BLOCK), np.float32)
     for start in range(0, len(total), _BLOCK):
-        block, out = flat[2 * start :], total[start:]
-        count = min(_BLOCK, len(out))
-        for p in range(count):
-            xs[p], ys[p], cells[p] = _place(block[2 * p], block[2 * p + 1], frame)
-            sums[p] = _ZERO
-        for i in range(len(heard)):
-            x, y, rise = np.float32(heard[i, 0]), np.float32(heard[i, 1]), np.float32(heard[i, 2])
-            reach, slope = np.float32(heard[i, 3]), np.float32(heard[i, 4])
-            z, weight = np.float32(heard[i, 6]), np.float32(heard[i, 7])
-            # Fetch first: a loop that gathers, or that branches, does not vectorise.
-            table = words[int(heard[i, 5])]
-            for p in range(count):
-                fetched[p] = table[cells[p]]
-            for p in range(count):
-                planar = (xs[p] - x) * (xs[p] - x) + (ys[p] - y) * (ys[p] - y)
-                sharpness = pairs[2 * p + 1]
-                u = (z - slope * np.sqrt(planar + rise) - pairs[2 * p]) * sharpness
-                u = min(max(u * above, u * below), _WILDEST)
-                squares[p] = u * u
-                covered = top if planar <= reach else _NEVER
-                sums[p] += weight * (covered + _log(sharpness) - square * u * u)
-            for p in range(count):  # Two short loops overlap their work better than a long one.
-                sums[p] -= weight * power * _log(_ONE + squares[p] * per_dof)
+        count = _locate(points[start:], frame, places, cells[0])
+        sums[:] = peak * heard[:, 2].sum()
+        for first in range(0, len(heard), together):
+            weight = np.float32(heard[first, 2])
+            for i in range(together):
+                anchor, residual, precision = int(heard[first + i, 0]), residuals[i], precisions[i]
+                _predict(tables[anchor], links[anchor], places, cells, count, residual, precision)
+                observed = min(max(np.float32(heard[first + i, 1]), -_WILDEST), _WILDEST)
+                for p in range(count):
+                    residual[p], precision[p] = observed - residual[p], _ONE / precision[p]
+                if links[anchor].reach_squared < np.inf:
+                    _rule_out_beyond(links[anchor], places, count, total[start:])
+            if differenced:
+                _remove_clock(residuals, precisions, count, dof, skew, work, weight, sums)
+            for i in range(together):
+                _add_density(residuals[i], precisions[i], count, dof, skew, weight, sums)
+        out = total[start:]
         for p in range(count):
             out[p] += sums[p]
 
 
-@inlined
-def _place(x: float, y: float, frame: GridFrame) -> tuple[np.float32, np.float32, np.uint32]:
-    """Metres from the grid's corner, and the nearest cell."""
+@summing_kernel
+def _locate(points: Floats, frame: GridFrame, places: Floats, cells: Ints) -> int:
+    """Fill in metres from the grid's corner, and the nearest cells, for a block of points."""
     left, bottom, per_metre, columns, rows = frame
-    across, along = np.float32(x - left), np.float32(y - bottom)
-    column = np.int32(min(max(_ZERO, across * np.float32(per_metre)), np.float32(columns - 1)))
-    row = np.int32(min(max(_ZERO, along * np.float32(per_metre)), np.float32(rows - 1)))
-    return across, along, np.uint32(row * np.int32(columns) + column)
+    flat, xs, ys, count = points.ravel(), places[0], places[1], min(len(points), _BLOCK)
+    for p in range(count):
+        xs[p], ys[p] = flat[2 * p] - left, flat[2 * p + 1] - bottom
+        column = np.int32(min(max(_ZERO, xs[p] * np.float32(per_metre)), np.float32(columns - 1)))
+        row = np.int32(min(max(_ZERO, ys[p] * np.float32(per_metre)), np.float32(rows - 1)))
+        cells[p] = row * np.int32(columns) + column
+    return count
+
+
+@summing_kernel
+def _predict(
+    table: Ints, link: Any, places: Floats, cells: Ints, count: int, mean: Floats, variance: Floats
+) -> None:
+    """Fill in one link's mean and variance, for a block."""
+    xs, ys, index, low, high = places[0], places[1], cells[0], cells[1], cells[2]
+    x, y, rise, offset, slope = link.x, link.y, link.rise_squared, link.offset, link.per_metre
+    fixed, load, noise, wall_sd = link.fixed, link.load, link.noise, link.wall_sd
+    least, per_log, exponent = link.variance, link.per_log_metre, link.exponent
+    for p in range(count):  # Fetch first: a loop that gathers does not vectorise.
+        word = table[index[p]]
+        low[p], high[p] = word, word >> np.uint64(32)
+    for p in range(count):
+        distance = np.sqrt((xs[p] - x) * (xs[p] - x) + (ys[p] - y) * (ys[p] - y) + rise)
+        mean[p] = offset + slope * distance + fixed * _first(low[p]) + load * _second(low[p])
+        clear, walled = noise * _first(high[p]), wall_sd * _second(high[p])
+        variance[p] = clear * clear + walled * walled + least
+    for p in range(count if per_log or exponent else 0):
+        squared = (xs[p] - x) * (xs[p] - x) + (ys[p] - y) * (ys[p] - y) + rise
+        log_squared = _log(max(squared, _NEAREST_SQUARED))
+        clear, walled = noise * _first(high[p]), wall_sd * _second(high[p])
+        mean[p] += _HALF * per_log * log_squared
+        variance[p] = clear * clear * _exp(exponent * log_squared) + walled * walled + least
+
+
+@summing_kernel
+def _rule_out_beyond(link: Any, places: Floats, count: int, total: Floats) -> None:
+    xs, ys, x, y, reach = places[0], places[1], link.x, link.y, link.reach_squared
+    for p in range(count):
+        covered = (xs[p] - x) * (xs[p] - x) + (ys[p] - y) * (ys[p] - y) <= reach
+        total[p] += 0.0 if covered else -np.inf
+
+
+@summing_kernel
+def _add_density(
+    residual: Floats, precision: Floats, count: int, dof: float, skew: float,
+    weight: np.float32, sums: Floats,
+) -> None:  # fmt: skip
+    """Add a weighted log-density, less its value at the peak for a scale of 1."""
+    above, below = np.float32(1 / skew), np.float32(-skew)
+    for p in range(count):
+        sided = max(residual[p] * above, residual[p] * below)
+        residual[p] = sided * sided * precision[p]
+        sums[p] += _HALF * weight * _log(precision[p])
+    if dof == np.inf:
+        for p in range(count):
+            sums[p] -= _HALF * weight * residual[p]
+        return
+    per_dof, power = np.float32(1 / dof), np.float32(weight * (dof + 1) / 2)
+    for p in range(count):  # Two short loops overlap their work better than a long one.
+        sums[p] -= power * _log(_ONE + residual[p] * per_dof)
+
+
+@summing_kernel
+def _remove_clock(
+    residuals: Floats, precisions: Floats, count: int, dof: float, skew: float,
+    work: Floats, weight: np.float32, sums: Floats,
+) -> None:  # fmt: skip
+    """Take `density.common_offset` from the residuals, and add its share of the integral."""
+    offset, pull, total = work[0], work[1], work[2]
+    offset[:] = 0
+    for attempt in range(1 if dof == np.inf and skew == 1 else _OFFSET_ROUNDS):
+        above, below = np.float32(1 / skew**2), np.float32(skew**2)
+        per_dof = np.float32(1 / dof)
+        if attempt == 0:
+            above, below, per_dof = _ONE, _ONE, _ZERO
+        pull[:], total[:] = 0, 0
+        for i in range(len(residuals)):
+            residual, precision = residuals[i], precisions[i]
+            for p in range(count):
+                error = residual[p] - offset[p]
+                share = precision[p] * (above if error > 0 else below)
+                share /= _ONE + error * error * share * per_dof
+                pull[p] += share * error
+                total[p] += share
+        for p in range(count):
+            offset[p] += pull[p] / total[p]
+        for p in range(count if attempt == 0 else 0):
+            sums[p] -= _HALF * weight * _log(total[p] * np.float32(0.5 / np.pi))
+    for i in range(len(residuals)):
+        residual = residuals[i]
+        for p in range(count):
+            residual[p] -= offset[p]
+
+
+@inlined
+def _first(pair: np.uint32) -> np.float32:
+    return np.float32(np.int32(pair & np.uint32(0xFFFF)))
+
+
+@inlined
+def _second(pair: np.uint32) -> np.float32:
+    return np.float32(np.int32(pair >> np.uint32(16)))
 
 
 @inlined
 def _log(value: np.float32) -> np.float32:
     """Split off the power of two, and take a polynomial for the rest."""
-    bits = np.float32(value).view(np.int32)
+    bits, c = np.float32(value).view(np.int32), _LOG_SERIES
     exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
     t = np.int32(bits - (exponent << 23)).view(np.float32) - _ONE
-    series = _SERIES[0] + t * (_SERIES[1] + t * (_SERIES[2] + t * (_SERIES[3] + t * _SERIES[4])))
-    return np.float32(exponent) * _LOG_2 + t * series
+    return np.float32(exponent) * _LOG_2 + t * (
+        c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+    )
+
+
+@inlined
+def _exp(value: np.float32) -> np.float32:
+    """A short series for a sixteenth of the value, squared four times. Good to 1% within ±8."""
+    t = value * np.float32(1 / 16)
+    power = _ONE + t * (_ONE + t * (_HALF + t * (np.float32(1 / 6) + t * np.float32(1 / 24))))
+    for _ in range(4):
+        power *= power
+    return power

@@ -50,24 +50,34 @@ def wall_moments(
     model: AwareModel, distance: Floats, between: Obstruction, materials: list[str]
 ) -> tuple[Floats, Floats]:
     """The (n,) mean and scale of the observation, before any correction for the anchor."""
-    factors = np.array([1.0, *(model.materials.get(name, 1.0) for name in materials)])
-    bias = model.first_wall * between.blocked + model.per_wall * (factors @ between.loads)
+    load = wall_load(model, between, materials)
+    mean = model.clear_mean(distance) + model.first_wall * between.blocked + model.per_wall * load
+    return mean, np.sqrt(model.noise_sd(distance) ** 2 + wall_variance(model, between))
+
+
+def wall_load(model: AwareModel, between: Obstruction, materials: list[str]) -> Floats:
+    """(n,): the walls' worth in plain walls."""
+    factors = [1.0, *(model.materials.get(name, 1.0) for name in materials)]
+    return np.array(factors, between.loads.dtype) @ between.loads
+
+
+def wall_variance(model: AwareModel, between: Obstruction) -> Floats:
+    """(n,): the variance of the walls' bias, with that of their number."""
     walls_if_any = between.walls / np.maximum(between.blocked, 1e-9)
     bias_sd = np.maximum(
         model.wall_sd_base + model.wall_sd * walls_if_any**model.wall_sd_exponent, 0
     )
-    variance = (
-        model.noise_sd(distance) ** 2
-        + between.blocked * bias_sd**2
+    return (
+        between.blocked * bias_sd**2
         + model.per_wall**2 * between.spread
         + model.first_wall**2 * between.blocked * (1 - between.blocked)
     )
-    return model.clear_mean(distance) + bias, np.sqrt(variance)
 
 
-def table_grid(plan: FloorPlan, blur: float) -> Grid:
-    """The grid on which counts blurred over `blur` metres are held."""
-    return Grid.over(plan.bounds, min(max(blur / 2, _FINEST_CELL), _COARSEST_CELL), _MOST_CELLS)
+def table_grid(plan: FloorPlan, blur: float, most: int = _MOST_CELLS) -> Grid:
+    """The grid, of about `most` cells or fewer, for counts blurred over `blur` metres."""
+    cell = min(max(blur / 2, _FINEST_CELL), _COARSEST_CELL)
+    return Grid.over(plan.bounds, cell, max(min(most, _MOST_CELLS), 1))
 
 
 def obstruction_at(
@@ -76,13 +86,15 @@ def obstruction_at(
     """The walls between `anchor` and each of (n, 2) points, blurred as the model says."""
     if model.blur == 0:
         return _exact(plan, anchor, model, points)
-    cells = table_grid(plan, model.blur).locate(points)
-    return _unpack(_blurred(plan, anchor, model)[:, cells].astype(float))
+    grid = table_grid(plan, model.blur)
+    return _unpack(_blurred(plan, anchor, model, grid)[:, grid.locate(points)].astype(float))
 
 
-def obstruction_on_grid(plan: FloorPlan, anchor: Anchor, model: AwareModel) -> Obstruction:
-    """As `obstruction_at`, for every cell of the `table_grid`."""
-    return _unpack(_blurred(plan, anchor, model))
+def obstruction_on_grid(
+    plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid
+) -> Obstruction:
+    """As `obstruction_at`, for every cell of a grid."""
+    return _unpack(_blurred(plan, anchor, model, grid))
 
 
 def _unpack(layers: Floats) -> Obstruction:
@@ -105,9 +117,8 @@ def _exact(plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats) -
     return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T)
 
 
-def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel) -> Floats:
+def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:
     """The fields of an `Obstruction` on the grid, stacked."""
-    grid = table_grid(plan, model.blur)
     store = _BLURRED.setdefault(plan, ArrayCache(_BUDGET))
 
     def smooth(layers: Floats) -> Floats:
@@ -122,13 +133,13 @@ def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel) -> Floats:
         return np.stack([weight, smooth(weight)])
 
     def build() -> Floats:
-        weight, total = store.get(model.blur, support_weights)
+        weight, total = store.get((model.blur, grid), support_weights)
         layers = smooth(_counted(plan, anchor, model, grid) * weight) / total
         layers[1] = layers[1].clip(0, 1)
         layers[2] = np.maximum(layers[2] - layers[0] ** 2, 0)
         return layers
 
-    return store.get((anchor.x, anchor.y, model.blur, model.plain_wall), build)
+    return store.get((anchor.x, anchor.y, model.blur, model.plain_wall, grid), build)
 
 
 def _counted(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:

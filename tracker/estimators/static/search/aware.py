@@ -67,7 +67,7 @@ class AwareSurface:
         total = self._atlas.prior.take(rows, axis=1)
         for factor in self.cases.factors:
             links = self._likelihood.links[factor.sensor]
-            tails = links.dof, links.model.skew
+            tails = links.model.tails
             observed = self.cases.observed[factor.links].take(squares.case, axis=1)
             excess, scale = np.empty((2, len(observed), *total.shape))
             tables = np.empty((len(observed) * factor.differenced, *rows.shape, 10), np.float32)
@@ -133,7 +133,7 @@ class AwareSurface:
     def _add(self, total: Floats, factor: Factor, excess: Floats, scale: Floats) -> None:
         """Add a factor to (k,) `total`, given each link's means less its observation."""
         links = self._likelihood.links[factor.sensor]
-        tails = links.dof, links.model.skew
+        tails = links.model.tails
         excess, scale = excess.reshape(-1, len(total)), scale.reshape(-1, len(total))
         if factor.differenced:
             residuals, scales = np.ascontiguousarray(-excess.T), np.ascontiguousarray(scale.T)
