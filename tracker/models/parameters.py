@@ -239,6 +239,8 @@ class FilterSettings:
 
     blocked_weight: Annotated[float, Field(ge=0, le=1)] = 0.3
     """The share of its weight that a particle keeps when a wall stops it."""
+    crossing_weight: Annotated[float, Field(ge=0, le=1)] = 0.1
+    """The share that it keeps when it passes through a wall whose doors the plan does not show."""
     kidnap_rate: NonNegative = 1e-4
     """The chance, in a second, that the agent is in truth anywhere else."""
     slip_rate: NonNegative = 3e-3

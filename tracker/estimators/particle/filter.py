@@ -20,7 +20,7 @@ from tracker.estimators.particle.cloud import Cloud, Share
 from tracker.estimators.particle.count import DEFAULT_PARTICLES, ParticleCount
 from tracker.estimators.particle.plugins import PluggedMeasurement
 from tracker.estimators.particle.recovery import RecoveryParticles
-from tracker.maps.plan import FloorPlan, stopped_moves
+from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
 from tracker.models.motion.protocol import Heading, ParticleMotion
 from tracker.models.odometry import OdometryPose
 from tracker.models.parameters import FilterSettings
@@ -147,6 +147,9 @@ class ParticleFilter:
             self._motion.stop(states, blocked)
             log_weights = log_weights.copy()
             log_weights[blocked] += _log_of(self._settings.blocked_weight)
+        if len(crossed := crossing_moves(self._plan, cloud.positions, positions)):
+            log_weights = log_weights.copy()
+            log_weights[crossed] += _log_of(self._settings.crossing_weight)
         self.cloud = Cloud(positions, states, log_weights)
 
     def _resample(self) -> None:
