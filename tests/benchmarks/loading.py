@@ -24,6 +24,19 @@ peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) 
 print(f"{loaded:5.1f} s to load, {time.process_time() - loaded:4.1f} s to check, {peak:4.0f} MB")
 """
 
+AGAINST_PANDAS = """
+import sys, time, pandas
+from tracker.formats.scenario import load_scenario
+def seconds(read, path):
+    start = time.process_time()
+    read(path)
+    return time.process_time() - start
+_, scenario, log = sys.argv
+pairs = [(seconds(load_scenario, scenario), seconds(pandas.read_csv, log)) for _ in range(5)]
+ours, theirs = (sorted(times)[2] for times in zip(*pairs))
+print(f"{ours:5.2f} s to load, {ours / theirs:.1f} times the {theirs:.2f} s of pandas.read_csv")
+"""
+
 
 def write_log(path: Path, rows: int, line: str, header: str = "time,anchor,value\n") -> None:
     rng = np.random.default_rng(0)
@@ -31,7 +44,7 @@ def write_log(path: Path, rows: int, line: str, header: str = "time,anchor,value
         file.write(header)
         for start in range(0, rows, 100_000):
             index = np.arange(start, min(start + 100_000, rows))
-            times = 1_700_000_000 + index / 80
+            times = 1_700_000_000 + index // 8 / 10
             if "{:s}" in line:
                 times = np.datetime_as_string((times * 1000).astype("datetime64[ms]"))
             columns = times.tolist(), (index % 8).tolist(), rng.uniform(1, 30, len(index)).tolist()
@@ -69,7 +82,7 @@ def write_plans(folder: Path) -> None:
 
 
 def main() -> None:
-    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 5_000_000
+    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
@@ -88,6 +101,11 @@ def main() -> None:
         (folder / "box.csv").write_text("x,y\n0,0\n30,0\n30,30\n0,30\n")
         write_log(folder / "short.csv", 100, "{:.4f},A{},{:.3f}\n")
         measure("Nothing but imports", "box.csv", "short.csv")
+        write_log(folder / "long.txt", 2_000_000, "{:.4f},A{},{:.3f}\n")
+        measure("2,000,000 rows, CSV", "box.csv", "long.txt")
+        print(f"{'The same, less imports (median of 5)':<44}", end="", flush=True)
+        paths = folder / "scenario.yaml", folder / "long.txt"
+        subprocess.run([sys.executable, "-c", AGAINST_PANDAS, *paths], check=True)
         write_plans(folder)
         measure("20,000 walls, CSV", "walls.csv", "short.csv")
         measure("The same, with gaps in the outer wall", "open.csv", "short.csv")
@@ -95,7 +113,6 @@ def main() -> None:
         measure("The same, each with a thickness", "thick.geojson", "short.csv")
         measure("20,000 walls, DXF", "walls.dxf", "short.csv")
         for label, line, header in (
-            ("CSV", "{:.4f},A{},{:.3f}\n", "time,anchor,value\n"),
             ("CSV with decimal commas", "{:.4f};A{};{:.3f}\n", "time;anchor;value\n"),
             ("CSV with ISO times", "{:s}Z,A{},{:.3f}\n", "time,anchor,value\n"),
             ("JSON Lines", '{{"time":{:.4f},"anchor":"A{}","value":{:.3f}}}\n', ""),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tracker.estimators.catalogue import Estimators
-from tracker.formats.logs.stream_rows import Event
+from tracker.formats.logs.events import Event
 from tracker.formats.scenario import load_scenario
 from tracker.live import follower as live
 from tracker.live.follower import Follower, LiveOptions

@@ -23,7 +23,8 @@ app = typer.Typer(
 _COMMANDS = "demo check calibrate replay compare simulate study batch follow ros"
 
 for _name in _COMMANDS.split():
-    app.command()(getattr(import_module(f"tracker.cli.{_name}"), _name))
+    _module = import_module(f"tracker.cli.{_name}")
+    app.command(cls=getattr(_module, "Command", None))(getattr(_module, _name))
 
 
 def _show_version(asked: bool) -> None:

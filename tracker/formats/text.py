@@ -71,6 +71,17 @@ def require_file(path: Path, most_bytes: int) -> None:
 
 
 @contextmanager
+def guarded(path: Path, fault: str) -> Iterator[None]:
+    """Refuse `path` for a `fault` if a library raises, as on a damaged file it may in any way."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path}: {fault.format(error)}") from None
+
+
+@contextmanager
 def _opened(path: Path, most_bytes: int) -> Iterator[io.BufferedIOBase]:
     require_file(path, most_bytes)
     try:
@@ -99,19 +110,19 @@ def read_text(path: Path, report: LoadReport, most_bytes: int = limits.DOCUMENT_
     return "".join(_decoded(path, report, most_bytes, None))
 
 
-def read_lines(path: Path, report: LoadReport, encoding: str | None = None) -> Iterator[list[str]]:
-    """The lines of a text file without their ends, about a megabyte at a time."""
+def read_chunks(path: Path, report: LoadReport, encoding: str | None = None) -> Iterator[str]:
+    """A text file in runs of whole lines, about a megabyte each, less the last line's end."""
     unfinished = ""
     for text in _decoded(path, report, limits.TABLE_BYTES, encoding):
-        *lines, unfinished = (unfinished + text).split("\n")
-        longest = max(len(unfinished), len(lines[0]) if lines else 0)
+        lines, end, unfinished = (unfinished + text).rpartition("\n")
+        longest = max(len(unfinished), (lines + end).find("\n"))
         limits.require_at_most(
             longest, limits.LINE_CHARACTERS, "characters in a line", path, "Write a row a line."
         )
-        if lines:
+        if end:
             yield lines
     if unfinished:
-        yield [unfinished]
+        yield unfinished
 
 
 def _decoded(

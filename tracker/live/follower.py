@@ -15,7 +15,7 @@ from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.localiser import Localiser
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES
-from tracker.formats.logs.stream_rows import Event
+from tracker.formats.logs.events import Event
 from tracker.formats.scenario import Setup
 from tracker.live.tag import LiveTag
 from tracker.models.parameters import sensor_of

@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 from tracker.estimators.base import Estimate, Start
 from tracker.estimators.localiser import Localiser
-from tracker.formats.logs.stream_rows import Event
-from tracker.models.odometry import OdometryPose
+from tracker.formats.logs.events import Event
 from tracker.models.readings import Reading, group_into_epochs
 
 _JUMP = 5.0
@@ -112,13 +111,9 @@ class LiveTag:
         return estimates
 
     def _pass_odometry(self, until: float) -> None:
-        for time, _, content in self._odometry.take(self._odometry.until(until)):
-            if isinstance(content, Reading):
-                continue
-            if len(content) == 2:
-                self.localiser.add_rates(time, *content)
-            else:
-                self.localiser.add_pose(OdometryPose(time, *content))
+        for event in self._odometry.take(self._odometry.until(until)):
+            if not isinstance(event.content, Reading):
+                self.localiser.add_motion(event.content)
 
 
 def _time_of(event: Event) -> float:

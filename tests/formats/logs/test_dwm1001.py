@@ -3,28 +3,32 @@
 import pytest
 
 from tracker.errors import InputError
-from tracker.formats.logs.dwm1001 import parse_line
+from tracker.formats.logs.dwm1001 import records
 from tracker.models.readings import Anchor
 
 LEC = "DIST,2,AN0,0090,0.50,-0.25,2.00,3.14,AN1,1E10,9.50,0.75,2.00,12.72"
 LES = "0090[0.50,-0.25,2.00]=3.14 1E10[9.50,0.75,2.00]=12.72"
-RANGINGS = (("0090", 0.5, -0.25, 2, 3.14), ("1E10", 9.5, 0.75, 2, 12.72))
+RANGINGS = [("0090", "0.50", "-0.25", "2.00", "3.14"), ("1E10", "9.50", "0.75", "2.00", "12.72")]
 ENDED = [f"{LEC},POS,2.70,-1.20,1.00,60", f"{LES} le_us=2500 est[2.70,-1.20,1.00,60]"]
+
+
+def rangings(line):
+    return [tuple(record.values())[:5] for record in records(line) or ()]
 
 
 @pytest.mark.parametrize("line", [LEC, LES, *ENDED])
 @pytest.mark.parametrize(
     ("prefix", "time"),
-    [("", None), ("dwm> ", None), ("12.5,", 12.5), ("[1970-01-01 00:01:00.25] ", 60.25)],
+    [("", None), ("dwm> ", None), ("12.5,", "12.5"), ("[00:01:00.25] ", "00:01:00.25")],
 )
 def test_lines(line, prefix, time):
-    parsed = parse_line(f"{prefix}{line}\r\n")
-    assert (parsed.time, parsed.rangings) == (time, RANGINGS)
+    assert rangings(f"{prefix}{line}\r\n") == RANGINGS
+    assert records(prefix + line)[0].get("time") == time
 
 
 @pytest.mark.parametrize("line", ["", "dwm> lec", " DWM1001 TWR Real Time Location System"])
 def test_other_lines_hold_nothing(line):
-    assert parse_line(line) is None
+    assert records(line) is None
 
 
 @pytest.mark.parametrize("line", ENDED)
@@ -33,11 +37,11 @@ def test_no_cut_or_splice_yields_a_wrong_range(line):
     for at in range(1, len(line)):
         for damaged in (line[:at], line[at:], line[:at] + line):
             try:
-                parsed = parse_line(damaged)
+                parsed = rangings(damaged)
             except InputError:
                 refused += 1
             else:
-                assert parsed is None or set(parsed.rangings) <= set(RANGINGS), damaged
+                assert set(parsed) <= set(RANGINGS), damaged
     assert refused > len(line)
 
 

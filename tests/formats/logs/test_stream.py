@@ -10,11 +10,11 @@ import pytest
 
 from tracker.errors import InputError
 from tracker.formats.config.spec import MeasurementSpec
+from tracker.formats.logs.events import Event, MessageReader
 from tracker.formats.logs.stream import LineReader
 from tracker.formats.logs.stream_input import lines_and_pauses
-from tracker.formats.logs.stream_messages import MessageReader
-from tracker.formats.logs.stream_rows import Event
 from tracker.formats.scenario import load_scenario, load_setup
+from tracker.models.odometry import OdometryPose, Twist
 from tracker.models.readings import Anchor, Reading
 
 SIMULATED = Path(__file__).parents[3] / "scenarios" / "simulated"
@@ -66,6 +66,8 @@ def test_so_does_a_public_recording(public_scenarios, name):
         ("1.5 A1 2.25", {}),
         ("\ufefftime,anchor,value\r\n1.5,A1,2.25\r\n\ntime,anchor,value", {}),
         ("# A comment\nRange (mm);Anchor ID;Time (ms)\n2250;a1;1500", {}),
+        ("time,anchor,range\nms,,mm\n1500,A1,2250", {}),
+        ("time,range A1 (mm)\n1.5,2250", {"wide": "range_{anchor}"}),
         ("time;anchor;value\n1,5;A1;2,25", {}),
         ('{"time": 1.5, "anchor": "A1", "value": 2.25, "other": [1]}', {}),
         ('{"time": "00:00:01.5", "anchor": "A1", "range_cm": 225}', {}),
@@ -102,8 +104,8 @@ def test_tags_kinds_and_odometry_may_share_a_stream(read):
         [
             Event(1, "007", Reading("7", -60, "rss")),
             Event(2, "007", Reading("7", 4)),
-            Event(3, "008", (0.5, 0.25)),
-            Event(4, "1E10", (1, 2, 3)),
+            Event(3, "008", Twist(3, 0.5, 0.25)),
+            Event(4, "1E10", OdometryPose(4, 1, 2, 3)),
         ],
         [],
     )
@@ -128,10 +130,10 @@ def test_dwm1001_lines_are_timed_by_a_stamp_a_rate_or_their_arrival(read):
     ("line", "reason"),
     [
         ("2,A1,far", "not a number"),
-        ("2,A1,inf", "not a number"),
+        ("2,A1,inf", "no value"),
         ("2,A1,nan", "no value"),
         ("2,A1", "no value"),
-        ("soon,A1,3", "time 'soon'"),
+        ("soon,A1,3", "time cannot be read"),
         ("2,A2,3", "'A2' is unknown"),
         ("2,A1,3,4,5", "5 cells"),
         ("rebooting", "empty"),

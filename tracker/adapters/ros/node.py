@@ -25,8 +25,7 @@ from tracker.errors import InputError
 from tracker.estimators.base import Estimate
 from tracker.estimators.particle.filter import ParticleFilter
 from tracker.formats.config.spec import MeasurementSpec
-from tracker.formats.logs.stream_messages import MessageReader
-from tracker.formats.logs.stream_rows import Event
+from tracker.formats.logs.events import Event, MessageReader
 from tracker.formats.scenario import Setup
 from tracker.live.follower import Follower, LiveOptions, Tagged
 from tracker.models.odometry import OdometryPose
@@ -158,7 +157,7 @@ class RosLocaliser:
             return
         self._odometry_frame = message.header.frame_id.lstrip("/") or self._odometry_frame
         self._odometry.add(pose)
-        self._publish(self._follower.add(Event(time, None, pose[1:])))
+        self._publish(self._follower.add(Event(time, None, pose)))
 
     def _on_pose(self, message: Any) -> None:
         frame, robot = message.header.frame_id.lstrip("/"), messages.pose_in(message.pose.pose)

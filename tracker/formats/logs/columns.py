@@ -1,11 +1,11 @@
 """What the columns of a log are called and mean, whether it is a file or a stream."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from tracker.errors import InputError
+from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
-from tracker.formats.tables.cells import label
+from tracker.formats.tables.cells import label, numbers
 from tracker.formats.tables.header import TAG, TIME, ColumnLayout, name_and_unit
 from tracker.formats.units import PER_SECOND, to_metres
 from tracker.models.readings import SPEED_OF_LIGHT
@@ -22,6 +22,10 @@ _VALUE = {
     "tdoa": "tdoa value measurement difference",
     "rss": "rssi rss power rxpower signal signalstrength value measurement",
 }
+
+
+class UnitError(InputError):
+    """A log has its columns, but their unit is unknown or unsuitable."""
 
 
 def log_layout(spec: MeasurementSpec) -> ColumnLayout:
@@ -43,13 +47,13 @@ def reading_unit(spec: MeasurementSpec, heading: str = "", fixed: str | None = N
     if named in UNITS_OF_KIND[spec.kind]:
         return named
     if named is not None:
-        raise InputError(
+        raise UnitError(
             f"{spec.file}: the column {heading!r} is in {named}, which does not suit "
             f"`kind: {spec.kind}`. Correct `kind`, or set `unit`."
         )
     if spec.kind in ("toa", "tdoa"):
         units = ", ".join(UNITS_OF_KIND[spec.kind])
-        raise InputError(f"{spec.file}: a {spec.kind} log needs a `unit`, one of {units}.")
+        raise UnitError(f"{spec.file}: a {spec.kind} log needs a `unit`, one of {units}.")
     return UNITS_OF_KIND[spec.kind][0]
 
 
@@ -60,17 +64,34 @@ def in_model_units(values: Floats, unit: str) -> Floats:
     return values if unit == "dBm" else to_metres(values, unit)
 
 
-def anchor_index(name: str, anchor_ids: Sequence[str]) -> int | None:
-    """The one anchor that `name` stands for, if there is one.
+class AnchorIds:
+    """The anchors' ids, and the other ways in which a log may write them.
 
     Letter case may differ, `7.0` stands for `7`, and a topic or frame such as `/uwb/A1/range`
     for the anchor that one of its parts names.
     """
-    if name in anchor_ids:
-        return anchor_ids.index(name)
-    forms = {_plain(part) for part in (name, *name.split("/"))}
-    alike = [index for index, known in enumerate(anchor_ids) if _plain(known) in forms]
-    return alike[0] if len(alike) == 1 else None
+
+    def __init__(self, names: Iterable[str]):
+        self.names = list(names)
+        self._exact = {name: index for index, name in enumerate(self.names)}
+        self._alike: dict[str, list[int]] = {}
+        for name, index in self._exact.items():
+            self._alike.setdefault(_plain(name), []).append(index)
+
+    def index(self, name: str) -> int | None:
+        """The one anchor that `name` stands for, if there is one."""
+        if name in self._exact:
+            return self._exact[name]
+        forms = {_plain(part) for part in (name, *name.split("/"))}
+        alike = [index for form in forms for index in self._alike.get(form, ())]
+        return alike[0] if len(alike) == 1 else None
+
+    def hint(self, name: str) -> str:
+        """A sentence on what the unknown `name` may stand for."""
+        for known in self.names:
+            if numbers([known])[0] == numbers([name.replace(",", ".")])[0]:
+                return f"A spreadsheet may have rewritten {known!r}: keep ids as text."
+        return suggestion(name[:100], self.names)
 
 
 def _plain(name: str) -> str:

@@ -1,21 +1,20 @@
 """Tables of positions: the anchors, and the truth."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.formats import limits
 from tracker.formats.config.spec import PositionsSpec
 from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.projection import Projection, degrees_of
 from tracker.formats.tables.cells import Labels, label
-from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import TAG, TIME, ColumnLayout
-from tracker.formats.tables.order import repeats
-from tracker.formats.tables.series import read_series
+from tracker.formats.tables.series import read_series, repeats
+from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
-from tracker.formats.units import PER_METRE, to_metres
+from tracker.formats.units import PER_METRE
 from tracker.models.readings import Anchor
 from tracker.models.recording import Trajectory
 from tracker.numeric import Floats
@@ -81,27 +80,15 @@ def read_truth(
 ) -> dict[str | None, Trajectory]:
     """The true path of each tag. The key is None if the table names no tags."""
     table = Table(spec, _TRUTH, report)
-    series = read_series(
-        table,
-        lambda block: _points(table, block, spec, projection),
-        "true position",
-        report,
-        sparse=True,
-    )
+    points = partial(_points, table, spec=spec, projection=projection)
+    series = read_series(table, points, "true position", sparse=True)
     return {tag: Trajectory(*columns) for tag, columns in series.items()}
-
-
-def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:
-    named = table.unit_at(table.positions[role])
-    lengths = table.numbers(block, table.positions[role])
-    lengths = to_metres(lengths, unit or (named if named in PER_METRE else None))
-    return np.where(np.abs(lengths) < limits.COORDINATE, lengths, np.nan)
 
 
 def _optional(table: Table, block: Block, role: str, spec: PositionsSpec) -> Floats:
     if role not in table.positions:
         return np.full(len(block.places), np.nan)
-    lengths = _lengths(table, block, role, spec.unit)
+    lengths = table.lengths(block, role, spec.unit)
     garbled = table.garbled(block, table.positions[role], lengths)
     table.skip(block.places[garbled], f"whose {role} is not a number")
     return lengths
@@ -111,7 +98,7 @@ def _points(
     table: Table, block: Block, spec: PositionsSpec, projection: Projection | None
 ) -> Floats:
     """(n, 2) metres. On a plan in degrees they are in degrees too, unless they have a unit."""
-    points = np.column_stack([_lengths(table, block, axis, spec.unit) for axis in "xy"])
+    points = np.column_stack([table.lengths(block, axis, spec.unit) for axis in "xy"])
     position = table.positions["x"]
     if projection is None:
         if table.names and table.names[position].strip().lower().startswith(("lon", "lng")):

@@ -1,7 +1,8 @@
 """Topics of ROS 1 and ROS 2 bags, read through rosbags without ROS."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import chain
 from pathlib import Path
@@ -14,9 +15,13 @@ from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.field_paths import FieldMap, require_field
 from tracker.formats.tables.header import ColumnLayout, name_and_unit
 from tracker.formats.tables.source import TableSource, cell_text, in_blocks
-from tracker.formats.text import read_text, require_file
+from tracker.formats.text import guarded, read_text, require_file
 
 _SUFFIXES = (".bag", ".db3", ".mcap")
+_DAMAGED = (
+    "the bag cannot be read ({!s:.200}). If its recording was cut short, "
+    "run `rosbag reindex` or `ros2 bag reindex` on it."
+)
 
 
 def is_bag(path: Path) -> bool:
@@ -35,15 +40,10 @@ def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Tab
         raise InputError(f"{spec.file}: {', '.join(spec.topic)} holds no readable messages.")
     _, type_name, message, _, _ = first
     try:
-        fields = FieldMap.of(type_name, message, layout, spec.columns)
-        for path in spec.where:
-            require_field(message, path, type_name)
+        shape, every = message_shape(spec, layout, type_name, message)
     except InputError as error:
         messages.close()
         raise InputError(f"{spec.file}: {error}") from None
-    # Columns go by their roles, so that a field called `range_mm` or `x` means nothing by itself.
-    paths = {path: path for path in spec.where} | {f"{r} field": p for r, p in fields.paths.items()}
-    every = FieldMap(paths)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, _, message, topic, received in chain([first], messages):
@@ -55,9 +55,23 @@ def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Tab
             for row in found:
                 yield number, [cell_text(value) for value in row.values()]
 
+    return replace(shape, blocks=in_blocks(rows()))
+
+
+def message_shape(
+    spec: TableSpec, layout: ColumnLayout, type_name: str, first: object
+) -> tuple[TableSource, FieldMap]:
+    """The columns of messages like the `first`, in a bag or live, and the field behind each."""
+    fields = FieldMap.of(type_name, first, layout, spec.columns)
+    for path in spec.where:
+        require_field(first, path, type_name)
+    # Columns go by their roles, so that a field called `range_mm` or `x` means nothing by itself.
     columns = {role: f"{role} field" for role in fields.paths}
+    paths = {path: path for path in spec.where} | {columns[r]: p for r, p in fields.paths.items()}
     unit = fields.unit or name_and_unit(fields.paths.get("value", ""))[1]
-    return TableSource(in_blocks(rows()), list(paths), "message", columns=columns, unit=unit)
+    return TableSource(names=list(paths), place="message", columns=columns, unit=unit), FieldMap(
+        paths
+    )
 
 
 def _messages(spec: TableSpec, report: LoadReport) -> Any:
@@ -68,10 +82,10 @@ def _messages(spec: TableSpec, report: LoadReport) -> Any:
         if not file.is_dir():
             require_file(report.read(file), limits.BAG_BYTES)
     own = _definitions(spec, report)
-    with _guarded(path):
+    with guarded(path, _DAMAGED):
         reader = highlevel.AnyReader([path], default_typestore=_standard_types())
         reader.open()
-    with closing(reader), _guarded(path):
+    with closing(reader), guarded(path, _DAMAGED):
         connections = _chosen(spec, reader.connections)
         type_name = connections[0].msgtype
         known = reader.typestore.fielddefs
@@ -125,21 +139,6 @@ def _definitions(spec: TableSpec, report: LoadReport) -> dict[str, Any]:
     for file in spec.definitions:
         text, folder = read_text(file, report, limits.YAML_BYTES), file.absolute().parent
         package = folder.parent.name if folder.name == "msg" else folder.name
-        try:
+        with guarded(file, "it is not a ROS message definition. Check it."):
             types |= typesys.get_types_from_msg(text, f"{package}/msg/{file.stem}")
-        except Exception:  # The parser's errors have no common class.
-            raise InputError(f"{file}: it is not a ROS message definition. Check it.") from None
     return types
-
-
-@contextmanager
-def _guarded(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # A damaged bag may raise anything, from any of several libraries.
-        raise InputError(
-            f"{path}: the bag cannot be read ({error!s:.200}). If its recording was cut short, "
-            "run `rosbag reindex` or `ros2 bag reindex` on it."
-        ) from None

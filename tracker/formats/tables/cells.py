@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 from unicodedata import normalize
 
 import numpy as np
 
+from tracker.formats.tables.bulk import ArrowCells
 from tracker.numeric import Floats, Ints
 
 NO_VALUE = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
@@ -44,6 +46,8 @@ def is_ambiguous(cell: str) -> bool:
 
 def numbers(cells: Sequence[str], mark: str = ".") -> Floats:
     """(n,) numbers whose decimal `mark` is a point or a comma."""
+    if mark == "." and isinstance(cells, ArrowCells) and (found := cells.numbers()) is not None:
+        return found
     text = "\n".join(cells)
     if "_" not in text and ("." if mark == "," else ",") not in text:
         plain = text.replace(",", ".").split("\n") if mark == "," else cells
@@ -98,24 +102,28 @@ def _date(text: str, pattern: str | None) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
+def coded(cells: Sequence[str], code_of: Callable[[str], int]) -> Ints:
+    """(n,) the code of each cell's id, or -1 if it is empty. `code_of` sees each id once."""
+    distinct, order = cells.factorised() if isinstance(cells, ArrowCells) else (cells, None)
+    codes = {
+        cell: code_of(name) if (name := label(cell)) else -1 for cell in dict.fromkeys(distinct)
+    }
+    found = np.fromiter(map(codes.__getitem__, distinct), np.int32, len(distinct))
+    return found if order is None else found[order]
+
+
 class Labels:
-    """Numbers ids in order of appearance. Ids stay text; an empty cell is -1."""
+    """Numbers ids in order of appearance. Ids stay text."""
 
     def __init__(self) -> None:
         self.names: dict[str, int] = {}
-        self._codes: dict[str, int] = {}
 
     def codes(self, cells: Sequence[str]) -> Ints:
-        """(n,) the number of each cell's id."""
-        with suppress(KeyError):  # Most blocks of a log hold no new id.
-            return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
-        for cell in dict.fromkeys(cells):
-            if cell not in self._codes:
-                name = label(cell)
-                self._codes[cell] = self.names.setdefault(name, len(self.names)) if name else -1
-        return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
+        """(n,) the number of each cell's id, or -1 if it is empty."""
+        return coded(cells, lambda name: self.names.setdefault(name, len(self.names)))
 
 
+@lru_cache(maxsize=4096)
 def label(cell: str) -> str:
     """An id, less the padding and the guards (`="0090"`, `'0090`) that keep it text in a sheet."""
     name = normalize("NFC", _INVISIBLE.sub("", cell)).strip()

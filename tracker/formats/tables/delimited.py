@@ -2,28 +2,33 @@
 
 import csv
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, repeat
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.formats.tables.source import EvenRows, Rows, TableSource
+from tracker.formats.tables.bulk import arrow_columns
+from tracker.formats.tables.source import Block, Rows, TableSource
 
 _SEPARATORS = "\t;|, "
 """Rarest first: a table with semicolons may well hold commas too, and any table spaces."""
 
 _SAMPLE_LINES = 200
+_BULK = 500_000
+"""Characters. Fewer, as in a small file, do not repay the import of Arrow."""
 
 
 def delimited_source(
-    path: Path, chunks: Iterable[list[str]], is_header: Callable[[list[str]], bool]
+    path: Path, chunks: Iterable[str], is_header: Callable[[list[str]], bool]
 ) -> TableSource:
     """Split chunks of lines at the separator that yields a header, or else fits most lines."""
     chunks = iter(chunks)
-    first = next(chunks, [])
-    separator = separator_of(first[:_SAMPLE_LINES], is_header)
-    return TableSource(_blocks(path, chain([first], chunks), separator), separator=separator)
+    first = next(chunks, "")
+    separator = separator_of(first.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES], is_header)
+    cut = first.find("\n", _BULK // 10) if len(first) > _BULK else -1  # After the header.
+    chunks = chain([first] if cut < 0 else [first[:cut], first[cut + 1 :]], chunks)
+    return TableSource(_blocks(path, chunks, separator), separator=separator)
 
 
 def separator_of(sample: list[str], is_header: Callable[[list[str]], bool]) -> str:
@@ -50,45 +55,27 @@ def split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def _blocks(path: Path, chunks: Iterable[list[str]], separator: str) -> Iterator[Rows]:
+def _blocks(path: Path, chunks: Iterable[str], separator: str) -> Iterator[Rows | Block]:
     start = 1
-    plain = None if separator == " " else separator
-    for lines in chunks:
-        places = np.arange(start, start + len(lines))
-        start += len(lines)
-        text = separator.join(lines)
-        if '"' not in text:
-            if plain and len(counts := set(map(str.count, lines, repeat(plain)))) == 1:
-                flat, width = text.split(plain), counts.pop() + 1
-                yield Rows(places, EvenRows([flat[at::width] for at in range(width)]))
-            else:
-                yield Rows(places, [line.split(plain) for line in lines])
+    for text in chunks:
+        if start > 1 and len(text) > _BULK and (columns := arrow_columns(text + "\n", separator)):
+            yield Block(np.arange(start, start := start + len(columns[0])), columns)
             continue
-        try:
-            yield _quoted(Rows(places, []), lines, separator)
-        except csv.Error:
-            line = places[max(range(len(lines)), key=lambda i: len(lines[i]))]
-            raise InputError(f"{path}, line {line}: a cell is too long. Remove it.") from None
-
-
-def _quoted(rows: Rows, lines: list[str], separator: str) -> Rows:
-    """Rows that hold quotes. A cell may span lines, but a stray quote swallows none."""
-    if separator != " ":
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-        try:
-            cells = list(reader)
-            if len(cells) == len(lines):
-                return Rows(rows.places, cells)
-        except csv.Error:
-            pass
-    kept, cells = [], []
-    index = 0
-    while index < len(lines):
-        span = _span(lines[index : index + 10], separator)
-        kept.append(index)
-        cells.append(split_line(" ".join(lines[index : index + span]), separator))
-        index += span
-    return Rows(rows.places[kept], cells)
+        lines = text.split("\n")
+        places = np.arange(start, start := start + len(lines))
+        if '"' not in text:
+            yield Rows(places, [split_line(line, separator) for line in lines])
+            continue
+        kept, cells, index = [], [], 0
+        while index < len(lines):  # A quoted cell may span lines, but a stray quote swallows none.
+            span = _span(lines[index : index + 10], separator)
+            kept.append(index)
+            try:
+                cells.append(split_line(" ".join(lines[index : index + span]), separator))
+            except csv.Error:
+                raise InputError(f"{path}, line {places[index]}: a cell is too long.") from None
+            index += span
+        yield Rows(places[kept], cells)
 
 
 def _span(lines: list[str], separator: str) -> int:

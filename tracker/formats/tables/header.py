@@ -38,6 +38,11 @@ class ColumnLayout:
         """All the roles, and their names."""
         return {**self.required, **self.optional}
 
+    def untimed(self) -> "ColumnLayout":
+        """The layout of rows that need no time, as they have a `rate` or a time of arrival."""
+        required = {role: names for role, names in self.required.items() if role != "time"}
+        return ColumnLayout(required, self.roles, self.bare)
+
 
 @lru_cache(maxsize=4096)
 def name_and_unit(heading: str) -> tuple[str, str | None]:
@@ -152,6 +157,7 @@ def assign(
             raise InputError(f"{place}: there is no column {chosen[role]!r}. {hint}")
         elif role in layout.required:
             wide = ', or set `wide: "{anchor}"` for a column per anchor' if role == "anchor" else ""
+            wide += ". Set `rate` to the lines a second, if it has no clock" * (role == "time")
             raise InputError(
                 f"{place}: no column gives the {role}; there are {', '.join(shown[:20]):.400}. "
                 f"Name it with {example}{wide}."

@@ -1,51 +1,75 @@
-"""Tables with one row of numbers for each time and tag, such as a truth or odometry."""
+"""Rows in order of time, less those that repeat. A truth or odometry has one for each time."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from tracker.formats.load_report import LoadReport
+from tracker.formats.load_report import counted
 from tracker.formats.tables.cells import Labels
-from tracker.formats.tables.frame import Block
-from tracker.formats.tables.order import repeats, time_order
+from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Bools, Floats, Ints
 
 
 def read_series(
-    table: Table,
-    values_of: Callable[[Block], Floats],
-    what: str,
-    report: LoadReport,
-    *,
-    sparse: bool = False,
+    table: Table, values_of: Callable[[Block], Floats], what: str, *, sparse: bool = False
 ) -> dict[str | None, tuple[Floats, Floats]]:
     """For each tag, (n,) strictly rising times and their (n, k) values.
 
     The key is None if the table names no tags. `what` is a row's content, for messages.
     In a `sparse` table, most rows may lack it.
     """
-    tags, parts = Labels(), []
-    for block in table.blocks():
-        time, values = table.times(block), values_of(block)
-        tag: Ints = np.zeros(len(time), np.int32)
-        if "tag" in table.positions:
-            tag = tags.codes(block.columns[table.positions["tag"]])
-        timed, filled = ~np.isnan(time), ~np.isnan(values).any(axis=1)
-        table.skip(block.places[~timed], "whose time cannot be read")
-        table.skip(block.places[timed & ~filled], f"with no {what}", unreadable=not sparse)
-        table.skip(block.places[timed & filled & (tag < 0)], "with no tag")
-        usable = timed & filled & (tag >= 0)
-        parts.append((time[usable], values[usable], tag[usable], block.places[usable]))
+    tags = Labels()
+    parts = [usable_rows(table, block, values_of, tags, what, sparse) for block in table.blocks()]
     table.require_usable(sum(len(part[0]) for part in parts), what)
     time, values, tag, places = map(np.concatenate, zip(*parts, strict=True))
-    order = time_order(table, time, tag, places, report)
+    order = time_order(table, time, tag, places)
     time, values, tag, places = time[order], values[order], tag[order], places[order]
 
     # A long log that carries its own truth repeats it for each anchor, and that loses nothing.
     again = repeats(time, tag)
     differing = again & ~repeats(time, tag, *values.T)
     table.skip(places[differing], f"with a second {what} for one time", unreadable=False)
-    names: dict[str | None, int] = dict(tags.names.items()) or {None: 0}
+    names: dict[str | None, int] = dict(tags.names.items()) or {None: -1}
     rows = {name: (tag == code) & ~again for name, code in names.items()}
     return {name: (time[own], values[own]) for name, own in rows.items() if own.any()}
+
+
+def usable_rows(
+    table: Table, block: Block, values_of: Callable[[Block], Floats], tags: Labels, what: str,
+    sparse: bool = False,
+) -> tuple[Floats, Floats, Ints, Ints]:  # fmt: skip
+    """The times, values, tags and places of the rows that have them all."""
+    (time, tag, usable), values = table.stamps(block, tags), values_of(block)
+    empty = np.isnan(values).sum(axis=1) > 0
+    table.reject(block, usable, empty, f"with no {what}", unreadable=not sparse)
+    return time[usable], values[usable], tag[usable], block.places[usable]
+
+
+def time_order(table: Table, time: Floats, tag: Ints, places: Ints) -> Ints | slice:
+    """The index that sorts rows by time, keeping ties in order. Steps back are noted."""
+    back = time[1:] < time[:-1]
+    if not back.any():
+        return slice(None)
+    late = places[1:][back & (tag[1:] == tag[:-1])]
+    if len(late):
+        where = f"{counted(len(late), 'place')} ({table.listed(late)})"
+        table.report.note(table.path, f"time steps back in {where}, so the rows were sorted.")
+    return np.argsort(time, kind="stable")
+
+
+def repeats(*columns: Floats | Ints) -> Bools:
+    """(n,): whether each row equals an earlier one in all the (n,) `columns`."""
+    # Sorting one hash is much quicker than sorting by every column, and leaves few suspects.
+    repeated = np.zeros(len(columns[0]), bool)
+    if (columns[0][1:] > columns[0][:-1]).all():
+        return repeated
+    hashed = columns[0] + sum(column / (np.pi + at) for at, column in enumerate(columns[1:3]))
+    ranked = np.sort(hashed)
+    shared = ranked[1:][ranked[1:] == ranked[:-1]]
+    if len(shared):
+        suspects = np.flatnonzero(shared[np.searchsorted(shared[:-1], hashed)] == hashed)
+        suspects = suspects[np.lexsort([column[suspects] for column in columns])]
+        same = [column[suspects[1:]] == column[suspects[:-1]] for column in columns]
+        repeated[suspects[1:][np.all(same, axis=0)]] = True
+    return repeated

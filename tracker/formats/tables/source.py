@@ -1,33 +1,16 @@
 """What every kind of table file is reduced to."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tracker.numeric import Ints
+from tracker.numeric import Floats, Ints
 
 _BLOCK_ROWS = 20_000
-
-
-class EvenRows(Sequence[list[str]]):
-    """Rows of one width, held as columns. A long log is mostly these, and never becomes rows."""
-
-    def __init__(self, columns: list[list[str]]):
-        self.columns = columns
-
-    def __len__(self) -> int:
-        return len(self.columns[0])
-
-    def __iter__(self) -> Iterator[list[str]]:
-        return map(list, zip(*self.columns, strict=True))
-
-    def __getitem__(self, index: Any) -> Any:
-        picked = [column[index] for column in self.columns]
-        return EvenRows(picked) if isinstance(index, slice) else picked
 
 
 class Rows(NamedTuple):
@@ -37,19 +20,33 @@ class Rows(NamedTuple):
     cells: Sequence[list[str]]
 
 
+class Block(NamedTuple):
+    """Rows of data as columns of equal length, and the (n,) number of each row's line."""
+
+    places: Ints
+    columns: Sequence[Sequence[str]]
+    clock: Floats | None = None
+    """(n,) seconds, for rows with no time of their own."""
+
+
 @dataclass(frozen=True)
 class TableSource:
-    """The rows of a file. Titles, the header and blank rows are still among them."""
+    """The rows of a file or, with no `blocks`, the shape of those that will come live."""
 
-    blocks: Iterator[Rows]
-    names: Sequence[str] | None = None
-    """The columns' names, where the format fixes them and no row is a header."""
+    blocks: Iterator[Rows | Block] = field(default_factory=lambda: iter(()))
+    names: Sequence[str] = ()
+    """The columns' names, if known. Until then, titles and the header are among the rows."""
     place: str = "line"
     """What `Rows.places` counts."""
     separator: str | None = None
     columns: Mapping[str, str] | None = None
     """The name of each role's column, where the format has settled them."""
     unit: str | None = None
+    """That of the readings, where the format fixes it."""
+    width: int = 0
+    """How many columns there are, if they have no names."""
+    start: int | None = None
+    """The place of the header."""
 
 
 def cell_text(value: object) -> str:

@@ -1,5 +1,6 @@
-"""A table file, read as columns of numbers, times and ids."""
+"""A table, from a file or live, read as columns of numbers, times and ids."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,10 +10,11 @@ from tracker.formats import limits
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport, listed
 from tracker.formats.tables import cells, header
-from tracker.formats.tables.frame import SAMPLE_ROWS, Block, Frame
+from tracker.formats.tables.frame import SAMPLE_ROWS, as_rows, chooser, framed, is_data, is_filled
 from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.opening import open_source
-from tracker.formats.units import PER_SECOND
+from tracker.formats.tables.source import Block, Rows, TableSource
+from tracker.formats.units import PER_METRE, PER_SECOND, to_metres
 from tracker.numeric import Bools, Floats, Ints
 
 _SINCE_1970 = (9e8, 4.2e9)
@@ -23,30 +25,40 @@ class Table:
     """The data rows of a file, with its columns matched to the roles of a `ColumnLayout`.
 
     A row that cannot be used is counted in the report or, if the table is `strict`, refused.
+    Given a `source`, the file is not opened.
     """
 
     def __init__(
-        self, spec: TableSpec, layout: ColumnLayout, report: LoadReport, *, strict: bool = False
-    ):
-        self.path, self._spec = spec.file, spec
-        self._report, self._strict = report, strict
+        self, spec: TableSpec, layout: ColumnLayout, report: LoadReport, *,
+        strict: bool = False, source: TableSource | None = None,
+    ):  # fmt: skip
+        self.path, self._spec, self.report, self._strict = spec.file, spec, report, strict
         for role in spec.columns:
             if role not in layout.roles:
                 hint = suggestion(role, layout.roles)
                 raise InputError(f"{self.path}: `columns` has no role {role!r} here. {hint}")
-        self._source = open_source(spec, layout, report)
-        self._frame = Frame(self._source, spec, layout, report)
-        self.names, self.positions, self.at = (
-            self._frame.names,
-            self._frame.positions,
-            self._frame.at,
-        )
-        self.unit = self._source.unit
-        """The unit of the readings, where the format fixes it."""
-        self._rows_read = self._rows_lost = 0
-        self._marks: dict[int, str] = {}
-        self._dated: bool | None = None
-        self._per_second: float | None = None
+        layout = layout.untimed() if spec.rate else layout
+        source = source or framed(open_source(spec, layout, report), spec, layout, report)
+        self._source, self.names, self.unit = source, list(source.names), source.unit
+        self._width = len(self.names) or source.width
+        self._titles = list(map(header.without_unit, self.names))
+        start = self.at(source.start) if source.start else str(self.path)
+        self.chooses = chooser(spec, self.names, start)
+        """Whether a row fits `where`."""
+        chosen = source.columns or spec.columns
+        if not chosen and not self.names and (order := layout.bare.get(self._width)):
+            chosen = {role: str(position) for position, role in enumerate(order) if role}
+            if self._width < 8:
+                report.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
+        self.positions = header.assign(layout, chosen, self.names, self._width, start)
+        """The position of each role that the table has."""
+        self._rows_read = self._rows_lost = self._dates_over_numbers = 0
+        self._marks = [Counter[str]() for _ in range(self._width)]
+        self._missing = cells.numbers(spec.missing)
+
+    def at(self, place: int) -> str:
+        """The file and a line in it, to start a message."""
+        return f"{self.path}, {self._source.place} {place}"
 
     def listed(self, places: Ints) -> str:
         """Such as "lines 4, 9"."""
@@ -58,22 +70,59 @@ class Table:
 
     def blocks(self) -> Iterator[Block]:
         """The data rows. This can be run once."""
-        for block in self._frame.blocks(self.skip):
-            self._rows_read += len(block.places)
+        for rows in self._source.blocks:
+            block = self._regular(rows)
+            before, self._rows_read = self._rows_read, self._rows_read + len(block.places)
             limits.require_at_most(self._rows_read, limits.READINGS, "rows", self.path, "Split it.")
-            yield block
+            if self._spec.rate and block.clock is None:
+                block = block._replace(clock=np.arange(before, self._rows_read) / self._spec.rate)
+            if len(block.places):
+                yield block
+
+    def _regular(self, found: Rows | Block) -> Block:
+        """The rows that fit `where`, at one width, less blanks, comments and repeated headers."""
+        if isinstance(found, Block) and len(found.columns) == self._width and not self._spec.where:
+            title = self._titles[0] if self._source.start and self.names else None
+            if title is None or title not in found.columns[0]:
+                return found
+        rows, width, kept = as_rows(found), self._width, []
+        for index, row in enumerate(rows.cells):
+            if (
+                not is_data(row)
+                or row in (self.names, self._titles)
+                or (self._spec.where and not self.chooses(row))
+            ):
+                continue
+            if len(row) != width:
+                if is_filled(row[width:]) or (len(row) < width and self._source.separator == " "):
+                    how = "more" if len(row) > width else "fewer"
+                    self.skip(rows.places[index : index + 1], f"with {how} than {width} cells")
+                    continue
+                row[:] = row[:width] + [""] * (width - len(row))
+            kept.append(index)
+        clock = found.clock[kept] if isinstance(found, Block) and found.clock is not None else None
+        columns = [[rows.cells[index][at] for index in kept] for at in range(width)]
+        return Block(rows.places[kept], columns, clock)
+
+    def reject(
+        self, block: Block, usable: Bools, faulty: Bools, reason: str, *, unreadable: bool = True
+    ) -> None:
+        """Skip those of the (n,) `usable` rows that are `faulty`, and mark them as unusable."""
+        if np.count_nonzero(faulty):
+            self.skip(block.places[usable & faulty], reason, unreadable=unreadable)
+            usable &= ~faulty
 
     def skip(self, places: Ints, reason: str, *, unreadable: bool = True) -> None:
         """Leave out rows, for a `reason` that follows the word "rows"."""
         if self._strict and len(places):
             raise InputError(f"{self.at(places[0])}: a row {reason}. Correct it or remove it.")
         self._rows_lost += len(places) if unreadable else 0
-        self._report.skip(self.path, reason, places, self._source.place)
+        self.report.skip(self.path, reason, places, self._source.place)
 
     def require_usable(self, kept: int, what: str) -> None:
         """Refuse a table with nothing usable, or so little that it was surely misunderstood."""
         if kept == 0 or self._rows_lost > max(kept, 2):
-            reasons = "; ".join(self._report.skips_in(self.path)[:2])
+            reasons = "; ".join(self.report.skips_in(self.path)[:2])
             if not reasons:
                 raise InputError(f"{self.path}: it holds no {what}.")
             raise InputError(
@@ -83,47 +132,60 @@ class Table:
 
     def numbers(self, block: Block, position: int) -> Floats:
         """(n,) a column's numbers: NaN where there is none, or it is listed as `missing`."""
-        column = block.columns[position]
-        if position not in self._marks:
-            self._choose_mark(block, position, column)
-        found = cells.numbers(column, self._marks.get(position, "."))
-        found[~np.isfinite(found) | np.isin(found, cells.numbers(self._spec.missing))] = np.nan
+        found = cells.numbers(block.columns[position], self._mark(block, position))
+        found[np.isinf(found)] = np.nan
+        for missing in self._missing:
+            found[found == missing] = np.nan
         return found
+
+    def lengths(self, block: Block, role: str, unit: str | None) -> Floats:
+        """(n,) metres, or metres a second, from a column in `unit` or else in that of its name."""
+        named = (self.unit_at(self.positions[role]) or "").removesuffix("/s")
+        found = self.numbers(block, self.positions[role])
+        found = to_metres(found, unit or (named if named in PER_METRE else None))
+        return np.where(np.abs(found) < limits.COORDINATE, found, np.nan)
 
     def garbled(self, block: Block, position: int, found: Floats) -> Bools:
         """(n,) which of the NaNs in `found` stand for text that is not a way to say "none"."""
-        garbled = np.isnan(found)
+        if not np.count_nonzero(garbled := np.isnan(found)):
+            return garbled
         texts = [
             block.columns[position][row].strip().lower() for row in np.flatnonzero(garbled).tolist()
         ]
         none = cells.NO_VALUE | {text.lower() for text in self._spec.missing}
-        unread = np.isnan(cells.numbers(texts, self._marks.get(position, ".")))
+        unread = np.isnan(cells.numbers(texts, self._mark(block, position)))
         garbled[garbled] = unread & np.array([text not in none for text in texts], bool)
         return garbled
 
-    def times(self, block: Block) -> Floats:
-        """(n,) seconds, NaN where the time cannot be read."""
-        position = self.positions["time"]
-        column = block.columns[position]
-        if self._dated is None:
-            sample = column[:SAMPLE_ROWS]
-            clocks = sum(":" in cell or "T" in cell for cell in sample)
-            self._dated = self._spec.time_format is not None or clocks > len(sample) / 2
-            if self._dated and np.isnan(cells.dates(sample, self._spec.time_format)).all():
+    def stamps(self, block: Block, tags: cells.Labels) -> tuple[Floats, Ints, Bools]:
+        """(n,) seconds, tags (-1 in a table with none), and which rows have both."""
+        time = self._times(block) + self._spec.time_offset
+        usable = np.ones(len(time), bool)
+        tag: Ints = np.full(len(time), -1, np.int32)
+        self.reject(block, usable, np.isnan(time), "whose time cannot be read")
+        if "tag" in self.positions:
+            tag = tags.codes(block.columns[self.positions["tag"]])
+            self.reject(block, usable, tag < 0, "with no tag")
+        return time, tag, usable
+
+    def _times(self, block: Block) -> Floats:
+        if "time" not in self.positions and block.clock is not None:
+            return block.clock
+        column, pattern = block.columns[self.positions["time"]], self._spec.time_format
+        sample, first = column[:SAMPLE_ROWS], not self._dates_over_numbers
+        self._dates_over_numbers += sum(1 if ":" in cell or "T" in cell else -1 for cell in sample)
+        if pattern or self._dates_over_numbers > 0:
+            if first and np.isnan(cells.dates(sample, pattern)).all():
                 raise InputError(
-                    f"{self.at(block.places[0])}: the time {column[0].strip()!r:.60} is not "
-                    f"{'in `time_format`' if self._spec.time_format else 'ISO 8601'}. "
+                    f"{self.at(block.places[0])}: the time {sample[0].strip()!r:.60} is not "
+                    f"{'in `time_format`' if pattern else 'ISO 8601'}. "
                     "Describe it, as in `time_format: '%d/%m/%Y %H:%M:%S.%f'`."
                 )
-        if self._dated:
-            return cells.dates(column, self._spec.time_format) + self._spec.time_offset
-        if position not in self._marks:
-            self._choose_mark(block, position, column)
-        found = cells.numbers(column, self._marks.get(position, "."))
-        found[~(np.abs(found) < 1e30)] = np.nan
-        if self._per_second is None and not np.isnan(found).all():
-            self._per_second = PER_SECOND[self._time_unit(float(np.nanmedian(found)))]
-        return found / (self._per_second or 1) + self._spec.time_offset
+            return cells.dates(column, pattern)
+        found = cells.numbers(column, self._mark(block, self.positions["time"]))
+        readable = np.abs(found) < 1e30
+        some = sorted(found[readable][:SAMPLE_ROWS].tolist()) or [0.0]
+        return np.where(readable, found, np.nan) / PER_SECOND[self._time_unit(some[len(some) // 2])]
 
     def _time_unit(self, typical: float) -> str:
         stated = self._spec.time_unit or self.unit_at(self.positions["time"])
@@ -132,27 +194,28 @@ class Table:
         for unit in ("ms", "us", "ns"):
             if _SINCE_1970[0] < typical / PER_SECOND[unit] < _SINCE_1970[1]:
                 remark = f"times were read as {unit} since 1970. Set `time_unit` to confirm."
-                self._report.note(self.path, remark)
+                self.report.note(self.path, remark)
                 return unit
         return "s"
 
-    def _choose_mark(self, block: Block, position: int, column: Sequence[str]) -> None:
-        """Settle a column's decimal mark, once it shows a point or a comma."""
-        if self._spec.decimal or self._source.separator is None:
-            typed = any("," in cell for cell in column)
-            if self._spec.decimal or not typed:
-                self._marks[position] = self._spec.decimal or "."
-                return
-        text = "".join(column)
-        if "," not in text and "." not in text:
-            return
-        marked = [cell for cell in column if "," in cell or "." in cell]
-        sample = marked[:: len(marked) // SAMPLE_ROWS + 1]
-        own = [mark for cell in sample for mark in cells.decimal_marks([cell])]
-        unsure = next(filter(cells.is_ambiguous, sample), None)
-        if own or unsure is None:
-            self._marks[position] = max(".,", key=own.count)
-            return
+    def _mark(self, block: Block, position: int) -> str:
+        """A column's decimal mark: the one that most of its first cells prove."""
+        column, proofs = block.columns[position], self._marks[position]
+        if not self._spec.decimal and proofs.total() < SAMPLE_ROWS:
+            marked = [cell for cell in column if "," in cell or "." in cell]
+            sample = marked[:: len(marked) // SAMPLE_ROWS or 1]
+            if self._source.separator is None and "," not in "".join(marked):
+                proofs["."] += len(column)  # The cells were typed, so a point is a point.
+            proofs.update(mark for cell in sample for mark in cells.decimal_marks([cell]))
+            if len(column) > SAMPLE_ROWS and proofs:
+                proofs[proofs.most_common()[0][0]] += SAMPLE_ROWS  # That settles it.
+            if not proofs.total() and any(map(cells.is_ambiguous, sample)):
+                proofs[self._likely_mark(block, position, sample)] += len(sample)
+        return self._spec.decimal or ("," if proofs[","] > proofs["."] else ".")
+
+    def _likely_mark(self, block: Block, position: int, sample: Sequence[str]) -> str:
+        """The mark of a column of numbers like `3,125`, by the other columns and by custom."""
+        column, unsure = block.columns[position], next(filter(cells.is_ambiguous, sample))
         mark = "," if "," in unsure else "."
         others = cells.decimal_marks(
             cell for other in block.columns for cell in other[:SAMPLE_ROWS]
@@ -166,4 +229,4 @@ class Table:
                 f"{self.at(block.places[column.index(unsure)])}: {unsure.strip()} may hold a "
                 "decimal mark or a thousands mark. Set `decimal: '.'` or `decimal: ','`."
             )
-        self._marks[position] = mark
+        return mark

@@ -4,8 +4,6 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from tracker.errors import InputError, require_extra, suggestion
@@ -13,18 +11,19 @@ from tracker.formats import limits
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport
 from tracker.formats.tables.header import ColumnLayout, is_header
-from tracker.formats.tables.source import Rows, TableSource, cell_text, in_blocks
-from tracker.formats.text import read_bytes
+from tracker.formats.tables.source import TableSource, cell_text, in_blocks
+from tracker.formats.text import guarded, read_bytes
 
 _HEADER_ROWS = 50
 _LAST_ROW = 1_048_576
+_DAMAGED = "the workbook is damaged, or has a password. Save it again, or as CSV."
 
 
 def workbook_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:
     """The `sheet` that is named, or else the only one with the right header, or the only one."""
     openpyxl = require_extra("openpyxl", "xlsx")
     path, content = spec.file, io.BytesIO(read_bytes(spec.file, report))
-    with _guarded(path):
+    with guarded(path, _DAMAGED), warnings.catch_warnings(action="ignore"):
         size = sum(member.file_size for member in zipfile.ZipFile(content).infolist())
         limits.require_at_most(size, limits.WORKBOOK_BYTES, "bytes unzipped", path, "Use CSV.")
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
@@ -43,17 +42,9 @@ def workbook_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -
         raise InputError(f"{path}: the workbook holds no rows.")
     if spec.sheet is None and len(filled) > 1:
         report.note(path, f"the sheet {fitting[0]!r} was read. Set `sheet` to confirm.")
-    return TableSource(_blocks(path, sheets[fitting[0]]), place="row")
-
-
-def _blocks(path: Path, sheet: Any) -> Iterator[Rows]:
-    blocks = in_blocks(_rows(sheet, _LAST_ROW))
-    while True:
-        with _guarded(path):
-            block = next(blocks, None)
-        if block is None:
-            return
-        yield block
+    with guarded(path, _DAMAGED), warnings.catch_warnings(action="ignore"):
+        blocks = list(in_blocks(_rows(sheets[fitting[0]], _LAST_ROW)))
+    return TableSource(iter(blocks), place="row")
 
 
 def _rows(sheet: Any, most: int) -> Iterator[tuple[int, list[str]]]:
@@ -63,16 +54,3 @@ def _rows(sheet: Any, most: int) -> Iterator[tuple[int, list[str]]]:
         while cells and not cells[-1]:
             cells.pop()
         yield number, cells
-
-
-@contextmanager
-def _guarded(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook may raise anything, from zip, XML or openpyxl.
-        raise InputError(
-            f"{path}: the workbook is damaged, or has a password. Save it again, or as CSV."
-        ) from None

@@ -1,0 +1,116 @@
+"""Live rows and ROS messages as events, through the same readers as the rows of a file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.errors import InputError
+from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec, OdometrySpec
+from tracker.formats.load_report import LoadReport
+from tracker.formats.logs.columns import AnchorIds, log_layout
+from tracker.formats.logs.measurements import LogReader
+from tracker.formats.logs.odometry import ODOMETRY_LAYOUT, OdometryReader
+from tracker.formats.tables.bags import message_shape
+from tracker.formats.tables.cells import Labels
+from tracker.formats.tables.header import ColumnLayout
+from tracker.formats.tables.series import usable_rows
+from tracker.formats.tables.source import Block, TableSource, cell_text
+from tracker.formats.tables.table import Table
+from tracker.models.odometry import OdometryPose, Twist
+from tracker.models.readings import Reading
+from tracker.numeric import Ints
+
+
+class Event(NamedTuple):
+    """A reading or one sample of odometry, at a time in seconds."""
+
+    time: float
+    tag: str | None
+    content: Reading | Twist | OdometryPose
+
+
+class _Warnings(LoadReport):
+    """Tells at once of each row that is left out, where a file's report would count it."""
+
+    warn: Callable[[str], None]
+
+    def skip(self, path: Path, reason: str, places: Sequence[int] | Ints, unit: str) -> None:
+        for _ in places:
+            self.warn(f"skipped a row {reason}.")
+
+
+class RowReader:
+    """Reads live rows of one `shape`, as one log or as odometry."""
+
+    def __init__(self, spec: MeasurementSpec | OdometrySpec, shape: TableSource, ids: AnchorIds):
+        self._spec, self._ids, self._report = spec, ids, _Warnings()
+        self.table = Table(spec, _layout(spec), self._report, source=shape)
+        self._reader: LogReader | OdometryReader = (
+            LogReader(self.table, spec, ids)
+            if isinstance(spec, MeasurementSpec)
+            else OdometryReader(self.table, spec)
+        )
+
+    def fits(self, row: Sequence[str]) -> bool:
+        """Whether the row is of this reader's kind, where rows of several kinds share a header."""
+        at = self.table.positions
+        if isinstance(self._spec, MeasurementSpec) and "kind" in at:
+            stated = row[at["kind"]].strip().lower()
+            if stated in UNITS_OF_KIND and stated != self._spec.kind:
+                return False
+        return all(row[at[role]].strip() for role in self._reader.needed)
+
+    def events(
+        self, rows: Sequence[Sequence[str]], now: float, warn: Callable[[str], None]
+    ) -> list[Event]:
+        """The events in `rows`, which are taken as made `now` if they have no time."""
+        self._report.warn, reader, tags = warn, self._reader, Labels()
+        block = Block(np.arange(len(rows)), list(zip(*rows, strict=True)), np.full(len(rows), now))
+        contents: list[Reading] | list[Twist | OdometryPose]
+        if isinstance(reader, LogReader):
+            time, anchor, value, reference, tag, _ = reader.readings(block, tags)
+            for fault in reader.strangers():
+                warn(fault)
+            names, kind = [*self._ids.names, None], reader.kind
+            columns = zip(anchor.tolist(), value.tolist(), reference.tolist(), strict=True)
+            contents = [Reading(self._ids.names[a], v, kind, names[r]) for a, v, r in columns]
+        else:
+            time, values, tag, _ = usable_rows(self.table, block, reader.values, tags, "odometry")
+            typed = OdometryPose if "x" in reader.needed else Twist
+            contents = [typed(*row) for row in np.column_stack([time, values]).tolist()]
+        owners = [*tags.names, None]
+        return list(map(Event, time.tolist(), (owners[code] for code in tag.tolist()), contents))
+
+
+class MessageReader:
+    """Reads ROS messages of the type of a `first` one. A field that it lacks is refused."""
+
+    def __init__(
+        self, spec: MeasurementSpec, type_name: str, first: object, anchor_ids: Sequence[str]
+    ):
+        shape, self._fields = message_shape(spec, log_layout(spec), type_name, first)
+        self._rows = RowReader(spec, shape, AnchorIds(anchor_ids))
+
+    def read(
+        self, message: object, topic: str, received: float, warn: Callable[[str], None]
+    ) -> list[Event]:
+        """The events in one message. `warn` is told of whatever it loses, and why."""
+        try:
+            found = self._fields.rows(message, topic, received)
+            rows = [[cell_text(value) for value in row.values()] for row in found]
+            rows = list(filter(self._rows.table.chooses, rows))
+            return self._rows.events(rows, received, warn) if rows else []
+        except InputError as error:
+            warn(str(error))
+            return []
+
+
+def _layout(spec: MeasurementSpec | OdometrySpec) -> ColumnLayout:
+    """A live row may lack a time, and may say which `kind` of reading it is."""
+    if isinstance(spec, OdometrySpec):
+        return replace(ODOMETRY_LAYOUT.untimed(), bare={})
+    layout = log_layout(spec).untimed()
+    return replace(layout, optional={**layout.optional, "kind": "kind"})
