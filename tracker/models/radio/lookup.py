@@ -63,7 +63,8 @@ def add_log_densities(
     """
     together = len(heard) if differenced else 1
     places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
-    residuals, precisions = np.empty((2, together, _BLOCK), np.float32)
+    residuals = np.empty((together, _BLOCK), np.float32)
+    precisions = np.empty_like(residuals)
     sums, work = np.empty(_BLOCK, np.float32), np.empty((3, _BLOCK), np.float32)
     for start in range(0, len(total), _BLOCK):
         count = _locate(points[start:], frame, places, cells[0])
