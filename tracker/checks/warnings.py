@@ -6,6 +6,7 @@ ranges longer than the building, or a truth that walks through the car park.
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -42,16 +43,27 @@ _FACTORS = {
 def warnings_for(scenario: Scenario) -> list[str]:
     """What looks wrong in a scenario, each with its mend."""
     site, recordings = scenario.site, scenario.recordings
-    found = [*site_warnings(site), *_silent_anchors(scenario), *_level_warnings(scenario)]
-    for tag, recording in recordings.items():
+    found = [*scenario.warnings, *site_warnings(site), *_silent_anchors(scenario)]
+    placed = {tag: _of_placed_anchors(recording) for tag, recording in recordings.items()}
+    placed = {tag: recording for tag, recording in placed.items() if len(recording.log)}
+    found += _level_warnings(replace(scenario, recordings=placed)) if placed else []
+    for tag, recording in placed.items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
         found += [whose + warning for warning in _recording_warnings(recording)]
     return found
 
 
+def _of_placed_anchors(recording: Recording) -> Recording:
+    log, placed = recording.log, tuple(recording.site.anchors)
+    if len(log.anchor_ids) <= len(placed):
+        return recording
+    log = log.select(np.maximum(log.anchor, log.reference) < len(placed))
+    return replace(recording, log=replace(log, anchor_ids=placed))
+
+
 def site_warnings(site: Site) -> list[str]:
     """What looks wrong in a plan and its anchors."""
-    found = [*plan_warnings(site.plan), *_anchor_warnings(site)]
+    found = [*plan_warnings(site.plan), *(_anchor_warnings(site) if site.anchors else ())]
     if site.agent_height is None and any(anchor.z for anchor in site.anchors.values()):
         found.append(
             "The anchors' heights are ignored, for the agent has none. Set `agent.height`."
@@ -61,6 +73,10 @@ def site_warnings(site: Site) -> list[str]:
 
 def plan_warnings(plan: FloorPlan) -> list[str]:
     """What looks wrong in a plan by itself."""
+    return [*plan.warnings, *_shape_warnings(plan)]
+
+
+def _shape_warnings(plan: FloorPlan) -> list[str]:
     width, height = np.ptp(np.reshape(plan.bounds, (2, 2)), axis=0)
     if not _BUILDING[0] < max(width, height) < _BUILDING[1]:
         return [
@@ -100,12 +116,12 @@ def _anchor_warnings(site: Site) -> Iterator[str]:
 
 
 def _silent_anchors(scenario: Scenario) -> Iterator[str]:
-    site = scenario.site
-    heard = np.zeros(len(site.anchors) + 1, bool)
+    names = [*scenario.site.anchors, *scenario.unplaced]
+    heard = np.zeros(len(names) + 1, bool)
     for recording in scenario.recordings.values():
         heard[recording.log.anchor] = heard[recording.log.reference] = True
     if not heard[:-1].all():
-        silent = np.array(list(site.anchors))[~heard[:-1]]
+        silent = np.array(names)[~heard[:-1]]
         yield f"No reading comes from the {listed('anchor', silent)}. Check the ids in the log."
 
 

@@ -14,6 +14,13 @@ YAML_BYTES = 20_000_000
 YAML_VALUES = 2_000_000
 """Values in a YAML file, counting each use of an alias in full."""
 LINE_CHARACTERS = 1_000_000
+PATTERN_CHARACTERS = 2000
+PATTERN_REPEATS = 10_000
+"""The counts in a `pattern`'s braces, multiplied together."""
+PATTERN_SECONDS = 0.5
+"""For a `pattern` on one line."""
+JSON_LINES = 10_000
+"""Lines that one JSON object of a log may span."""
 READINGS = 50_000_000
 PIXELS = 100_000_000
 SEGMENTS = 1_000_000

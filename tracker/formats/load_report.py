@@ -15,6 +15,8 @@ class LoadReport:
 
     def __init__(self) -> None:
         self.inputs: list[Path] = []
+        self.warnings: list[str] = []
+        """What looked wrong while reading, and cannot be seen in the result."""
         self._remarks: list[str] = []
         self._skips: dict[tuple[Path, str, str], list[Ints]] = {}
 
@@ -28,6 +30,11 @@ class LoadReport:
         """Record something that was assumed about `path`."""
         if (text := f"{path.name}: {remark}") not in self._remarks:
             self._remarks.append(text)
+
+    def warn(self, path: Path, fault: str) -> None:
+        """Record something in `path` that was read, but looks wrong."""
+        if (text := f"{path.name}: {fault}") not in self.warnings:
+            self.warnings.append(text)
 
     def skip(self, path: Path, reason: str, places: Sequence[int] | Ints, unit: str) -> None:
         """Count the rows at `places`, which are numbers of a `unit` such as "line"."""

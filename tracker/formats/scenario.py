@@ -1,6 +1,6 @@
 """Scenario files: a plan, its anchors, logs, truth and model, named in one place."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,9 +11,15 @@ from tracker.formats.config.sections import resolve_path
 from tracker.formats.config.spec import MeasurementSpec, OdometrySpec, PlanOnlySpec, ScenarioSpec
 from tracker.formats.config.yaml_file import Document, read_yaml
 from tracker.formats.load_report import LoadReport, listed
+from tracker.formats.logs.columns import AnchorIds
 from tracker.formats.logs.measurements import read_logs
 from tracker.formats.logs.odometry import read_odometry
-from tracker.formats.logs.positions import read_anchors, read_truth
+from tracker.formats.logs.positions import (
+    UnplacedAnchor,
+    read_anchor_table,
+    read_anchors,
+    read_truth,
+)
 from tracker.formats.logs.span import within_span
 from tracker.formats.plans import PLAN_SUFFIXES, read_plan
 from tracker.formats.plans.projection import Projection
@@ -22,7 +28,7 @@ from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
-from tracker.models.readings import Log
+from tracker.models.readings import Anchor, Log
 from tracker.models.recording import Recording, Site, Trajectory
 
 _Series = TypeVar("_Series", Trajectory, Odometry)
@@ -59,6 +65,10 @@ class Scenario(Setup):
     """One for each tag. The key is None if the logs name no tags."""
     skipped: int
     """How many rows were unusable or repeated."""
+    warnings: tuple[str, ...] = ()
+    """What looked wrong while the files were read. `checks` finds the rest."""
+    unplaced: dict[str, UnplacedAnchor] = field(default_factory=dict)
+    """The anchors that `load_unsurveyed` leaves to be found."""
 
     @property
     def recording(self) -> Recording:
@@ -74,17 +84,34 @@ class Scenario(Setup):
 def load_setup(path: str | Path, model: str | Path | None = None) -> Setup:
     """Read a scenario file, but not its logs or truth. `model` overrides the file's."""
     path, report = Path(path), LoadReport()
-    return _read_setup(path, spec_of(read_yaml(path, report)), model, report)
+    spec = spec_of(read_yaml(path, report))
+    return _setup(path, spec, model, *read_site(path, spec, report), report)
 
 
 def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario:
     """Read a scenario file and all that it names. `model` overrides the file's."""
-    path, report = Path(path), LoadReport()
+    return _load(Path(path), model, surveyed=True)
+
+
+def load_unsurveyed(path: str | Path, model: str | Path | None = None) -> Scenario:
+    """A scenario in which anchors may have blank positions, or the `anchors` key be absent.
+
+    Those anchors are in `unplaced` and not in `site.anchors`. Their readings are kept, and their
+    ids follow the others in `Log.anchor_ids`.
+    """
+    return _load(Path(path), model, surveyed=False)
+
+
+def _load(path: Path, model: str | Path | None, *, surveyed: bool) -> Scenario:
+    report = LoadReport()
     spec = spec_of(read_yaml(path, report))
     if not spec.measurements:
         raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
-    setup = _read_setup(path, spec, model, report)
-    logs = _chosen(read_logs(spec.measurements, tuple(setup.site.anchors), report), setup)
+    site, projection, unplaced = _site(path, spec, report, surveyed=surveyed)
+    setup = _setup(path, spec, model, site, projection, report)
+    logs = _chosen(read_logs(spec.measurements, [*site.anchors, *unplaced] or None, report), setup)
+    heard = next(iter(logs.values())).anchor_ids[len(site.anchors) :]
+    unplaced = unplaced or dict.fromkeys(heard, UnplacedAnchor())
     truths: dict[str | None, Trajectory] = {}
     odometries: dict[str | None, Odometry] = {}
     if spec.truth is not None:
@@ -100,7 +127,13 @@ def load_scenario(path: str | Path, model: str | Path | None = None) -> Scenario
     if spec.span is not None:
         recordings = within_span(recordings, spec.span, path, report)
     setup = replace(setup, notes=report.notes, inputs=tuple(report.inputs))
-    return Scenario(**vars(setup), recordings=recordings, skipped=report.skipped)
+    return Scenario(
+        **vars(setup),
+        recordings=recordings,
+        skipped=report.skipped,
+        warnings=tuple(report.warnings),
+        unplaced=unplaced,
+    )
 
 
 def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, LoadReport]:
@@ -129,11 +162,11 @@ def spec_of(document: Document) -> ScenarioSpec:
     return document.validated(ScenarioSpec, context=path.parent)
 
 
-def _read_setup(
-    path: Path, spec: ScenarioSpec, model: str | Path | None, report: LoadReport
-) -> Setup:
+def _setup(
+    path: Path, spec: ScenarioSpec, model: str | Path | None, site: Site,
+    projection: Projection | None, report: LoadReport,
+) -> Setup:  # fmt: skip
     chosen, model_name = read_models(path, spec, model, report)
-    site, projection = read_site(spec, report)
     return Setup(
         name=spec.name or path.stem,
         path=path,
@@ -151,11 +184,28 @@ def _read_setup(
     )
 
 
-def read_site(spec: ScenarioSpec, report: LoadReport) -> tuple[Site, Projection | None]:
+def read_site(path: Path, spec: ScenarioSpec, report: LoadReport) -> tuple[Site, Projection | None]:
     """A scenario's plan and anchors, and the plan's projection if it has one."""
+    return _site(path, spec, report, surveyed=True)[:2]
+
+
+def _site(
+    path: Path, spec: ScenarioSpec, report: LoadReport, *, surveyed: bool
+) -> tuple[Site, Projection | None, dict[str, UnplacedAnchor]]:
     plan, projection = read_plan(spec.map, report)
-    anchors = read_anchors(spec.anchors, projection, report)
-    return Site(plan, anchors, spec.agent.height, spec.agent.offset), projection
+    unplaced: dict[str, UnplacedAnchor] = {}
+    if spec.anchors is None:
+        anchors: dict[str, Anchor] = {}
+        if surveyed and not anchors:
+            raise InputError(
+                f"{path}: the key `anchors` is missing. Add it, or run `tracker calibrate` to "
+                "find the anchors."
+            )
+    elif surveyed:
+        anchors = read_anchors(spec.anchors, projection, report)
+    else:
+        anchors, unplaced = read_anchor_table(spec.anchors, projection, report)
+    return Site(plan, anchors, spec.agent.height, spec.agent.offset), projection, unplaced
 
 
 def read_models(
@@ -181,10 +231,11 @@ def _chosen(logs: dict[str | None, Log], setup: Setup) -> dict[str | None, Log]:
         return logs
     if None in logs:
         return {setup.tag: logs[None]}
-    if setup.tag not in logs:
-        hint = suggestion(setup.tag, map(str, logs))
+    tags = list(map(str, logs))
+    if (index := AnchorIds(tags).index(setup.tag, from_sheet=True)) is None:
+        hint = suggestion(setup.tag, tags)
         raise InputError(f"{setup.path}: `agent.tag` is {setup.tag!r}, which no log has. {hint}")
-    return {setup.tag: logs[setup.tag]}
+    return {setup.tag: logs[tags[index]]}
 
 
 def _matched(
@@ -202,6 +253,10 @@ def _matched(
                 "several tags. Give both a tag column, or choose one with `agent.tag`."
             )
         return dict(zip(logs, series.values(), strict=True))
+    ids, found = AnchorIds(map(str, series)), list(series.values())
+    series = {
+        tag: found[at] for tag in logs if (at := ids.index(str(tag), from_sheet=True)) is not None
+    }
     if lacking := [tag for tag in logs if tag not in series]:
         report.note(path, f"it has no {what} for the {listed('tag', lacking)}.")
     return series

@@ -50,7 +50,7 @@ def load_simulation_setup(
     if document is not None and "anchors" in document.content:
         scenario = spec_of(document)
         offered = chosen or read_models(source, scenario, None, report)[0]
-        name, (site, projection) = scenario.name or name, read_site(scenario, report)
+        name, (site, projection) = scenario.name or name, read_site(source, scenario, report)
         kinds: list[str] = [log.kind for log in scenario.measurements]
         # With no kind given, take the first logged one that the model describes.
         kind = kind or next((k for k in kinds if _describes(offered, k)), None)

@@ -15,12 +15,12 @@ from tracker.formats.config.sections import (
     File,
     Length,
     Point,
-    Positive,
     Section,
     Texts,
     as_list,
     lowered,
 )
+from tracker.formats.logs.pattern import compiled
 from tracker.formats.units import PER_METRE, PER_SECOND, TimeUnit
 from tracker.models.readings import EPOCH_WINDOW, Kind
 
@@ -47,7 +47,8 @@ class TableSpec(Section):
     sheet: str | None = None
     topic: Texts = ()
     definitions: Annotated[tuple[File, ...], BeforeValidator(as_list)] = ()
-    rate: Positive | None = None
+    rate: Annotated[float, Field(ge=1e-6)] | None = None
+    pattern: str | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -57,6 +58,12 @@ class TableSpec(Section):
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is unknown. Try utf-8, utf-16 or cp1252") from None
         return name
+
+    @field_validator("pattern")
+    @classmethod
+    def _is_a_pattern(cls, pattern: str) -> str:
+        compiled(pattern)
+        return pattern
 
 
 class PositionsSpec(TableSpec):
@@ -114,7 +121,7 @@ class PlanOnlySpec(Section):
 class ScenarioSpec(PlanOnlySpec):
     """A whole scenario file, less its `version`."""
 
-    anchors: PositionsSpec
+    anchors: PositionsSpec | None = None
     measurements: Annotated[tuple[MeasurementSpec, ...], BeforeValidator(as_list)] = ()
     truth: PositionsSpec | None = None
     odometry: OdometrySpec | None = None

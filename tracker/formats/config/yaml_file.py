@@ -62,7 +62,12 @@ class Document:
 
 def read_yaml(path: Path, report: LoadReport) -> Document:
     """Read a file that holds one mapping."""
-    text = read_text(path, report, limits.YAML_BYTES).replace("\xa0", " ")
+    return parse_yaml(read_text(path, report, limits.YAML_BYTES), path)
+
+
+def parse_yaml(text: str, path: Path) -> Document:
+    """The mapping in `text`, which came from `path`."""
+    text = text.replace("\xa0", " ")
     builder = _Builder(path, yaml.parse(text, _Loader))
     try:
         content = builder.document()

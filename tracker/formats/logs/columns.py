@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
@@ -68,23 +70,42 @@ class AnchorIds:
     """The anchors' ids, and the other ways in which a log may write them.
 
     Letter case may differ, `7.0` stands for `7`, and a topic or frame such as `/uwb/A1/range`
-    for the anchor that one of its parts names.
+    for the anchor that one of its parts names. A hexadecimal id may gain or lose `0x`, leading
+    zeros, or the colons of an address. With no `names`, each new id becomes an anchor.
     """
 
-    def __init__(self, names: Iterable[str]):
-        self.names = list(names)
-        self._exact = {name: index for index, name in enumerate(self.names)}
-        self._alike: dict[str, list[int]] = {}
-        for name, index in self._exact.items():
-            self._alike.setdefault(_plain(name), []).append(index)
+    def __init__(self, names: Iterable[str] | None):
+        self.names: list[str] = []
+        self.open = names is None
+        self._exact: dict[str, int] = {}
+        self._plain: dict[str, list[int]] = {}
+        self._hexadecimal: dict[str, list[int]] = {}
+        for name in names or ():
+            self.add(name)
 
-    def index(self, name: str) -> int | None:
-        """The one anchor that `name` stands for, if there is one."""
+    def add(self, name: str) -> int:
+        """Make `name` an anchor, and give its index."""
+        index = self._exact[name] = len(self.names)
+        self.names.append(name)
+        self._plain.setdefault(_plain(name), []).append(index)
+        self._hexadecimal.setdefault(_hexadecimal(name), []).append(index)
+        return index
+
+    def index(self, name: str, *, from_sheet: bool = False) -> int | None:
+        """The one anchor that `name` stands for, if there is one.
+
+        In a table that may come `from_sheet`, digits alone that lost their zeros stand for none:
+        the spreadsheet will have spoilt other ids too.
+        """
         if name in self._exact:
             return self._exact[name]
-        forms = {_plain(part) for part in (name, *name.split("/"))}
-        alike = [index for form in forms for index in self._alike.get(form, ())]
-        return alike[0] if len(alike) == 1 else None
+        parts = {name, *name.split("/")}
+        alike = {index for part in parts for index in self._plain.get(_plain(part), ())}
+        if not alike:
+            alike = {i for part in parts for i in self._hexadecimal.get(_hexadecimal(part), ())}
+            if from_sheet and name.isdigit():
+                alike = {index for index in alike if not self.names[index].isdigit()}
+        return alike.pop() if len(alike) == 1 else None
 
     def hint(self, name: str) -> str:
         """A sentence on what the unknown `name` may stand for."""
@@ -94,5 +115,26 @@ class AnchorIds:
         return suggestion(name[:100], self.names)
 
 
+def names_any(name: str, patterns: Iterable[str]) -> bool:
+    """Whether an id is one of `patterns`, however it is spelt, or fits one that holds a `*`."""
+    return any(
+        fnmatchcase(name.casefold(), pattern.casefold())
+        if "*" in pattern
+        else _plain(pattern) == _plain(name) or _address(pattern) == _address(name)
+        for pattern in patterns
+    )
+
+
+def _hexadecimal(name: str) -> str:
+    return _address(name).lstrip("0") or name[:1]
+
+
+def _address(name: str) -> str:
+    if re.fullmatch(r"(0x)?[\da-f]+|[\da-f]{2}([:-][\da-f]{2})+", plain := _plain(name)):
+        return re.sub("^0x|[:-]", "", plain)
+    return f"={plain}"
+
+
+@lru_cache(maxsize=4096)
 def _plain(name: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label(name)).casefold()

@@ -35,11 +35,11 @@ class Event(NamedTuple):
 class _Warnings(LoadReport):
     """Tells at once of each row that is left out, where a file's report would count it."""
 
-    warn: Callable[[str], None]
+    tell: Callable[[str], None]
 
     def skip(self, path: Path, reason: str, places: Sequence[int] | Ints, unit: str) -> None:
         for _ in places:
-            self.warn(f"skipped a row {reason}.")
+            self.tell(f"skipped a row {reason}.")
 
 
 class RowReader:
@@ -67,7 +67,7 @@ class RowReader:
         self, rows: Sequence[Sequence[str]], now: float, warn: Callable[[str], None]
     ) -> list[Event]:
         """The events in `rows`, which are taken as made `now` if they have no time."""
-        self._report.warn, reader, tags = warn, self._reader, Labels()
+        self._report.tell, reader, tags = warn, self._reader, Labels()
         block = Block(np.arange(len(rows)), list(zip(*rows, strict=True)), np.full(len(rows), now))
         contents: list[Reading] | list[Twist | OdometryPose]
         if isinstance(reader, LogReader):

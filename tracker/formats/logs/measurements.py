@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,13 @@ from tracker.errors import InputError
 from tracker.formats import limits
 from tracker.formats.config.spec import MeasurementSpec
 from tracker.formats.load_report import LoadReport, counted, listed
-from tracker.formats.logs.columns import AnchorIds, in_model_units, log_layout, reading_unit
+from tracker.formats.logs.columns import (
+    AnchorIds,
+    in_model_units,
+    log_layout,
+    names_any,
+    reading_unit,
+)
 from tracker.formats.tables.cells import Labels, coded, label
 from tracker.formats.tables.header import name_and_unit, without_unit
 from tracker.formats.tables.series import repeats, time_order
@@ -40,9 +46,12 @@ class _Readings(NamedTuple):
 
 
 def read_logs(
-    specs: Sequence[MeasurementSpec], anchor_ids: tuple[str, ...], report: LoadReport
+    specs: Sequence[MeasurementSpec], anchor_ids: Iterable[str] | None, report: LoadReport
 ) -> dict[str | None, Log]:
-    """The logs merged by time, for each tag. The key is None if they name no tags."""
+    """The logs merged by time, for each tag. The key is None if they name no tags.
+
+    With no `anchor_ids`, each id that is heard is an anchor.
+    """
     tags, ids = Labels(), AnchorIds(anchor_ids)
     parts = [_read_log(spec, ids, tags, report) for spec in specs]
     untagged = [spec.file for spec, part in zip(specs, parts, strict=True) if part.tag[0] < 0]
@@ -58,7 +67,7 @@ def read_logs(
         order = np.argsort(merged.time, kind="stable")
         merged, kind = merged.select(order), kind[order]
     anchor, reference = merged.anchor.astype(np.intp), merged.reference.astype(np.intp)
-    log = Log(anchor_ids, merged.time, anchor, merged.value, kind, reference)
+    log = Log(tuple(ids.names), merged.time, anchor, merged.value, kind, reference)
     if len(tags.names) < 2:
         return {next(iter(tags.names), None): log}
     order = np.argsort(merged.tag, kind="stable")
@@ -84,15 +93,22 @@ def _read_log(spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadR
         parts.append(reader.readings(block, tags))
         total += len(parts[-1].time)
         limits.require_at_most(total, limits.READINGS, "readings", table.path, "Split it.")
-    heard, place = total + reader.left_out.total(), reader.first_unknown
+    heard, left_out = total + reader.left_out.total(), list(reader.left_out)
     table.require_usable(heard, "readings")
     if unknown := reader.strangers():
         raise InputError(
-            f"{table.at(place)}: {unknown[0]} Add it to the anchors, or list it under `ignore`."
+            f"{table.at(reader.first_unknown)}: {unknown[0]} Add it to the anchors, or list it "
+            'under `ignore`; `ignore: ["*"]` leaves out every id that the anchors lack.'
         )
     if heard > total:
-        report.note(table.path, f"left out {counted(heard - total, 'reading')}, as `ignore` says.")
-    table.require_usable(total, "readings but those ignored")
+        whose = f"{counted(len(left_out), 'id')} ({listed('id', left_out).partition(' ')[2]:.200})"
+        if not total:
+            raise InputError(
+                f"{table.path}: it holds no readings but those ignored, of {whose}. "
+                "Check that the anchors have the log's ids."
+            )
+        count = counted(heard - total, "reading")
+        report.note(table.path, f"left out {count} of {whose}, as `ignore` says.")
     readings = _joined(parts)
     readings = readings.select(time_order(table, readings.time, readings.tag, readings.place))
     repeated = repeats(*readings[:-1])
@@ -147,39 +163,53 @@ class LogReader:
         for at in strange.nonzero()[0].tolist():
             name = headings[column[at]] if anchor[at] == _STRANGER else names["reference"][row[at]]
             self.left_out[name := label(name)] += 1
-            if not self.first_unknown and name not in self._spec.ignore:
+            if not self.first_unknown and self.left_out[name] == 1 and not self._ignores(name):
                 self.first_unknown = int(places[at])
         return found.select(~dropped)
 
     def strangers(self) -> list[str]:
-        """A sentence on the first unknown id since the last call, if there was one."""
-        unknown = [pair for pair in self.left_out.items() if pair[0] not in self._spec.ignore]
+        """A sentence on the ids that were unknown since the last call, if any were."""
+        unknown = [pair for pair in self.left_out.items() if not self._ignores(pair[0])]
         self.left_out.clear()
-        return [
-            f"the anchor {name!r:.60} is unknown ({counted(count, 'reading')}). "
-            + self._ids.hint(name)
-            for name, count in unknown[:1]
-        ]
+        if not unknown:
+            return []
+        (name, count), others = unknown[0], [f"{name:.40}" for name, _ in unknown[1:]]
+        said = f"the anchor {name!r:.60} is unknown ({counted(count, 'reading')})"
+        if others:
+            said += f", as {'is' if len(others) == 1 else 'are'} {len(others):,} more: "
+            said += listed("id", others)
+        # Among many strangers, a likeness to some anchor's id is chance.
+        return [f"{said}." + (f" {self._ids.hint(name)}" if len(others) < 3 else "")]
+
+    def _ignores(self, name: str) -> bool:
+        return names_any(name, self._spec.ignore)
 
     def _index(self, name: str) -> int:
-        index = None if name in self._spec.ignore else self._ids.index(name)
+        """`*` stands only for ids that the anchors lack."""
+        index = self._ids.index(name, from_sheet=self._table.from_sheet)
+        if self._spec.ignore and names_any(name, set(self._spec.ignore) - {"*"}):
+            return _STRANGER
+        if index is None and self._ids.open:
+            return self._ids.add(name)
         return _STRANGER if index is None else index
 
     def _wide_columns(self, wide: str) -> dict[int, str]:
         """The anchor of each column that fits `wide`."""
         table = self._table
-        ends = [re.escape(end).replace("_", "[ _]") for end in wide.split("{anchor}")]
-        pattern = re.compile("(.+)".join(ends), re.IGNORECASE)
+        ends = [re.sub(r"_|\\ ", "[ _]", re.escape(end)) for end in wide.split("{anchor}")]
+        pattern = re.compile("(.+)".join(ends).replace(r"\(", r" ?\("), re.IGNORECASE)
         columns = {
             position: label(match[1])
             for position, name in enumerate(table.names)
             if position not in table.positions.values()
-            and (match := pattern.fullmatch(without_unit(name)))
+            and (match := pattern.fullmatch(without_unit(name)) or pattern.fullmatch(name.strip()))
         }
-        if wide == "{anchor}":  # Every name fits, so the anchors' own ids pick the columns.
+        if (
+            wide == "{anchor}" and not self._ids.open
+        ):  # Every name fits, so the anchors' own ids pick the columns.
             others = {at: name for at, name in columns.items() if self._ids.index(name) is None}
             columns = {at: name for at, name in columns.items() if at not in others}
-            if unknown := [name for name in others.values() if name not in self._spec.ignore]:
+            if unknown := [name for name in others.values() if not self._ignores(name)]:
                 table.report.note(table.path, f"no anchor fits the {listed('column', unknown)}.")
         if not any(columns.values()):
             raise InputError(

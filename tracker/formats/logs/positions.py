@@ -2,14 +2,15 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from tracker.errors import InputError
 from tracker.formats.config.spec import PositionsSpec
-from tracker.formats.load_report import LoadReport
+from tracker.formats.load_report import LoadReport, listed
 from tracker.formats.plans.projection import Projection, degrees_of
-from tracker.formats.tables.cells import Labels, label
+from tracker.formats.tables.cells import NO_VALUE, Labels, label
 from tracker.formats.tables.header import TAG, TIME, ColumnLayout
 from tracker.formats.tables.series import read_series, repeats
 from tracker.formats.tables.source import Block
@@ -40,18 +41,47 @@ _TRUTH = ColumnLayout(
 )
 
 
+class UnplacedAnchor(NamedTuple):
+    """An anchor whose x and y are still to be found, and what is known of it, in metres."""
+
+    z: float | None = None
+    max_range: float = math.inf
+
+
 def read_anchors(
     spec: PositionsSpec, projection: Projection | None, report: LoadReport
 ) -> dict[str, Anchor]:
-    """The anchors by id, in metres. An id may come again, as in a log, at the same position."""
+    """The anchors by id, in metres. Each must have a position."""
+    placed, unplaced = read_anchor_table(spec, projection, report)
+    if unplaced:
+        raise InputError(
+            f"{spec.file}: x and y are blank for the {listed('anchor', list(unplaced))}. "
+            "Fill them in, or run `tracker calibrate` to find them."
+        )
+    return placed
+
+
+def read_anchor_table(
+    spec: PositionsSpec, projection: Projection | None, report: LoadReport
+) -> tuple[dict[str, Anchor], dict[str, UnplacedAnchor]]:
+    """The anchors with a position, and those whose x and y are blank.
+
+    An id may come again, as in a log, at the same position.
+    """
     table = Table(spec, _ANCHORS, report, strict=True)
-    found: dict[str, tuple[Anchor, int]] = {}
+    found: dict[str, tuple[Anchor | UnplacedAnchor, int]] = {}
     for block in table.blocks():
         ids = block.columns[table.positions["id"]]
         points = _points(table, block, spec, projection)
         heights, reaches = (_optional(table, block, role, spec) for role in ("z", "max_range"))
-        table.skip(block.places[np.isnan(points).any(axis=1)], "whose x or y is not a number")
-        columns = Labels().codes(ids), *points.T, np.nan_to_num(heights), np.nan_to_num(reaches)
+        blank = np.isnan(points[:, 0]) & np.isnan(points[:, 1])
+        for row in np.flatnonzero(blank).tolist():
+            written = {block.columns[table.positions[axis]][row].strip().lower() for axis in "xy"}
+            blank[row] = written <= {*NO_VALUE, "?", *spec.missing}
+        faulty = np.isnan(points).any(axis=1) & ~blank
+        table.skip(block.places[faulty], "whose x or y is not a number")
+        points[blank] = 0
+        columns = Labels().codes(ids), *points.T, 1.0 * blank, *np.nan_to_num([heights, reaches])
         for row in np.flatnonzero(~repeats(*columns)).tolist():
             name, place = label(ids[row]), int(block.places[row])
             z = None if np.isnan(heights[row]) else float(heights[row])
@@ -62,9 +92,10 @@ def read_anchors(
             if not name:
                 raise InputError(f"{table.at(place)}: the anchor has no id. Give it one.")
             try:
-                anchor = Anchor(float(points[row, 0]), float(points[row, 1]), z, reach)
+                placed = Anchor(float(points[row, 0]), float(points[row, 1]), z, reach)
             except InputError as error:
                 raise InputError(f"{table.at(place)}: {error}") from None
+            anchor = UnplacedAnchor(z, reach) if blank[row] else placed
             earlier, earlier_place = found.setdefault(name, (anchor, place))
             if earlier != anchor:
                 raise InputError(
@@ -72,7 +103,10 @@ def read_anchors(
                     f"{table.listed(np.array([earlier_place]))}. Keep one, or rename one."
                 )
     table.require_usable(len(found), "anchors")
-    return {name: anchor for name, (anchor, _) in found.items()}
+    return (
+        {name: anchor for name, (anchor, _) in found.items() if isinstance(anchor, Anchor)},
+        {name: anchor for name, (anchor, _) in found.items() if not isinstance(anchor, Anchor)},
+    )
 
 
 def read_truth(

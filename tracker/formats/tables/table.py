@@ -40,6 +40,8 @@ class Table:
         layout = layout.untimed() if spec.rate else layout
         source = source or framed(open_source(spec, layout, report), spec, layout, report)
         self._source, self.names, self.unit = source, list(source.names), source.unit
+        self.from_sheet = source.separator is not None or source.place == "row"
+        """Whether a spreadsheet may have written it."""
         self._width = len(self.names) or source.width
         self._titles = list(map(header.without_unit, self.names))
         start = self.at(source.start) if source.start else str(self.path)
