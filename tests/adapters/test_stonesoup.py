@@ -93,3 +93,16 @@ def test_one_state_gives_the_likelihoods_own_answers(model):
     assert float(detection.measurement_model.pdf(detection, state)) == pytest.approx(expected)
     with pytest.raises(tracker.InputError, match="1 values for 8 anchors"):
         model.logpdf(detection, state)
+
+
+@pytest.mark.parametrize("source", [np.random.RandomState, np.random.default_rng, int])
+def test_a_random_state_decides_the_draws(model, source):
+    state = State([2.0, 0, 9.0, 0])
+    for draw in (
+        lambda rng: model.rvs(3, random_state=rng, state=state),
+        lambda rng: model.function(state, noise=True, random_state=rng),
+    ):
+        assert np.array_equal(draw(source(1)), draw(source(1)))
+        assert not np.array_equal(draw(source(1)), draw(source(2)))
+        shared = source(1)
+        assert np.array_equal(draw(shared), draw(shared)) == (source is int)

@@ -70,11 +70,13 @@ class MapAwareMeasurementModel(MeasurementModel):  # type: ignore[misc]
         alive = np.isfinite(getattr(state, "log_weight", 0.0))
         return removed if (alive & ~removed).any() else np.zeros(len(points), bool)
 
-    def function(self, state: Any, noise: Any = False, **kwargs: Any) -> Any:
+    def function(
+        self, state: Any, noise: Any = False, *, random_state: Any = None, **kwargs: Any
+    ) -> Any:
         """(m, n) readings: the expected ones, drawn ones if `noise` is true, or plus an array."""
         points = self._points(state)
         if noise is True:
-            return _vectors(self.likelihood.sample(points, self._names, rng=self._rng).T)
+            return _vectors(self._drawn(points, random_state).T)
         mean = self.likelihood.mean(points, self._names).T
         return _vectors(mean if noise is False or noise is None else mean + np.asarray(noise))
 
@@ -84,12 +86,18 @@ class MapAwareMeasurementModel(MeasurementModel):  # type: ignore[misc]
         matrix[:, self._rows] = self.likelihood.jacobian(self._points(state), self._names)[0]
         return matrix
 
-    def rvs(self, num_samples: int = 1, *, state: Any = None, **kwargs: Any) -> Any:
-        """(m, num_samples) errors about the mean at one `state`."""
+    def rvs(
+        self, num_samples: int = 1, random_state: Any = None, *, state: Any = None, **kwargs: Any
+    ) -> Any:
+        """(m, num_samples) errors about the mean at one `state`.
+
+        Here and in `function`, a `random_state` takes the place of the model's own generator. It
+        is a `RandomState`, a `Generator` or a seed.
+        """
         if state is None:
             raise InputError("The noise depends on the position, so `rvs` needs `state=`.")
         point = self._points(state)[:1]
-        drawn = self.likelihood.sample(point.repeat(num_samples, 0), self._names, rng=self._rng)
+        drawn = self._drawn(point.repeat(num_samples, 0), random_state)
         return _vectors((drawn - self.likelihood.mean(point, self._names)).T)
 
     def logpdf(self, state1: Any, state2: Any, **kwargs: Any) -> Any:
@@ -120,6 +128,12 @@ class MapAwareMeasurementModel(MeasurementModel):  # type: ignore[misc]
     @property
     def _names(self) -> Sequence[str]:
         return self.likelihood.anchor_ids if self.anchors is None else self.anchors
+
+    def _drawn(self, points: Floats, random_state: Any) -> Floats:
+        if isinstance(random_state, np.random.RandomState):
+            random_state = np.random.default_rng(random_state.randint(2**31, size=4))
+        rng = self._rng if random_state is None else random_state
+        return self.likelihood.sample(points, self._names, rng=rng)
 
     def _points(self, state: Any) -> Floats:
         return np.asarray(state.state_vector, dtype=float)[self._rows].T
