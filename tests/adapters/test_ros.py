@@ -16,6 +16,7 @@ from tracker.adapters.ros.frames import OdometryFrame, Pose, robot_pose
 from tracker.estimators.base import Estimate
 from tracker.models.odometry import OdometryPose
 
+SCENARIOS = Path(__file__).parents[2] / "scenarios"
 EPOCH = 1_700_000_000
 ISOLATED = ["unshare", "-n", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
@@ -56,6 +57,7 @@ def test_the_node_localises_a_robot_that_another_node_drives(isolated, tmp_path)
     assert "Traceback" not in done.stderr
     assert "'nobody' is unknown" in done.stderr
     assert "Ignored the initial pose" in done.stderr
+    assert done.stderr.count("the odometry topic stands in") == 1
     heard = json.loads((tmp_path / "heard.json").read_text())
     assert heard["exit"] == 0
 
@@ -83,9 +85,33 @@ def test_the_node_localises_a_robot_that_another_node_drives(isolated, tmp_path)
         assert heard["before_reset"] in heard["tf"]
 
 
+def test_started_as_by_a_launch_file_it_gives_nav2_a_transform_at_once(isolated, tf2, tmp_path):
+    parameters = {"transform_tolerance": 30, "global_frame_id": "world", "alpha1": 0.2}
+    parameters |= {"set_initial_pose": "true", "initial_pose.x": 2.0, "initial_pose.y": 10.0}
+    done = isolated(
+        sys.executable, Path(__file__).with_name("ros_startup.py"), tmp_path,
+        drive(1).write(tmp_path), "--ranges", "/uwb/*",
+        "--ros-args", "-r", "__node:=tracker", "--params-file", SCENARIOS / "nav2" / "params.yaml",
+        *(word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")),
+        "--ros-args",
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr
+    heard = json.loads((tmp_path / "heard.json").read_text())
+    assert (heard["exit"], heard["state"]) == (0, "active")
+    assert done.stderr.count("Skipping /uwb/status") == 1
+    assert "no effect: alpha1." in done.stderr
+    assert "Traceback" not in done.stderr
+    assert 15 < np.median(heard["ahead"]) <= 30
+    # The robot stands, so its own transform may be dated on to meet the localiser's.
+    own = next(row for row in heard["tf"] if row[2] == "base_footprint")
+    last = [row for row in heard["tf"] if row[1] == "world"][-1][0]
+    (pose,) = tf2([*heard["tf"], [last, *own[1:]]], [(last, "world", "base_link")])
+    assert pose == pytest.approx((2, 10, 0), abs=1e-6)
+
+
 def test_without_ros_the_command_says_what_to_do():
     code = "import sys; sys.modules['rclpy'] = None; from tracker.cli.app import main; main()"
-    scenario = Path(__file__).parents[2] / "scenarios" / "simulated" / "toa.yaml"
+    scenario = SCENARIOS / "simulated" / "toa.yaml"
     done = subprocess.run(
         [sys.executable, "-c", code, "ros", scenario], capture_output=True, text=True
     )

@@ -1,17 +1,33 @@
 """`tracker ros`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
+
+
+class Command(TyperCommand):
+    """Lets ROS's own arguments stand as a launch file puts them: from `--ros-args` to any `--`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        own: list[str] = []
+        passed: list[str] = []
+        inside = False
+        for argument in args:
+            inside = argument == "--ros-args" or (inside and argument != "--")
+            (passed if inside else own).append(argument)
+        if passed:
+            own = [*(argument for argument in own if argument != "--"), "--", *passed]
+        return super().parse_args(ctx, own)
 
 
 def ros(
     scenario: ScenarioFile,
     ros_arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="-- --ros-args", help="Passed to ROS.", show_default=False),
+        typer.Argument(metavar="[--ros-args ...]", help="Passed to ROS.", show_default=False),
     ] = None,
     ranges: Annotated[
         list[str] | None,
@@ -39,10 +55,10 @@ def ros(
 ) -> None:
     """Run as a ROS 2 localiser.
 
-    Subscribes to ranges, odometry and initialpose. Publishes ~/pose, ~/particles, and the map to
-    odom transform that Nav2 expects.
+    Subscribes to ranges, odometry, TF and initialpose. Publishes ~/pose, ~/particles, and the map
+    to odom transform that Nav2 expects. Its frames and initial pose are AMCL's parameters.
     """
-    from tracker.adapters.ros.topics import RosOptions
+    from tracker.adapters.ros.options import RosOptions
     from tracker.cli.shared.console import remark
     from tracker.errors import InputError
     from tracker.estimators.catalogue import check_name

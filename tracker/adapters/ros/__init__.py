@@ -1,1 +1,1 @@
-"""A ROS 2 localiser. Only `node` and `messages` import ROS."""
+"""A ROS 2 localiser. Only `node`, `readings` and `messages` import ROS."""

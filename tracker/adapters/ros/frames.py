@@ -28,6 +28,15 @@ class Pose(NamedTuple):
     place: complex
     heading: float
 
+    def then(self, other: "Pose") -> "Pose":
+        """`other`, which is given in this pose's own frame, in the frame that this is given in."""
+        heading = math.remainder(self.heading + other.heading, math.tau)
+        return Pose(self.place + other.place * cmath.rect(1, self.heading), heading)
+
+    def inverse(self) -> "Pose":
+        """The outer frame's origin, in this pose's own frame."""
+        return Pose(-self.place * cmath.rect(1, -self.heading), -self.heading)
+
 
 def robot_pose(estimate: Estimate, tag_offset: complex) -> tuple[Pose, Floats]:
     """The robot's pose, and the (3, 3) covariance of its x, y and heading.
@@ -48,7 +57,7 @@ def robot_pose(estimate: Estimate, tag_offset: complex) -> tuple[Pose, Floats]:
 
 def start_at(robot: Pose, covariance: Floats, tag_offset: complex) -> Start:
     """The tag's start for a robot's pose, with a (6, 6) covariance as ROS orders it."""
-    tag = robot.place + tag_offset * cmath.rect(1, robot.heading)
+    tag = robot.then(Pose(tag_offset, 0.0)).place
     # Scripts often leave the covariance at zero, and do not mean that the pose is exact.
     sd = math.sqrt(max(covariance[0, 0], covariance[1, 1], 0.1**2))
     return Start(tag.real, tag.imag, robot.heading, sd, math.sqrt(max(covariance[5, 5], 0.05**2)))
@@ -66,13 +75,15 @@ class OdometryFrame:
             self._poses.pop()
         self._poses.append(pose)
 
+    @property
+    def newest(self) -> Pose | None:
+        """The last pose, if there is any."""
+        return self._at(self._poses[-1].time) if self._poses else None
+
     def correction(self, robot: Pose, time: float | None = None) -> Pose | None:
         """`map → odom` for the robot's pose at `time`, or now. None without odometry near then."""
-        odometry = self._at(self._poses[-1].time if time is None else time) if self._poses else None
-        if odometry is None:
-            return None
-        turn = math.remainder(robot.heading - odometry.heading, math.tau)
-        return Pose(robot.place - odometry.place * cmath.rect(1, turn), turn)
+        odometry = self._at(time) if self._poses and time is not None else self.newest
+        return None if odometry is None else robot.then(odometry.inverse())
 
     def _at(self, time: float) -> Pose | None:
         later = self._poses[-1]

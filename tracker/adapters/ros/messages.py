@@ -1,6 +1,7 @@
 """Poses to and from geometry_msgs."""
 
 import math
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,25 @@ from geometry_msgs import msg
 from std_msgs.msg import Header
 
 from tracker.adapters.ros.frames import Pose
+from tracker.adapters.ros.tree import Transform
 from tracker.formats.logs.odometry import yaw_of
 from tracker.numeric import Floats
 
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
+
+
+def message_type(name: str) -> Any:
+    """The class of a type such as `sensor_msgs/msg/Range`, or None if it is not installed."""
+    package, _, kind = name.rpartition("/")
+    try:
+        return getattr(import_module(package.replace("/", ".")), kind)
+    except (ImportError, AttributeError):
+        return None
+
+
+def time_in(head: Any) -> float:
+    """The seconds in a `std_msgs/Header`."""
+    return head.stamp.sec + head.stamp.nanosec / 1e9
 
 
 def header(frame: str, time: float) -> Any:
@@ -26,6 +42,16 @@ def pose_in(message: Any) -> Pose:
     turn = message.orientation
     heading = yaw_of(*np.array([[turn.x], [turn.y], [turn.z], [turn.w]])).item()
     return Pose(complex(message.position.x, message.position.y), heading)
+
+
+def transform_in(message: Any, static: bool) -> Transform:
+    """The content of a `TransformStamped`."""
+    shift, turn = message.transform.translation, message.transform.rotation
+    return Transform(
+        None if static else time_in(message.header),
+        message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/"),
+        (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w),
+    )  # fmt: skip
 
 
 def pose_with_covariance(head: Any, pose: Pose, covariance: Floats) -> Any:

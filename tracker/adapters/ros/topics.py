@@ -1,23 +1,9 @@
 """Which topics carry readings and odometry, and how each is read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
+from tracker.adapters.ros.options import RosOptions
 from tracker.formats.config.spec import MeasurementSpec
 from tracker.formats.logs.stream import logs_of
 from tracker.formats.scenario import Setup
-
-
-@dataclass(frozen=True)
-class RosOptions:
-    """The node's names."""
-
-    ranges: Sequence[str] = ()
-    """Topics or patterns, in the place of the scenario's."""
-    odometry: str | None = None
-    map_frame: str = "map"
-    broadcast: bool = True
-    """Whether the transform goes to /tf."""
 
 
 def range_sources(setup: Setup, options: RosOptions) -> list[MeasurementSpec]:
