@@ -1,37 +1,79 @@
 """`tracker follow`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from tracker.cli.shared.console import remark
 from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
+from tracker.errors import InputError
+
+
+def _option(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words)
 
 
 def follow(
     scenario: ScenarioFile,
-    estimator: Annotated[
-        str, typer.Option(metavar="NAME", help="pf, ekf, mapbe, mmse or mle.")
-    ] = "pf",
+    estimator: Annotated[str, _option("NAME", "pf, ekf, mapbe, mmse or mle.")] = "pf",
     model: ModelName = None,
     seed: Seed = 0,
     particles: Particles = None,
-    wait: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for late readings.")
-    ] = 0.5,
-    forget: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Forget a tag after this much silence.")
-    ] = 300.0,
+    wait: Annotated[float, _option("SECONDS", "How long to wait for late readings.")] = 0.5,
+    away: Annotated[float, _option("SECONDS", "A tag is away after this much silence.")] = 30.0,
+    forget: Annotated[float, _option("SECONDS", "Forget a tag after this much silence.")] = 300.0,
     rate: Annotated[
-        float | None,
-        typer.Option(metavar="HZ", help="Lines a second, if they have no times and are not live."),
+        float | None, _option("HZ", "Lines a second, if they have no times and are not live.")
     ] = None,
+    events: Annotated[
+        bool, typer.Option("--events", help="Also print changes of room, and tags going away.")
+    ] = False,
+    serve: Annotated[str | None, _option("[HOST:]PORT", "Show a live map in a browser.")] = None,
+    state: Annotated[Path | None, _option("FILE", "Keep what is learned across restarts.")] = None,
+    record: Annotated[Path | None, _option("FILE", "Append the readings to this CSV file.")] = None,
+    mqtt: Annotated[str | None, _option("URL", "A broker: mqtt[s]://[USER@]HOST[:PORT].")] = None,
+    subscribe: Annotated[
+        list[str] | None, _option("TOPIC", "Readings to take from it; may be repeated.")
+    ] = None,
+    publish: Annotated[
+        str | None, _option("TOPIC", "Publish estimates, as to 'where/{tag}', and print none.")
+    ] = None,
+    prefix: Annotated[str, _option("TOPIC", "Of status and events.")] = "mapaware-tracker",
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Announce each tag's room to Home Assistant.")
+    ] = False,
+    password_file: Annotated[
+        Path | None, _option("FILE", "Holds the password.  [default: $TRACKER_MQTT_PASSWORD]")
+    ] = None,
+    ca_file: Annotated[Path | None, _option("FILE", "The broker's certificate authority.")] = None,
+    cert_file: Annotated[Path | None, _option("FILE", "A client certificate and its key.")] = None,
+    queue: Annotated[int, _option("N", "Messages that may wait; older are dropped.")] = 10_000,
 ) -> None:
-    """Track live from readings on standard input.
+    """Track live, from standard input or an MQTT broker.
 
-    Takes CSV, JSON Lines or DWM1001 lines, and prints one JSON estimate a line. Each tag is
-    tracked on its own. The scenario gives the plan, anchors and model; its logs are not read.
+    Takes CSV, JSON or a kit's own lines, and gives one JSON estimate for each epoch of each tag.
+    The scenario gives the plan, anchors and model; its logs are not read.
     """
-    from tracker.cli.shared.pipe import run
+    from tracker.formats.scenario import load_setup
     from tracker.live.follower import LiveOptions
+    from tracker.live.mqtt.options import BrokerAddress, MqttOptions
+    from tracker.live.service import ServiceOptions, run_service
 
-    run(scenario, model, LiveOptions(estimator, seed, particles, wait, forget), rate)
+    broker = None
+    if mqtt is not None:
+        address = BrokerAddress.of(mqtt, password_file, ca_file, cert_file)
+        broker = MqttOptions(address, subscribe or (), publish, prefix, home_assistant, queue)
+    elif subscribe or publish or home_assistant or password_file or ca_file or cert_file:
+        raise InputError("The options for MQTT need a broker. Name it with --mqtt mqtt://HOST.")
+    live = LiveOptions(estimator, seed, particles, wait, forget, real_time=bool(subscribe))
+    setup, page = load_setup(scenario, model), ""
+    if serve is not None:
+        from tracker.report.live_page import live_page
+
+        page = live_page(setup)
+    options = ServiceOptions(
+        rate=rate, away=away, print_estimates=publish is None, print_events=events, mqtt=broker,
+        serve=serve, page=page, state=state, record=record, model=model,
+    )  # fmt: skip
+    run_service(setup, live, options, remark)

@@ -2,7 +2,8 @@
 
 Tags need not share a clock. Silence is therefore measured in two ways that need none: by how far
 the other tags' clocks have moved on, and by how long the input has kept us waiting. Reading a
-file involves no waiting, so its estimates depend on nothing but its content.
+file involves no waiting, so its estimates depend on nothing but its content. For an input in real
+time, such as a broker, the second way is all: it is told every second that passes.
 """
 
 import math
@@ -18,7 +19,7 @@ from tracker.estimators.particle.filter import DEFAULT_PARTICLES
 from tracker.formats.logs.events import Event
 from tracker.formats.scenario import Setup
 from tracker.live.tag import LiveTag
-from tracker.models.parameters import sensor_of
+from tracker.models.parameters import Model, sensor_of
 from tracker.models.readings import Epoch, Kind, Reading
 
 MOST_TAGS = 500
@@ -40,6 +41,8 @@ class LiveOptions:
     """Seconds by which a reading may be late and still be put in its place."""
     forget: float = 300.0
     """Seconds of silence after which a tag is forgotten."""
+    real_time: bool = False
+    """Whether a reading is held for `wait` at most, even if its tag sends nothing further."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.wait <= 5:
@@ -74,6 +77,23 @@ class Follower:
     def __len__(self) -> int:
         return len(self._tags)
 
+    @property
+    def elapsed(self) -> float:
+        """A count of seconds that rises whenever any tag's silence does."""
+        return self._clock + self._waited
+
+    def silence(self, name: str | None) -> float:
+        """Seconds since a tag was last heard, or since the start if it is unknown or forgotten."""
+        followed = self._tags.get(name)
+        clock, waited = (followed.clock, followed.waited) if followed else (0.0, 0.0)
+        return max(self._clock - clock, self._waited - waited)
+
+    def learned_model(self) -> Model | None:
+        return None
+
+    def learned_offsets(self) -> dict[str, dict[str, float]]:
+        return {}
+
     def tag(self, name: str | None) -> LiveTag:
         """A tag's own queue and estimator."""
         return self._followed(name).live
@@ -104,8 +124,11 @@ class Follower:
         patience = max(self._options.wait, self._setup.epoch_window, _LEAST_PATIENCE)
         done: Tagged = []
         for name, followed in self._tags.items():
-            if followed.live.holding and self._waited - followed.waited >= patience:
+            silence = self._waited - followed.waited
+            if followed.live.holding and silence >= patience:
                 done += self._noted(name, followed.live.flush())
+            elif self._options.real_time and (estimates := followed.live.age(silence)):
+                done += self._noted(name, estimates)
         return done + self._forget_silent()
 
     def flush(self) -> Tagged:
@@ -129,7 +152,7 @@ class Follower:
     def _noted(self, name: str | None, estimates: list[Estimate]) -> Tagged:
         followed = self._tags[name]
         if estimates:
-            gone = estimates[-1].time - followed.time
+            gone = 0 if self._options.real_time else estimates[-1].time - followed.time
             self._clock = max(self._clock, followed.clock + (gone if gone > 0 else 0))
             followed.time, followed.clock = estimates[-1].time, self._clock
         return [(name, estimate) for estimate in estimates]
@@ -137,9 +160,8 @@ class Follower:
     def _forget_silent(self) -> Tagged:
         done: Tagged = []
         while len(self._tags) > 1:  # The last one costs little, and its replay would keep it.
-            name, followed = next(iter(self._tags.items()))
-            silence = max(self._clock - followed.clock, self._waited - followed.waited)
-            if silence <= self._options.forget and len(self._tags) <= MOST_TAGS:
+            name = next(iter(self._tags))
+            if self.silence(name) <= self._options.forget and len(self._tags) <= MOST_TAGS:
                 break
             done += [(name, estimate) for estimate in self._tags.pop(name).live.flush()]
         return done

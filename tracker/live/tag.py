@@ -64,6 +64,8 @@ class LiveTag:
     ):
         self.localiser, self._window, self._wait, self._warn = localiser, epoch_window, wait, warn
         self._readings, self._odometry = _Queue(warn), _Queue(warn)
+        self._settled = -math.inf
+        """The time before which no more was expected, when the last reading came."""
 
     @property
     def holding(self) -> bool:
@@ -82,9 +84,15 @@ class LiveTag:
             return last + self.add(event)
         settled = math.inf if len(queue.held) > _MOST_HELD else event.time - self._wait
         if queue is self._readings:
+            self._settled = event.time - self._wait
             return self._release(settled)
         self._pass_odometry(settled)
         return []
+
+    def age(self, seconds: float) -> list[Estimate]:
+        """The estimates that are due `seconds` after the last reading came."""
+        held, settled = self._readings.held, self._settled + seconds
+        return self._release(settled) if held and held[0].time < settled else []
 
     def flush(self) -> list[Estimate]:
         """The estimates of all the readings that wait."""

@@ -8,11 +8,9 @@ const data = JSON.parse(document.getElementById("data").textContent, (_, value) 
   const bytes = Uint8Array.from(atob(value.base64), (letter) => letter.charCodeAt(0));
   return new ARRAYS[value.array](bytes.buffer);
 });
-const lastFrame = data.time.length - 1;
-const duration = data.time[lastFrame];
 
 const style = getComputedStyle(document.body);
-const [INK, MUTED, OUTSIDE, WALL] = ["ink", "muted", "outside", "wall"].map((name) =>
+const [INK, MUTED, OUTSIDE, WALL, OBSTACLE] = ["ink", "muted", "outside", "wall", "obstacle"].map((name) =>
   style.getPropertyValue(`--${name}`),
 );
 
@@ -22,20 +20,6 @@ const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const pointOf = (flat, index) => [flat[2 * index], flat[2 * index + 1]];
 const metres = (value) => (Number.isFinite(value) ? `${value.toFixed(value < 10 ? 2 : 1)} m` : "–");
 const plain = (value) => String(Number(value.toPrecision(6))).replace("-", "−");
-
-/** The last frame at or before a time. */
-function frameAt(seconds) {
-  let [low, high] = [0, lastFrame];
-  while (low < high) {
-    const middle = (low + high + 1) >> 1;
-    if (data.time[middle] <= seconds + 1e-6) low = middle;
-    else high = middle - 1;
-  }
-  return low;
-}
-
-/** Whether a long silence lies before a frame, which no line should bridge. */
-const afterGap = (frame) => frame > 0 && data.time[frame] - data.time[frame - 1] > data.gap;
 
 /** Such as 2:05 or 1:02:05. */
 function clockText(seconds) {

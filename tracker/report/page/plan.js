@@ -11,14 +11,25 @@ function pathOf({ sizes, at }) {
   return path;
 }
 
-const FLOOR = pathOf(data.plan.floor);
-const SOLIDS = pathOf(data.plan.solids);
-const LINES = data.plan.lines.map((lines) => [pathOf(lines), lines.thickness]);
+/** A plan's shapes as paths, which are made once. */
+function pathsOf(plan) {
+  return (plan.paths ??= {
+    floor: pathOf(plan.floor),
+    solids: pathOf(plan.solids),
+    obstacles: pathOf(plan.obstacles),
+    lines: plan.lines.map((lines) => ({ ...lines, path: pathOf(lines) })),
+  });
+}
+
+const ELLIPSE_95 = Math.sqrt(5.9915);
 const TRIANGLE = "M0-1.15 1.1.85H-1.1Z";
 const CROSS = "M-.17-1H.17V-.17H1V.17H.17V1H-.17V.17H-1V-.17H-.17Z";
 
 /** A canvas that shows the whole plan, or else `span` metres about a `centre`. */
 class PlanView {
+  /** What is drawn: anything with a `plan` and `anchors`, such as one floor of several. */
+  level = data;
+
   constructor(canvas, centre = data.size.map((side) => side / 2), span = null) {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     const density = Math.max(devicePixelRatio, 1);
@@ -53,13 +64,16 @@ class PlanView {
 
   floor() {
     this.using({ fillStyle: OUTSIDE }, (pen) => pen.fillRect(0, 0, this.width, this.height));
-    this.inMetres({ fillStyle: "#fff" }, (pen) => pen.fill(FLOOR));
+    this.inMetres({ fillStyle: "#fff" }, (pen) => pen.fill(pathsOf(this.level.plan).floor));
   }
 
   walls() {
+    const { solids, obstacles, lines } = pathsOf(this.level.plan);
+    this.inMetres({ fillStyle: OBSTACLE }, (pen) => pen.fill(obstacles));
     this.inMetres({ fillStyle: WALL, strokeStyle: WALL, lineJoin: "miter" }, (pen) => {
-      pen.fill(SOLIDS);
-      for (const [path, thickness] of LINES) {
+      pen.fill(solids);
+      for (const { path, thickness, permeable } of lines) {
+        pen.setLineDash(permeable ? [4 / this.scale, 3 / this.scale] : []);
         pen.lineWidth = Math.max(thickness, 1 / this.scale);
         pen.stroke(path);
       }
@@ -69,8 +83,8 @@ class PlanView {
   /** Room names, leaving out any that would run into another. */
   rooms() {
     const taken = [];
-    data.plan.rooms.names.forEach((name, index) => {
-      const [x, y] = this.pixel(pointOf(data.plan.rooms.at, index));
+    this.level.plan.rooms.names.forEach((name, index) => {
+      const [x, y] = this.pixel(pointOf(this.level.plan.rooms.at, index));
       const half = 3 * name.length + 3;
       if (taken.some(([u, v, other]) => Math.abs(x - u) < half + other && Math.abs(y - v) < 14)) return;
       taken.push([x, y, half]);
@@ -78,15 +92,38 @@ class PlanView {
     });
   }
 
-  anchors(named) {
-    data.anchors.names.forEach((name, index) => {
-      const point = pointOf(data.anchors.at, index);
-      this.mark(point, TRIANGLE, INK, named ? 6.5 : 4);
-      if (!named || data.anchors.names.length > 60) return;
-      const [x, y] = this.pixel(point);
-      const left = x > this.width - 20 - 7 * name.length;
-      this.text(name, [x + (left ? -10 : 10), y], { weight: 600, align: left ? "right" : "left", halo: true });
+  anchors(named, colourOf = () => INK) {
+    const { names, at } = this.level.anchors;
+    names.forEach((name, index) => {
+      const point = pointOf(at, index);
+      this.mark(point, TRIANGLE, colourOf(name), named ? 6.5 : 4);
+      if (named && names.length <= 60) this.label(name, point, colourOf(name));
     });
+  }
+
+  /** A name beside a point, on the side that has room. */
+  label(name, point, colour, size = 11) {
+    const [x, y] = this.pixel(point);
+    const left = x > this.width - 20 - 7 * name.length && x > this.width / 2;
+    const look = { colour, size, weight: 600, align: left ? "right" : "left", halo: true };
+    this.text(name, [x + (left ? -10 : 10), y], look);
+  }
+
+  /** The 95% ellipse of a covariance, in a colour of six hexadecimal digits. */
+  ellipse(point, [xx, yy, xy], colour, opacity = "0d") {
+    const [mean, half] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
+    const radii = [mean + half, mean - half].map((v) => this.scale * ELLIPSE_95 * Math.sqrt(Math.max(v, 0)));
+    this.using({ strokeStyle: `${colour}b0`, fillStyle: colour + opacity, lineWidth: 1 }, (pen) => {
+      pen.ellipse(...this.pixel(point), ...radii, -Math.atan2(2 * xy, xx - yy) / 2, 0, 2 * Math.PI);
+      pen.fill();
+      pen.stroke();
+    });
+  }
+
+  /** A stroke of some pixels from a point, along a heading. */
+  heading(point, angle, colour, pixels) {
+    const reach = pixels / this.scale;
+    this.line([point, [point[0] + reach * Math.cos(angle), point[1] + reach * Math.sin(angle)]], colour, 3);
   }
 
   text(words, [x, y], { colour = INK, weight = 400, align = "left", halo = false, size = 11 }) {
@@ -147,14 +184,4 @@ class PlanView {
     this.using({ fillStyle: MUTED }, (pen) => pen.fillRect(x, y - 1, pixels, 2));
     this.text(`${plain(length)} m`, [x + pixels + 5, y], { colour: MUTED, halo: true, size: 10 });
   }
-}
-
-/** The points of some frames, with one that is not a number in each long silence. */
-function stretchOf(flat, from, to) {
-  const points = [];
-  for (let frame = from; frame <= to; frame++) {
-    if (afterGap(frame)) points.push([NaN, NaN]);
-    points.push(pointOf(flat, frame));
-  }
-  return points;
 }

@@ -1,6 +1,5 @@
 // The replay: the whole plan, a close-up that follows the agent, and the readings of the moment.
 
-const ELLIPSE_95 = Math.sqrt(5.9915);
 const [stage, closeUp, slider, playButton, speed] = ["#stage", "#close-up", "#time", "#play", "#speed"].map(one);
 const player = { seconds: 0, frame: -1, span: data.closeUp, ticket: null, backdrop: null, watchers: [] };
 
@@ -34,14 +33,7 @@ function drawLinks(view, frame, counted) {
 }
 
 function drawEllipse(view, run, frame) {
-  const [xx, yy, xy] = run.covariance.subarray(3 * frame, 3 * frame + 3);
-  const [mean, half] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
-  const radii = [mean + half, mean - half].map((v) => view.scale * ELLIPSE_95 * Math.sqrt(Math.max(v, 0)));
-  view.using({ strokeStyle: `${run.colour}b0`, fillStyle: `${run.colour}0d`, lineWidth: 1 }, (pen) => {
-    pen.ellipse(...view.pixel(pointOf(run.at, frame)), ...radii, -Math.atan2(2 * xy, xx - yy) / 2, 0, 2 * Math.PI);
-    pen.fill();
-    pen.stroke();
-  });
+  view.ellipse(pointOf(run.at, frame), run.covariance.subarray(3 * frame, 3 * frame + 3), run.colour);
 }
 
 function drawCloud(view, frame, radius) {
@@ -52,10 +44,7 @@ function drawCloud(view, frame, radius) {
 
 function drawEstimate(view, run, frame, radius) {
   const point = pointOf(run.at, frame);
-  if (run.heading) {
-    const [angle, reach] = [run.heading[frame], (3.2 * radius) / view.scale];
-    view.line([point, [point[0] + reach * Math.cos(angle), point[1] + reach * Math.sin(angle)]], run.colour, 3);
-  }
+  if (run.heading) view.heading(point, run.heading[frame], run.colour, 3.2 * radius);
   view.mark(point, run.outline, run.colour, radius);
 }
 

@@ -1,0 +1,57 @@
+"""What comes in, and the JSON that goes out: a line of standard output, or an MQTT payload."""
+
+import json
+from typing import Literal, NamedTuple
+
+from tracker.estimators.base import Estimate
+
+STREAM_VERSION = 1
+NAMELESS = "agent"
+"""Stands for the tag of readings that name none."""
+
+
+class Message(NamedTuple):
+    """A line or a payload, with its topic and its Unix time of arrival if it came from a broker."""
+
+    text: str
+    topic: str = ""
+    received: float | None = None
+
+
+class RoomEvent(NamedTuple):
+    """A tag is in a new room, or has gone away. `time` is that of its latest estimate."""
+
+    event: Literal["room", "away"]
+    time: float
+    tag: str | None
+    room: str | None = None
+    previous_room: str | None = None
+    room_probability: float | None = None
+    floor: str | None = None
+
+
+def estimate_line(estimate: Estimate, tag: str | None) -> str:
+    """One JSON object, with the columns of track.csv as its keys, rounded as they are."""
+    e = estimate
+    spreads = {"var_x": e.var_x, "var_y": e.var_y, "cov_xy": e.cov_xy}
+    content: dict[str, object] = {"time": round(e.time, 9), "x": round(e.x, 4), "y": round(e.y, 4)}
+    content |= {name: float(f"{value:.6g}") for name, value in spreads.items()}
+    content |= {"status": e.status, "room": e.room}
+    if e.heading is not None:
+        content |= {"heading": round(e.heading, 5), "var_heading": float(f"{e.var_heading:.6g}")}
+    if tag is not None:
+        content["tag"] = tag
+    content["version"] = STREAM_VERSION
+    if e.room_probability is not None:
+        content["room_probability"] = round(e.room_probability, 3)
+    return json.dumps(content)
+
+
+def event_line(event: RoomEvent) -> str:
+    """One JSON object, with the event's fields as its keys."""
+    return json.dumps(event._asdict() | {"version": STREAM_VERSION})
+
+
+def is_estimate(payload: bytes) -> bool:
+    """Whether a payload is an `estimate_line`, of this process or of another."""
+    return b'"cov_xy": ' in payload and payload.startswith(b'{"time": ')

@@ -1,0 +1,87 @@
+"""A broker's messages as an input, through a queue that stays bounded under overload."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from tracker.formats import limits
+from tracker.live.loop import Tally
+from tracker.live.messages import Message, is_estimate
+from tracker.live.mqtt.connection import BrokerConnection
+from tracker.live.mqtt.home_assistant import DISCOVERY_PREFIX
+from tracker.live.mqtt.options import MqttOptions
+
+_STEP = 0.01
+"""Seconds of work between two looks at the broker, and the grain of the pauses that are told."""
+_MOST_BYTES = 64 << 20
+_OVERLOAD_PERIOD = 60.0
+_DEAF_AFTER = 6.0
+"""Seconds without a broker after which time stands still: its tags have not gone away."""
+
+
+class Subscriber:
+    """Retained messages are stale, and are ignored. Under overload the oldest are dropped."""
+
+    def __init__(self, connection: BrokerConnection, options: MqttOptions, tally: Tally):
+        self._connection, self._most, self._tally = connection, options.queue, tally
+        self._own = f"{options.prefix}/events/", f"{options.prefix}/rooms/", f"{DISCOVERY_PREFIX}/"
+        self._queue: deque[tuple[float, Message]] = deque()
+        self._bytes, self._warned = 0, -math.inf
+        connection.on_message = self._take
+
+    def __iter__(self) -> Iterator[Message | float]:
+        """Messages, and the seconds between their arrivals, however late they are worked on."""
+        told = connected = time.monotonic()
+        while True:
+            self._connection.poll(0.0 if self._queue else _STEP)
+            polled = time.monotonic()
+            connected = polled if self._tally.connected else connected
+            while self._queue and time.monotonic() - polled < _STEP:
+                arrival, message = self._pop()
+                if arrival - told >= _STEP:
+                    yield arrival - told
+                    told = arrival
+                yield message
+            if not self._queue and polled - told >= _STEP:
+                yield polled - told if polled - connected < _DEAF_AFTER else 0.0
+                told = polled
+
+    def close(self) -> None:
+        """Count what still waits as dropped."""
+        self._connection.on_message = lambda message: None
+        self._tally.dropped += len(self._queue)
+
+    def _take(self, delivered: Any) -> None:
+        topic, payload = delivered.topic, delivered.payload
+        if not payload or topic.startswith(self._own) or is_estimate(payload):
+            return
+        if delivered.retain:
+            self._tally.retained += 1
+            return
+        if len(payload) > 4 * limits.LINE_CHARACTERS:
+            self._tally.topic = topic
+            self._tally.warn("it is too long.")
+            return
+        message, now = (
+            Message(payload.decode(errors="replace"), topic, time.time()),
+            time.monotonic(),
+        )
+        self._queue.append((now, message))
+        self._bytes += len(message.text) + len(topic)
+        while len(self._queue) > self._most or self._bytes > _MOST_BYTES:
+            self._pop()
+            self._tally.dropped += 1
+            if now - self._warned > _OVERLOAD_PERIOD:
+                self._warned = now
+                sentence = (
+                    "messages come faster than they can be tracked, so the oldest are dropped "
+                    f"({self._tally.dropped:,} so far). Try fewer --particles."
+                )
+                self._tally.remark("warning", [sentence])
+
+    def _pop(self) -> tuple[float, Message]:
+        arrival, message = self._queue.popleft()
+        self._bytes -= len(message.text) + len(message.topic)
+        return arrival, message

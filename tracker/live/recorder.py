@@ -1,0 +1,177 @@
+"""The raw input, kept as CSV that `replay` reads, with a scenario beside it that names it.
+
+Readings are written as they were understood: in seconds, metres and dBm, with their times of
+arrival if they had no others, and before any is found to be late. A new run appends.
+"""
+
+import csv
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tracker.errors import InputError
+from tracker.formats.config.sections import resolve_path
+from tracker.formats.config.yaml_file import read_yaml
+from tracker.formats.load_report import LoadReport
+from tracker.formats.logs.events import Event
+from tracker.formats.logs.stream import logs_of
+from tracker.formats.results.output import atomic_write, require_not_input
+from tracker.formats.scenario import Setup, spec_of
+from tracker.live.loop import Listener, Remark
+from tracker.live.messages import NAMELESS
+from tracker.models.odometry import OdometryPose, Twist
+from tracker.models.presets import PRESETS
+from tracker.models.readings import Reading
+
+_MOTION_COLUMNS = {Twist: ("speed", "yaw_rate"), OdometryPose: ("x", "y", "yaw")}
+_HEADING = "# Written by `tracker follow --record`, which writes it again at each start.\n"
+
+
+class _CsvLog:
+    """A CSV file that grows by whole rows."""
+
+    def __init__(self, path: Path, header: Sequence[str]):
+        self.path, self.header, self._rows = path, tuple(header), io.StringIO()
+        self._writer = csv.writer(self._rows, lineterminator="\n")
+        first = ",".join(header).encode() + b"\n"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b", buffering=0)
+            self._file.seek(0)
+            found = self._file.read(len(first))
+            if not found:
+                self._file.write(first)
+            elif found == first:
+                self._drop_torn_row()
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        if found and found != first:
+            self._file.close()
+            raise InputError(f"{path} exists, and is no recording of these readings. Name another.")
+
+    def add(self, row: Sequence[object]) -> None:
+        self._writer.writerow(map(_inert, row))
+
+    def flush(self) -> None:
+        """Write the rows that wait. If that fails, none of them is written, and OSError rises."""
+        if rows := self._rows.getvalue().encode(errors="backslashreplace"):
+            self._rows.seek(0)
+            self._rows.truncate()
+            try:
+                while rows:
+                    rows = rows[self._file.write(rows) :]
+            except OSError:
+                self._drop_torn_row()
+                raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _drop_torn_row(self) -> None:
+        """Half a number is another number."""
+        start = self._file.seek(max(self._file.seek(0, os.SEEK_END) - (1 << 16), 0))
+        tail = self._file.read()
+        if b"\n" in tail[:-1] and not tail.endswith(b"\n"):
+            self._file.truncate(start + tail.rindex(b"\n") + 1)
+
+
+class Recorder(Listener):
+    """Writes `path`, and beside it `STEM.scenario.yaml` and any odometry as `STEM.odometry.csv`."""
+
+    def __init__(self, path: Path, setup: Setup, model: str | None, remark: Remark):
+        if path.suffix.lower() != ".csv":
+            raise InputError(
+                f"--record writes plain CSV, so end its name in .csv, not {path.name}."
+            )
+        require_not_input(path, setup.inputs)
+        self._setup, self._remark, self._troubles = setup, remark, set[str]()
+        self._kinds = list(dict.fromkeys(log.reading_kind for log in logs_of(setup)))
+        self._extra = ["reference"] * ("tdoa" in self._kinds) + ["kind"] * (len(self._kinds) > 1)
+        self._readings = _CsvLog(path, ["time", "anchor", "value", "tag", *self._extra])
+        self._motion: _CsvLog | None = None
+        self.scenario = path.with_suffix(".scenario.yaml")
+        self._site = _site_keys(setup.path.absolute(), model, path.resolve().parent)
+        self._write_scenario()
+
+    def on_input(self, events: Sequence[Event]) -> None:
+        for time, tag, content in events:
+            name = tag or self._setup.tag or NAMELESS
+            if isinstance(content, Reading):
+                extra = (getattr(content, column) for column in self._extra)
+                self._readings.add((time, content.anchor, content.value, name, *extra))
+            else:
+                self._add_motion(content, tag)
+
+    def on_tick(self) -> None:
+        for log in filter(None, (self._readings, self._motion)):
+            try:
+                log.flush()
+            except OSError as error:
+                self._warn(log.path.name, f"{log.path} will have gaps: {error.strerror}.")
+
+    def close(self) -> None:
+        self.on_tick()
+        for log in filter(None, (self._readings, self._motion)):
+            log.close()
+
+    def _add_motion(self, motion: Twist | OdometryPose, tag: str | None) -> None:
+        header = ("time", *_MOTION_COLUMNS[type(motion)], *["tag"] * (tag is not None))
+        if self._motion is None and "odometry" not in self._troubles:
+            try:
+                self._motion = _CsvLog(self._readings.path.with_suffix(".odometry.csv"), header)
+                self._write_scenario()
+            except InputError as error:
+                self._warn("odometry", f"odometry is not recorded: {error}")
+        if self._motion is not None and self._motion.header == header:
+            self._motion.add((*motion, tag)[: len(header)])
+        else:
+            self._warn("odometry", "odometry comes in several forms, and one alone is recorded.")
+
+    def _write_scenario(self) -> None:
+        if self.scenario in map(Path, self._setup.inputs):
+            return
+        if self.scenario.is_file() and not self.scenario.read_bytes().startswith(_HEADING.encode()):
+            raise InputError(f"{self.scenario} would be replaced. Give --record another name.")
+        path, logs = self._readings.path, []
+        for kind in self._kinds:
+            log: dict[str, Any] = {"file": path.name, "kind": kind, "time_unit": "s"}
+            log |= {"unit": "m"} if kind == "tdoa" else {}
+            logs.append(log | ({"where": {"kind": kind}} if len(self._kinds) > 1 else {}))
+        content = {"version": 1, **self._site, "measurements": logs}
+        if (odometry := path.with_suffix(".odometry.csv")).exists():
+            content["odometry"] = {"file": odometry.name, "time_unit": "s"}
+        with atomic_write(self.scenario, self._setup.inputs) as temporary:
+            text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+            temporary.write_text(_HEADING + text, "utf-8")
+
+    def _warn(self, subject: str, sentence: str) -> None:
+        if subject not in self._troubles:
+            self._troubles.add(subject)
+            self._remark("warning", [sentence])
+
+
+def _site_keys(scenario: Path, model: str | None, folder: Path) -> dict[str, Any]:
+    """A scenario's keys but for its logs, with paths that lead from `folder`."""
+    spec = spec_of(read_yaml(scenario, LoadReport()))
+    logged = {"measurements", "truth", "odometry", "imu", "span"}
+    content = spec.model_dump(exclude_unset=True, exclude=logged)
+    names, home = (spec.model, scenario.parent) if model is None else ([model], Path.cwd())
+    content["model"] = [name if name in PRESETS else resolve_path(name, home) for name in names]
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        return os.path.relpath(value.resolve(), folder) if isinstance(value, Path) else value
+
+    return plain(content)
+
+
+def _inert(cell: object) -> object:
+    """An apostrophe keeps a name from running as a formula, and is not read as part of it."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell

@@ -1,0 +1,155 @@
+"""`tracker follow`, put together from an input, the loop and the listeners that are asked for."""
+
+import gc
+import math
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tracker.errors import InputError
+from tracker.estimators.base import Estimate
+from tracker.formats.load_report import counted
+from tracker.formats.logs.stream import LineReader
+from tracker.formats.scenario import Setup
+from tracker.live.follower import Follower, LiveOptions
+from tracker.live.loop import Listener, Loop, Remark, Tally
+from tracker.live.messages import Message, RoomEvent, estimate_line, event_line
+from tracker.live.mqtt.options import MqttOptions
+from tracker.live.recorder import Recorder
+from tracker.live.rooms import RoomEvents
+from tracker.live.state import SavedState, StateFile
+from tracker.live.status import LiveStatus
+from tracker.live.stdin import lines_and_pauses
+
+
+@dataclass(frozen=True)
+class ServiceOptions:
+    """Where readings come from, and where results go."""
+
+    rate: float | None = None
+    """Lines a second, if they have no times."""
+    away: float = 30.0
+    """Seconds of silence after which a tag has gone away."""
+    print_estimates: bool = True
+    print_events: bool = False
+    mqtt: MqttOptions | None = None
+    serve: str | None = None
+    """The live page's `PORT` or `HOST:PORT`."""
+    page: str = ""
+    """Its HTML."""
+    state: Path | None = None
+    record: Path | None = None
+    model: str | None = None
+    """The preset or file that stands in for the scenario's model, for the recording to name."""
+
+    def __post_init__(self) -> None:
+        if self.rate is not None and not 0 < self.rate < math.inf:
+            raise InputError(f"--rate must be above 0 Hz, not {self.rate}.")
+        if not self.away > 0:
+            raise InputError(f"--away must be above 0 seconds, not {self.away}.")
+        if self.state and self.record and self.state.resolve() == self.record.resolve():
+            raise InputError("--state and --record name the same file.")
+
+
+class _Printer(Listener):
+    def __init__(self, options: ServiceOptions):
+        self._options = options
+
+    def on_estimate(self, tag: str | None, estimate: Estimate) -> None:
+        if self._options.print_estimates:
+            print(estimate_line(estimate, tag), flush=True)
+
+    def on_event(self, event: RoomEvent) -> None:
+        if self._options.print_events:
+            print(event_line(event), flush=True)
+
+
+def run_service(
+    setup: Setup, live: LiveOptions, options: ServiceOptions, remark: Remark,
+    source: Iterable[Message | float] | None = None,
+) -> None:  # fmt: skip
+    """Follow until the input ends, the output is closed, or a signal comes.
+
+    The input is `source`, or else the broker if there is a subscription, or else standard input.
+    """
+    tally = Tally(remark)
+    remark("note", setup.notes)
+    saved = SavedState.load(options.state, setup, remark) if options.state else None
+    learned = replace(setup, model=saved.model) if saved and saved.model else setup
+    follower = Follower(learned, live, tally.warn)
+    rooms = RoomEvents(options.away, saved.rooms if saved else ())
+    reader = LineReader(setup, tally.warn, options.rate)
+    listeners: list[Listener] = [_Printer(options)]
+    with ExitStack() as stack:
+        if options.serve is not None:
+            status = LiveStatus(setup.site, follower, tally, options.away, live.forget)
+            _serve(options.serve, options.page, status, stack, remark)
+            listeners.append(status)
+        if options.mqtt is not None:
+            publisher, subscriber = _connect(options.mqtt, rooms, tally, stack)
+            listeners.append(publisher)
+            source = source or subscriber
+        if options.record is not None:
+            recorder = Recorder(options.record, setup, options.model, remark)
+            listeners.append(stack.enter_context(closing(recorder)))
+        if options.state is not None and saved is not None:
+            state = StateFile(options.state, saved, follower, rooms, remark)
+            listeners.append(stack.enter_context(closing(state)))
+        gc.freeze()  # Or each full collection would pause tracking to search all that is loaded.
+        try:
+            loop = Loop(reader, follower, rooms, listeners, tally)
+            ended = loop.run(source or _standard_input(setup, remark))
+        except BrokenPipeError:  # As after `| head`. Python would complain again on its way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return
+    if ended and not tally.estimates and (tally.warnings or tally.messages > 1):
+        raise InputError(
+            "standard input held no usable reading. Check its columns against the scenario's."
+        )
+    remark("note", _losses(tally, "message" if options.mqtt and options.mqtt.subscribe else "line"))
+
+
+def _serve(address: str, page: str, status: LiveStatus, stack: ExitStack, remark: Remark) -> None:
+    from tracker.live.server import PageServer, listening_socket
+
+    server = PageServer(listening_socket(address), page, status.snapshot)
+    stack.callback(server.close)
+    remark("note", [f"the live page is at {server.url}"])
+    if not server.is_private:
+        remark("warning", ["the page has no password: all who can reach it see where each tag is."])
+
+
+def _connect(
+    options: MqttOptions, rooms: RoomEvents, tally: Tally, stack: ExitStack
+) -> tuple[Listener, Iterable[Message | float] | None]:
+    from tracker.live.mqtt.connection import BrokerConnection
+    from tracker.live.mqtt.publisher import Publisher
+    from tracker.live.mqtt.subscriber import Subscriber
+
+    connection = stack.enter_context(closing(BrokerConnection(options, tally)))
+    publisher = Publisher(connection, options, rooms)
+    if not options.subscribe:
+        connection.await_first_attempt()
+        return publisher, None
+    return publisher, stack.enter_context(closing(Subscriber(connection, options, tally)))
+
+
+def _standard_input(setup: Setup, remark: Remark) -> Iterable[Message | float]:
+    if setup.odometry is not None:
+        remark("note", ["odometry is taken from standard input, not from the scenario's file."])
+    if os.isatty(0):
+        remark("note", ["waiting for lines of time,anchor,value. End with Ctrl-D."])
+    return (Message(item) if isinstance(item, str) else item for item in lines_and_pauses(0))
+
+
+def _losses(tally: Tally, unit: str) -> list[str]:
+    sentences = {
+        f"{counted(tally.warnings, 'warning')} in {counted(tally.messages, unit)}.": tally.warnings,
+        f"{counted(tally.dropped, 'message')} dropped unread.": tally.dropped,
+        f"{counted(tally.unsent, 'message')} not published.": tally.unsent,
+        f"{counted(tally.retained, 'retained message')} ignored as stale.": tally.retained,
+    }
+    return [sentence for sentence, count in sentences.items() if count]

@@ -1,0 +1,120 @@
+"""What outlasts a restart: the model as it has been learned, and each tag's last room event."""
+
+import json
+import os
+from hashlib import sha256
+from pathlib import Path
+from threading import Thread
+from time import monotonic
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from tracker.errors import InputError
+from tracker.formats.results.output import atomic_write, require_not_input
+from tracker.formats.scenario import Setup
+from tracker.live.follower import Follower
+from tracker.live.loop import Listener, Remark
+from tracker.live.messages import RoomEvent
+from tracker.live.rooms import RoomEvents
+from tracker.models.parameters import Model
+
+_FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 30.0
+"""Seconds between saves. They double, since most is learned early and flash memory wears."""
+
+
+class SavedState(BaseModel):
+    """A state file's content."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    version: Literal[1] = 1
+    basis: str
+    """A digest of the model that learning began from, and of the anchors."""
+    model: Model | None = None
+    rooms: tuple[RoomEvent, ...] = ()
+
+    @classmethod
+    def load(cls, path: Path, setup: Setup, remark: Remark) -> Self:
+        """The state in a file, or a fresh one. What was learned for another setup is set aside."""
+        require_not_input(path, setup.inputs)
+        fresh = cls(basis=_basis_of(setup))
+        try:
+            content = path.read_bytes() if path.exists() else b""
+            saved = cls.model_validate_json(content) if content else fresh
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        except ValidationError:
+            raise InputError(
+                f"{path} is not a state file that this version wrote. Delete it, or name another."
+            ) from None
+        if saved.basis == fresh.basis:
+            remark("note", [f"going on from the state in {path}."] * bool(content))
+            return saved
+        if saved.model is not None:
+            _write(aside := path.with_name(f"{path.name}.old"), content)
+            sentence = "the model or the anchors have changed, so learning starts again."
+            remark("note", [f"{sentence} The old state is kept as {aside}."])
+        return fresh.model_copy(update={"rooms": saved.rooms})
+
+
+class StateFile(Listener):
+    """Saves now, from time to time, and at the end. A slow disk holds up no tracking."""
+
+    def __init__(
+        self, path: Path, loaded: SavedState, follower: Follower, rooms: RoomEvents | None,
+        remark: Remark,
+    ):  # fmt: skip
+        self._path, self._state, self._remark = path, loaded, remark
+        self._follower, self._rooms = follower, rooms
+        self._period, self._due = _FIRST_PERIOD, monotonic() + _FIRST_PERIOD
+        self._writer: Thread | None = None
+        self._written, self._failing = _content(loaded), False
+        _write(path, self._written)
+
+    def on_event(self, event: RoomEvent) -> None:
+        self._due = min(self._due, monotonic() + _FIRST_PERIOD)
+
+    def on_tick(self) -> None:
+        if monotonic() >= self._due and not (self._writer and self._writer.is_alive()):
+            self._period = min(2 * self._period, _LONGEST_PERIOD)
+            self._due = monotonic() + self._period
+            self._writer = Thread(target=self._save, args=(self._current(),))
+            self._writer.start()
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.join()
+        self._save(self._current())
+
+    def _current(self) -> SavedState:
+        model = self._follower.learned_model() or self._state.model
+        rooms = self._state.rooms if self._rooms is None else tuple(self._rooms.latest.values())
+        return self._state.model_copy(update={"model": model, "rooms": rooms})
+
+    def _save(self, state: SavedState) -> None:
+        try:
+            if (content := _content(state)) != self._written:
+                _write(self._path, content)
+            self._written, self._failing = content, False
+        except InputError as error:
+            self._remark("warning", [] if self._failing else [f"the state is not saved: {error}"])
+            self._failing = True
+
+
+def _content(state: SavedState) -> bytes:
+    return json.dumps(state.model_dump(mode="json", exclude_none=True)).encode() + b"\n"
+
+
+def _write(path: Path, content: bytes) -> None:
+    """The bytes reach the disk before the name does, so that a power cut leaves a whole file."""
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _basis_of(setup: Setup) -> str:
+    model = TypeAdapter(Model).dump_json(setup.model, exclude_defaults=True)
+    places = sorted((name, a.x, a.y) for name, a in setup.site.anchors.items())
+    return sha256(model + repr(places).encode()).hexdigest()[:16]
