@@ -23,6 +23,7 @@ __all__ = [
     "load_model",
     "load_plan",
     "load_scenario",
+    "save_model",
 ]
 
 _HOMES = {
@@ -39,6 +40,7 @@ _HOMES = {
     "load_model": "formats.config.model_file",
     "load_plan": "formats.plans",
     "load_scenario": "formats.scenario",
+    "save_model": "formats.config.model_file",
 }
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ if TYPE_CHECKING:
     from tracker.errors import InputError
     from tracker.estimators.base import Estimate
     from tracker.estimators.particle.plugins import MeasurementModel, MotionModel
-    from tracker.formats.config.model_file import load_model
+    from tracker.formats.config.model_file import load_model, save_model
     from tracker.formats.plans import load_plan
     from tracker.formats.scenario import load_scenario
     from tracker.maps.plan import FloorPlan

@@ -5,14 +5,15 @@ from typing import Literal, Self
 
 from tracker.api.arguments import Anchors, Meaning, ModelSource, Readings, model_of, site_of
 from tracker.errors import InputError
-from tracker.estimators.base import Estimate, OnlineEstimator, Start
+from tracker.estimators.base import Estimate, Start
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.localiser import Localiser
-from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES
 from tracker.estimators.particle.plugins import MeasurementModel, MotionModel
 from tracker.formats.scenario import Setup
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import OdometryPose, Twist
+from tracker.models.parameters import Model
 from tracker.models.readings import Kind
 from tracker.numeric import Floats
 
@@ -26,8 +27,9 @@ class Tracker:
     `MapAwareLikelihood`. `tag_offset` is the metres forward and to the left from the point that
     odometry describes to the tag. Estimates and resets are always of the tag.
 
-    In the particle filter, a `motion` or a `measurement` of your own replaces the model's. Times
-    are seconds on any one clock. Calls must not overlap: guard them if threads share a tracker.
+    In the particle filter, a `motion` or a `measurement` of your own replaces the model's.
+    `pf` and `ekf` learn on the way with a robust preset; `learn` holds any model fixed, or lets any
+    learn. Times are seconds on any one clock. Calls must not overlap: guard them between threads.
     """
 
     def __init__(
@@ -45,19 +47,18 @@ class Tracker:
         seed: int = 0,
         motion: MotionModel | None = None,
         measurement: MeasurementModel | None = None,
+        learn: bool | None = None,
     ):
         site, whole = site_of(plan, anchors, agent_height, tag_offset), model_of(model, kind)
         self._meaning = Meaning.of(kind, reference, site, whole)
         if seed < 0:
             raise InputError(f"The seed must be 0 or more, not {seed}.")
-        estimators = Estimators(site, whole, particles)
-        chosen: OnlineEstimator
-        if motion is None and measurement is None:
-            chosen = estimators.online(estimator, seed)
-        elif estimator == "pf":
-            chosen = estimators.particle_filter(seed, motion=motion, measurement=measurement)
-        else:
-            raise InputError(f"Only pf takes a motion or measurement model, not {estimator}.")
+        estimators = Estimators(site, whole, particles, learn=learn)
+        self._model = whole
+        self._learner = estimators.new_learner(estimator) if measurement is None else None
+        chosen = estimators.online(
+            estimator, seed, self._learner, motion=motion, measurement=measurement
+        )
         self._localiser = Localiser(chosen)
         self._checker = estimators.likelihood.new_evidence() if measurement is None else None
 
@@ -72,6 +73,7 @@ class Tracker:
         seed: int = 0,
         motion: MotionModel | None = None,
         measurement: MeasurementModel | None = None,
+        learn: bool | None = None,
     ) -> Self:
         """For a scenario's plan, anchors, agent and model, and the kind of its first log."""
         site, logs = scenario.site, scenario.measurements
@@ -79,7 +81,7 @@ class Tracker:
             site.plan, site.anchors, scenario.model, estimator=estimator,
             kind=logs[0].reading_kind if logs else None, reference=reference,
             agent_height=site.agent_height, tag_offset=site.tag_offset,
-            particles=particles, seed=seed, motion=motion, measurement=measurement,
+            particles=particles, seed=seed, motion=motion, measurement=measurement, learn=learn,
         )  # fmt: skip
 
     def update(
@@ -132,7 +134,11 @@ class Tracker:
 
     def cloud(self) -> tuple[Floats, Floats]:
         """Copies of the particles' (n, 2) positions, and of their (n,) weights, which sum to 1."""
-        estimator = self._localiser.estimator
-        if not isinstance(estimator, ParticleFilter):
+        estimator = self._localiser.particle_filter
+        if estimator is None:
             raise InputError("Only the estimator pf has particles.")
         return estimator.cloud.positions.copy(), estimator.cloud.weights.copy()
+
+    def model(self) -> Model:
+        """The model with all that has been learned so far, to keep with `tracker.save_model`."""
+        return self._model if self._learner is None else self._learner.model()

@@ -93,7 +93,9 @@ class AwareFitter:
         def run(stretch: Stretch) -> Iterable[Estimate]:
             likelihood = self._likelihoods(for_likelihood, stretch.fold, stretch.recording)
             model = self.model(recipe, stretch.fold)
-            estimators = Estimators(likelihood.site, model, _TRIAL_PARTICLES, likelihood)
+            estimators = Estimators(
+                likelihood.site, model, _TRIAL_PARTICLES, likelihood, learn=False
+            )
             return estimators.run(estimator, stretch.epochs, self._seed)
 
         return self._training.held_back.trial(run)

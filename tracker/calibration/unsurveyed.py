@@ -55,7 +55,9 @@ def with_learned_truth(
     for number in range(_ROUNDS):
         progress(number / _ROUNDS)
         tracks = [
-            Track.of(Estimators(r.site, model, _PARTICLES).run("smoother", r.epochs(), seed))
+            Track.of(
+                Estimators(r.site, model, _PARTICLES, learn=False).run("smoother", r.epochs(), seed)
+            )
             for r in recordings
         ]
         learned = [

@@ -6,9 +6,11 @@ import typer
 
 from tracker.cli.shared.figure_options import FigureFormats, Gif
 from tracker.cli.shared.options import (
+    Learn,
     ModelName,
     OutputFolder,
     Particles,
+    SaveModel,
     ScenarioFile,
     Seed,
     items_of,
@@ -33,6 +35,8 @@ def compare(
     particles: Particles = None,
     figures: FigureFormats = None,
     gif: Gif = False,
+    learn: Learn = None,
+    save_model: SaveModel = None,
 ) -> None:
     """Run several estimators over a recording, and write a report.
 
@@ -41,8 +45,5 @@ def compare(
     from tracker.cli.shared.replays import ReplayRequest, run
 
     names = list(dict.fromkeys(items_of(estimator) or COMPARED))
-    run(
-        ReplayRequest(
-            scenario, output, names, model, seed, particles, figures or (), gif, report=True
-        )
-    )
+    options = model, seed, particles, figures or (), gif, learn, save_model
+    run(ReplayRequest(scenario, output, names, *options, report=True))

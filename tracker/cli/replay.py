@@ -5,7 +5,15 @@ from typing import Annotated
 import typer
 
 from tracker.cli.shared.figure_options import FigureFormats, Gif
-from tracker.cli.shared.options import ModelName, OutputFolder, Particles, ScenarioFile, Seed
+from tracker.cli.shared.options import (
+    Learn,
+    ModelName,
+    OutputFolder,
+    Particles,
+    SaveModel,
+    ScenarioFile,
+    Seed,
+)
 
 
 def replay(
@@ -19,6 +27,8 @@ def replay(
     particles: Particles = None,
     figures: FigureFormats = None,
     gif: Gif = False,
+    learn: Learn = None,
+    save_model: SaveModel = None,
 ) -> None:
     """Run one estimator over a recording.
 
@@ -26,4 +36,5 @@ def replay(
     """
     from tracker.cli.shared.replays import ReplayRequest, run
 
-    run(ReplayRequest(scenario, output, [estimator], model, seed, particles, figures or (), gif))
+    options = model, seed, particles, figures or (), gif, learn, save_model
+    run(ReplayRequest(scenario, output, [estimator], *options))

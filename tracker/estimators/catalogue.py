@@ -1,5 +1,6 @@
 """The estimators by name. Each is handed only what it is entitled to know."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ import numpy as np
 
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate, OnlineEstimator
+from tracker.estimators.learning.learner import Learner, LearningEstimator, Retunable
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
 from tracker.estimators.particle.plugins import (
     MeasurementModel,
@@ -27,6 +29,7 @@ from tracker.models.recording import Site
 
 ONLINE = ("pf", "ekf", "mapbe", "mmse", "mle")
 ESTIMATORS = ("pf", "smoother", *ONLINE[1:])
+LEARNING = ("pf", "smoother", "ekf")
 
 
 def check_name(name: str, known: tuple[str, ...] = ESTIMATORS) -> None:
@@ -36,7 +39,10 @@ def check_name(name: str, known: tuple[str, ...] = ESTIMATORS) -> None:
 
 
 class Estimators:
-    """Makes estimators for one site and model. The map-aware ones share one likelihood."""
+    """Makes estimators for one site and model. The map-aware ones share one likelihood.
+
+    The filters learn if the model says so, unless `learn` says otherwise.
+    """
 
     def __init__(
         self,
@@ -44,7 +50,9 @@ class Estimators:
         model: Model,
         particles: int = DEFAULT_PARTICLES,
         likelihood: Likelihood | None = None,
+        learn: bool | None = None,
     ):
+        model = model.learning(learn)
         self._site, self._model, self._particles = site, model, particles
         self.likelihood = likelihood or Likelihood(site, model)
 
@@ -77,15 +85,61 @@ class Estimators:
             seed=seed,
         )
 
-    def online(self, name: str, seed: int = 0) -> OnlineEstimator:
-        """A new online estimator. Those beside the filter are imported late: they load slowly."""
+    def new_learner(self, name: str) -> Learner | None:
+        """A learner for one tag's estimator, or for several to share. None if it stays fixed."""
+        side = self._model.unaware if name == "ekf" else self._model
+        if name not in LEARNING or not any(part and part.learn for part in (side.range, side.rss)):
+            return None
+        return Learner(self._site.layout() if name == "ekf" else self.likelihood, self._model)
+
+    def online(
+        self, name: str, seed: int = 0, learner: Learner | None = None, *,
+        motion: MotionModel | None = None, measurement: MeasurementModel | None = None,
+    ) -> OnlineEstimator:  # fmt: skip
+        """A new online estimator. Those beside the filter are imported late: they load slowly.
+
+        With no `learner`, one that learns has its own.
+        """
         check_name(name, ONLINE)
+        if name != "pf" and (motion is not None or measurement is not None):
+            raise InputError(f"Only pf takes a motion or measurement model, not {name}.")
+        if name not in LEARNING:
+            return self._static(name)
+        estimator: Retunable
         if name == "pf":
-            return self.particle_filter(seed)
-        if name == "ekf":
+            estimator = self.particle_filter(seed, motion=motion, measurement=measurement)
+        else:
             from tracker.estimators.kalman.ekf import Ekf
 
-            return Ekf(self._site.layout(), self._model.unaware, odometry=self._model.odometry)
+            estimator = Ekf(self._site.layout(), self._model.unaware, odometry=self._model.odometry)
+        learner = None if measurement is not None else learner or self.new_learner(name)
+        return estimator if learner is None else LearningEstimator(estimator, learner)
+
+    def run(
+        self, name: str, epochs: Iterable[Epoch], seed: int = 0, learner: Learner | None = None
+    ) -> Iterator[Estimate]:
+        """One estimate for each epoch, from any estimator. The smoother learns from all first."""
+        check_name(name)
+        if name != "smoother":
+            return map(self.online(name, seed, learner).update, epochs)
+        return self._smooth(epochs, seed, learner or self.new_learner(name))
+
+    def _smooth(
+        self, epochs: Iterable[Epoch], seed: int, learner: Learner | None
+    ) -> Iterator[Estimate]:
+        fixed = self
+        if learner is not None:
+            epochs = list(epochs)
+            deque(self.run("pf", epochs, seed, learner), maxlen=0)
+            learner.finish()
+            likelihood = self.likelihood.retuned(*learner.current(learner.motion))
+            fixed = Estimators(self._site, learner.model(), self._particles, likelihood)
+        scale = fixed._model.filter.smoother_covariance_scale
+        yield from smooth(
+            epochs, self._site.plan, fixed.particle_filter, covariance_scale=scale, seed=seed
+        )
+
+    def _static(self, name: str) -> OnlineEstimator:
         from tracker.estimators.static import estimators as static
 
         if name == "mle":
@@ -93,13 +147,3 @@ class Estimators:
             return HeldFix(partial(static.Mle, self._site.layout(), baseline), baseline.motion)
         aware = static.Mapbe if name == "mapbe" else static.Mmse
         return HeldFix(partial(aware, self.likelihood), self._model.motion)
-
-    def run(self, name: str, epochs: Iterable[Epoch], seed: int = 0) -> Iterator[Estimate]:
-        """One estimate for each epoch, from any estimator."""
-        check_name(name)
-        if name != "smoother":
-            return map(self.online(name, seed).update, epochs)
-        scale = self._model.filter.smoother_covariance_scale
-        return smooth(
-            epochs, self._site.plan, self.particle_filter, covariance_scale=scale, seed=seed
-        )

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, OnlineEstimator, Start, elapsed
+from tracker.estimators.learning.learner import LearningEstimator
+from tracker.estimators.particle.filter import ParticleFilter
 from tracker.models.odometry import MotionInput, OdometryPose, Twist
 from tracker.models.readings import Epoch, Reading
 
@@ -27,6 +29,13 @@ class Localiser:
     def __init__(self, estimator: OnlineEstimator):
         self.estimator = estimator
         self._forget(placed=False)
+
+    @property
+    def particle_filter(self) -> ParticleFilter | None:
+        """The estimator, if it is a particle filter, whether it learns or not."""
+        inner = self.estimator
+        inner = inner.estimator if isinstance(inner, LearningEstimator) else inner
+        return inner if isinstance(inner, ParticleFilter) else None
 
     def reset(self, start: Start | None = None, time: float | None = None) -> None:
         """Forget the past. `start` holds at `time`, or else at the next reading or odometry."""
@@ -51,14 +60,6 @@ class Localiser:
             self._catch_up(pose.time)
         elif pose.time - self._waiting[0].time > _BACKLOG:
             self._catch_up(pose.time - _BACKLOG_KEPT)
-
-    def add_pose(self, pose: OdometryPose) -> None:
-        """As `add_motion`."""
-        self.add_motion(pose)
-
-    def add_rates(self, time: float, speed: float, yaw_rate: float) -> None:
-        """As `add_motion`."""
-        self.add_motion(Twist(time, speed, yaw_rate))
 
     def update(self, time: float, readings: Sequence[Reading]) -> Estimate:
         """Take in readings made at `time`, and estimate the pose then."""

@@ -7,11 +7,12 @@ from time import thread_time
 
 import numpy as np
 
-from tracker.estimators.base import Estimate
+from tracker.estimators.base import Estimate, OnlineEstimator
 from tracker.estimators.catalogue import Estimators
-from tracker.estimators.particle.filter import ParticleFilter
+from tracker.estimators.localiser import Localiser
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import Accuracy, accuracy
+from tracker.models.parameters import Model
 from tracker.models.readings import Epoch
 from tracker.models.recording import Recording
 from tracker.numeric import Floats, Ints
@@ -35,6 +36,8 @@ class Replay:
     """Processor time, without compiling, loading or tabulating the plan."""
     clouds: Floats | None = None
     """(frames, SHOWN_PARTICLES, 2): particles of equal weight at each of `frames_of` the track."""
+    learned: Model | None = None
+    """The model as the estimator left it, if it learned."""
 
 
 def frames_of(epochs: int) -> Ints:
@@ -59,30 +62,36 @@ def replay(
     epochs = list(recording.epochs())
     for _ in estimators.run(name, _warm_up(epochs), seed):
         pass
-    camera = _CloudRecorder(estimators.particle_filter(seed)) if clouds and name == "pf" else None
-    estimates = camera.film(epochs) if camera else estimators.run(name, epochs, seed)
+    learner = estimators.new_learner(name)
+    recorder = (
+        _CloudRecorder(estimators.online(name, seed, learner)) if clouds and name == "pf" else None
+    )
+    estimates = recorder.run(epochs) if recorder else estimators.run(name, epochs, seed, learner)
     started = thread_time()
     track = Track.of(_reported(estimates, len(epochs), progress))
-    seconds = thread_time() - started - (camera.seconds if camera else 0.0)
-    pictures = np.array(camera.pictures) if camera else None
-    return Replay(name, track, accuracy([(track, recording)]), seconds / len(epochs), pictures)
+    seconds = thread_time() - started - (recorder.seconds if recorder else 0.0)
+    pictures = np.array(recorder.pictures) if recorder else None
+    learned = learner.model() if learner and learner.sensors else None
+    score = accuracy([(track, recording)])
+    return Replay(name, track, score, seconds / len(epochs), pictures, learned)
 
 
 @dataclass
 class _CloudRecorder:
     """Runs a filter, and keeps a few of its particles at each frame."""
 
-    watched: ParticleFilter
+    watched: OnlineEstimator
     pictures: list[Floats] = field(default_factory=list)
     seconds: float = 0.0
 
-    def film(self, epochs: Sequence[Epoch]) -> Iterator[Estimate]:
+    def run(self, epochs: Sequence[Epoch]) -> Iterator[Estimate]:
         frames, rng = set(frames_of(len(epochs)).tolist()), np.random.default_rng(0)
+        inner = Localiser(self.watched).particle_filter
         for index, epoch in enumerate(epochs):
             yield self.watched.update(epoch)
-            if index in frames:
+            if inner is not None and index in frames:
                 started = thread_time()
-                self.pictures.append(self.watched.cloud.resampled(SHOWN_PARTICLES, rng).positions)
+                self.pictures.append(inner.cloud.resampled(SHOWN_PARTICLES, rng).positions)
                 self.seconds += thread_time() - started
 
 

@@ -6,7 +6,7 @@ deviations below are in the unit of `z`. docs/model.md has the equations.
 """
 
 import math
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -29,6 +29,7 @@ NEAREST = 0.1
 _SAME_PLACE = 0.25
 
 _Values = TypeVar("_Values", float, Floats)
+_Link = TypeVar("_Link", bound="Propagation")
 
 
 def sensor_of(kind: Kind) -> Sensor:
@@ -64,10 +65,26 @@ class AnchorCorrection:
     position: tuple[float, float] | None = None
     """Where the anchor stood. The correction lapses if a scenario puts the anchor elsewhere."""
     offset: float = 0.0
+    offset_sd: Positive | None = None
+    """How unsure that is, should learning go on."""
     bias: CorrectionField | None = None
     """Added to the mean, in units of the wall model's scale."""
     log_scale: CorrectionField | None = None
     """Added to the logarithm of the scale."""
+
+
+@dataclass(frozen=True, kw_only=True, config=_STRICT)
+class Uncertainty:
+    """How far a kit and a building may be from a link model: deviations of the learner's prior."""
+
+    offset: NonNegative = 0.0
+    stretch: NonNegative = 0.0
+    per_wall: NonNegative = 0.0
+    anchor_offset: NonNegative = 0.0
+    clock_offset: NonNegative = 0.0
+    """What TDOA adds to `anchor_offset`."""
+    shape: NonNegative = 1.0
+    """A factor on the usual freedom of the noise, the walls' deviation, the skew and the tails."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)
@@ -86,6 +103,9 @@ class Propagation:
     """The correlation of a link's error between readings that follow each other at once."""
     correlation_time: Positive = 1.0
     """Seconds in which that correlation falls to 1/e."""
+    learn: bool = False
+    """Whether the filters take these values as a prior, and learn on from there."""
+    uncertainty: Uncertainty | None = None
     anchors: dict[str, AnchorCorrection] = field(default_factory=dict)
 
     @property
@@ -273,6 +293,17 @@ class Model:
     unaware: Baseline = field(default_factory=Baseline)
     odometry: OdometryModel = field(default_factory=OdometryModel)
     """Serves the filter, the smoother and the EKF alike."""
+
+    def learning(self, learn: bool | None) -> "Model":
+        """The same model, set to learn while tracking or to stay fixed. None changes nothing."""
+        if learn is None:
+            return self
+
+        def told(part: _Link | None) -> _Link | None:
+            return part and replace(part, learn=learn)
+
+        baseline = replace(self.unaware, range=told(self.unaware.range), rss=told(self.unaware.rss))
+        return replace(self, range=told(self.range), rss=told(self.rss), unaware=baseline)
 
     def __post_init__(self) -> None:
         for ranging, power in ((self.range, self.rss), (self.unaware.range, self.unaware.rss)):

@@ -1,7 +1,7 @@
 """Everything that a report is about."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from tracker import __version__
@@ -10,6 +10,7 @@ from tracker.evaluation.metrics import SETTLING, time_to_first_fix
 from tracker.evaluation.replay import Replay
 from tracker.formats.load_report import counted
 from tracker.formats.scenario import Scenario
+from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 from tracker.report.residuals import Residuals, residuals_of
 
@@ -57,7 +58,33 @@ class Comparison:
     def residuals(self) -> list[Residuals]:
         """The readings' residuals along the truth, or else along the guide's track."""
         along = None if self.scored else self.guide.track
-        return residuals_of(self.recording, self.scenario.model, along)
+        taught = self.taught
+        model = taught.learned if taught and taught.estimator != "ekf" else None
+        return residuals_of(self.recording, model or self.scenario.model, along)
+
+    @property
+    def taught(self) -> Replay | None:
+        """Of the runs that learned, the one that had the most to go on."""
+        runs = (run for run in self.runs if run.learned is not None)
+        return min(runs, key=lambda run: _TRUST.index(run.estimator), default=None)
+
+    @property
+    def learned(self) -> Model | None:
+        """All that the runs learned, as one model."""
+        model = self.taught.learned if self.taught else None
+        for run in self.runs:
+            if model is not None and run.learned is not None and run.estimator == "ekf":
+                model = replace(model, unaware=run.learned.unaware)
+        return model
+
+    @property
+    def learning(self) -> str:
+        """A sentence on which estimators learned."""
+        learned = ", ".join(run.estimator for run in self.runs if run.learned is not None)
+        fixed = ", ".join(run.estimator for run in self.runs if run.learned is None)
+        if not learned:
+            return "The model was held fixed."
+        return f"Learned from this log: {learned}." + f" Held fixed: {fixed}." * bool(fixed)
 
     @property
     def extent(self) -> str:
@@ -101,4 +128,5 @@ class Comparison:
             "accuracy": run.accuracy and asdict(run.accuracy),
             "time_to_first_fix": fix and round(fix, 6),
             "seconds_per_epoch": run.seconds_per_epoch,
+            "learned": run.learned is not None,
         }

@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from tracker import __version__
 from tracker.evaluation.replay import SHOWN_PARTICLES
 from tracker.formats.results.output import atomic_write
 from tracker.report.comparison import Comparison
 from tracker.report.errors import Errors
 from tracker.report.frames import Frames
+from tracker.report.learned import anchor_changes, shared_changes
 from tracker.report.payload import payload_of
 from tracker.report.style import LOOKS, OUTLINES
 from tracker.report.table import columns_of
+from tracker.report.templates import rendered
 
 
 def write_report(path: Path, comparison: Comparison) -> None:
@@ -57,14 +56,9 @@ def _next(name: str, medians: Mapping[str, float]) -> str:
 
 
 def _render(path: Path, template: str, **values: object) -> None:
-    pages = Environment(
-        loader=PackageLoader("tracker.report", "page"),
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
-    pages.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
-    text = pages.get_template(template).render(
-        version=__version__, looks=LOOKS, outlines=OUTLINES, columns_of=columns_of,
-        verdict=_verdict, **values,
+    text = rendered(
+        template, looks=LOOKS, outlines=OUTLINES, columns_of=columns_of, verdict=_verdict,
+        shared_changes=shared_changes, anchor_changes=anchor_changes, **values,
     )  # fmt: skip
     with atomic_write(path) as temporary:
         temporary.write_text(text, "utf-8", errors="backslashreplace")

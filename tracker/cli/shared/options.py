@@ -24,6 +24,17 @@ Particles: TypeAlias = Annotated[
     int | None,
     typer.Option("--particles", metavar="N", help="Particles while tracking.  [default: 2000]"),
 ]
+Learn: TypeAlias = Annotated[
+    bool | None,
+    typer.Option(
+        "--learn/--no-learn", show_default=False,
+        help="Learn the kit and the building while tracking.  [default: with a robust preset]",
+    ),
+]  # fmt: skip
+SaveModel: TypeAlias = Annotated[
+    Path | None,
+    typer.Option("--save-model", metavar="FILE", help="Write what was learned as a model file."),
+]
 
 
 def items_of(lists: list[str] | None) -> list[str]:

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tracker.checks.warnings import warnings_for
-from tracker.cli.shared.console import progress_bar, remark, say, say_table
+from tracker.cli.shared.console import printable, progress_bar, remark, say, say_table
+from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators, check_name
 from tracker.estimators.particle.count import DEFAULT_PARTICLES, check_particles
 from tracker.evaluation.replay import replay
+from tracker.formats.config.model_file import save_model
 from tracker.formats.results import tracks
 from tracker.formats.results.geojson_track import write_geojson_track
 from tracker.formats.scenario import Scenario, load_scenario
@@ -36,6 +38,8 @@ class ReplayRequest:
     figures: Sequence[str] = ()
     """Suffixes, without the dot."""
     gif: bool = False
+    learn: bool | None = None
+    save_model: Path | None = None
     report: bool = False
     """Whether to write the report, and give each estimator a folder of its own."""
 
@@ -50,12 +54,16 @@ def run(job: ReplayRequest) -> None:
     folders, files = _folders(job.output, scenario), dict(_files(job, scenario))
     summary = job.output / (REPORT if job.report else "track.csv")
     paths = [folder / file for folder in folders.values() for file in files]
+    estimators = Estimators(scenario.site, scenario.model, particles, learn=job.learn)
+    if job.save_model is not None:
+        if not any(map(estimators.new_learner, job.estimators)):
+            raise InputError("--save-model: nothing will be learned. Use --learn, with pf or ekf.")
+        paths.append(job.save_model)
     tracks.require_writable([summary, *paths], scenario.inputs)
     warnings = warnings_for(scenario)
     remark("note", scenario.notes)
     remark("warning", warnings)
 
-    estimators = Estimators(scenario.site, scenario.model, particles)
     done: dict[str, Comparison] = {}
     for tag, recording in scenario.recordings.items():
         with progress_bar() as show:
@@ -71,6 +79,15 @@ def run(job: ReplayRequest) -> None:
     if len(done) > 1:
         _write_summary(summary, done)
     say(f"Wrote {summary}, and the other results beside it.")
+    if job.save_model is not None:
+        _save_learned(job.save_model, max(done.values(), key=lambda each: len(each.recording.log)))
+
+
+def _save_learned(path: Path, comparison: Comparison) -> None:
+    """Of several tags, the one with the most readings gives the model."""
+    model = comparison.learned or comparison.scenario.model
+    save_model(model, path, printable(f"Learned while tracking: {comparison.title}"))
+    say(f"Wrote {path}, with what was learned from {comparison.title}.")
 
 
 def _folders(output: Path, scenario: Scenario) -> dict[str | None, Path]:
@@ -133,4 +150,4 @@ def _print(comparison: Comparison) -> None:
         ["estimator", *(column.title for column in columns)],
         zip(names, *(column.cells for column in columns), strict=True),
     )
-    say(f"\n{comparison.scoring}\n")
+    say(f"\n{comparison.scoring}\n{comparison.learning}\n")

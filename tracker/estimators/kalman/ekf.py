@@ -30,9 +30,10 @@ from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
 from tracker.models.motion.odometry_motion import HeadingHint
 from tracker.models.motion.random_velocity import hindsight
 from tracker.models.odometry import OdometryPose
-from tracker.models.parameters import Baseline, OdometryModel
+from tracker.models.parameters import Baseline, Model, OdometryModel
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.grid import Grid
+from tracker.models.radio.likelihood import Variances
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
@@ -57,7 +58,8 @@ class Ekf:
         detector: Detector | None = None,
         odometry: OdometryModel | None = None,
     ):
-        self._baseline = baseline
+        self._baseline, self._layout = baseline, layout
+        self._variances: Variances = {}
         self._models = by_sensor(baseline.range, baseline.rss)
         self._links = UnawareLinks(layout, self._models)
         self._anchors, self._given_detector = layout.anchors, detector
@@ -83,9 +85,27 @@ class Ekf:
         self._waiting_since = self._searched_at = self._beaten_by = 0.0
         self._health = Health()
 
+    def retune(self, model: Model, variances: Variances) -> None:
+        """Go on under the unaware side of `model`, with variances added to unsure links."""
+        self._baseline, self._variances = model.unaware, variances
+        self._models.update(by_sensor(model.unaware.range, model.unaware.rss))
+        self._links = UnawareLinks(self._layout, self._models)
+        self._evidence.retune(self._models)
+
+    def doubt(self) -> None:
+        """Search the box at the next epoch, and restart if any place is better."""
+        self._searched_at, self._beaten_by = -np.inf, _DIVERGED + _TOLERATED
+
     def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
         """See `OnlineEstimator`."""
-        shared = self._baseline, self._models, self._links, self._anchors, self._candidates
+        shared = (
+            self._baseline,
+            self._models,
+            self._links,
+            self._layout,
+            self._anchors,
+            self._candidates,
+        )
         twin = deepcopy(self, {id(part): part for part in shared})
         return twin.update(Epoch(time, (), tuple(odometry)))
 
@@ -172,10 +192,12 @@ class Ekf:
         residual, distance, slope, direction = (values[0] for values in links)
         gradient = slope[:, None] * direction
         doubt = ((gradient @ covariance) * gradient).sum(axis=1)
+        unsure = self._variances.get(batch.sensor)
+        learning = np.array([unsure[name] for name in batch.anchors]) if unsure else 0.0
 
-        clear, blocked = state_log_densities(model, residual, distance, doubt)
+        clear, blocked = state_log_densities(model, residual, distance, doubt + learning)
         chance = self._detector.detect(time, batch.sensor, batch.anchors, blocked - clear)
-        noise = model.noise_sd(distance) ** 2
+        noise = model.noise_sd(distance) ** 2 + learning
         bias, bias_sd = bias_moments(model, distance)
         as_blocked = chance / (noise + bias_sd**2)
         variance = 1 / ((1 - chance) / noise + as_blocked)

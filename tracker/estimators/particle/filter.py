@@ -22,9 +22,11 @@ from tracker.estimators.particle.plugins import PluggedMeasurement
 from tracker.estimators.particle.recovery import RecoveryParticles
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
 from tracker.models.motion.protocol import Heading, ParticleMotion
+from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.odometry import OdometryPose
-from tracker.models.parameters import FilterSettings
-from tracker.models.radio.likelihood import Likelihood
+from tracker.models.parameters import FilterSettings, Model
+from tracker.models.radio.evidence import Evidence
+from tracker.models.radio.likelihood import Likelihood, Variances
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
@@ -115,6 +117,18 @@ class ParticleFilter:
             motion.reset(None if start is None else start.facing)
         self._restart(positions)
 
+    def retune(self, model: Model, variances: Variances) -> None:
+        """Go on under other parameters, on the same tables."""
+        if isinstance(self.likelihood, Likelihood) and isinstance(self._evidence, Evidence):
+            self.likelihood = self.likelihood.retuned(model, variances)
+            self._evidence.retune(self.likelihood.models)
+        if type(unaided := self.motions[-1]) is RandomVelocityMotion:
+            unaided.motion = model.motion
+
+    def doubt(self) -> None:
+        """Give recovery particles as much mass as the belief, which old parameters shaped."""
+        self._renew_recovery(0.5)
+
     @property
     def driven(self) -> bool:
         """Whether inputs such as odometry move the cloud."""
@@ -165,11 +179,11 @@ class ParticleFilter:
             kept = self.cloud
             self.cloud = Cloud(kept.positions, kept.states, kept.log_weights - cloud.log_mass)
 
-    def _renew_recovery(self) -> None:
+    def _renew_recovery(self, least_share: float = 0.0) -> None:
         cloud = self.cloud
         belief = cloud.resampled(self._count.needed(cloud, len(cloud), self._variance), self._rng)
         born = [
-            self._born_at(positions, cloud.log_mass + _log_of(share))
+            self._born_at(positions, cloud.log_mass + _log_of(max(share, least_share)))
             for positions, share in self._recovery.births(belief.positions, self._rng)
         ]
         self.cloud, self._believers = Cloud.pooled([belief, *born]), len(belief)

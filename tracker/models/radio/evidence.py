@@ -85,6 +85,12 @@ class Evidence:
                 terms.append(Term("range", (reference, *heard), (0.0, *values), weight))
         return terms
 
+    def retune(self, models: Mapping[Sensor, Propagation]) -> None:
+        """Go on under other models of the same sensors."""
+        self._models = models
+        for link in self._links.values():
+            link.model = models[link.sensor]
+
     def _check(self, anchor: str, kind: Kind, reference: str | None) -> _Link:
         if kind not in KINDS:
             raise InputError(f"Unknown kind {kind!r}. {suggestion(kind, KINDS)}")

@@ -9,6 +9,7 @@ Systems: An Experimental Study".
 """
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,20 +20,27 @@ from tracker.models.radio.links import Links, links_of
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
+Variances: TypeAlias = Mapping[Sensor, Mapping[str, float]]
+"""By sensor and anchor: how unsure a link's mean is, while it is being learned."""
+
 
 class Likelihood:
     """The likelihood of readings, at positions that the caller keeps within the support."""
 
     def __init__(self, site: Site, model: Model, links: Mapping[Sensor, Links] | None = None):
         self.site = site
-        self._models = by_sensor(model.range, model.rss)
-        self.links = links or {
-            sensor: links_of(site, part) for sensor, part in self._models.items()
-        }
+        self.models = by_sensor(model.range, model.rss)
+        self.links = links or {sensor: links_of(site, part) for sensor, part in self.models.items()}
 
     def new_evidence(self) -> Evidence:
         """A fresh record of one agent's readings, which makes the terms for this likelihood."""
-        return Evidence(self.site.anchors, self._models)
+        return Evidence(self.site.anchors, self.models)
+
+    def retuned(self, model: Model, variances: Variances) -> "Likelihood":
+        """The same geometry, under `model` for the sensors that `variances` names."""
+        parts = by_sensor(model.range, model.rss)
+        links = {s: self.links[s].retuned(parts[s], variances[s]) for s in variances}
+        return Likelihood(self.site, model, {**self.links, **links})
 
     def log_likelihood(self, points: Floats, terms: Sequence[Term]) -> Floats:
         """(n,) at (n, 2) points: −inf outside the coverage disc of an anchor that was heard."""

@@ -100,7 +100,7 @@ class TabledLinks:
     def __init__(
         self, site: Site, model: AwareModel, tables: LinkTables, variances: Mapping[str, float]
     ):
-        self._site, self.model, self._tables, self._variances = site, model, tables, variances
+        self._site, self.model, self.tables, self._variances = site, model, tables, variances
         self._rows = np.zeros(len(site.anchors), lookup.LINK)
         self._geometry = tables.frame, tables.words, self._rows
         self._density = density.log_peak(*model.tails), *model.tails
@@ -128,7 +128,7 @@ class TabledLinks:
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "TabledLinks":
         """See `Links`."""
-        return TabledLinks(self._site, model, self._tables, variances)
+        return TabledLinks(self._site, model, self.tables, variances)
 
     def _heard(self, terms: Sequence[Term]) -> Floats:
         numbers: list[float] = []
@@ -141,9 +141,9 @@ class TabledLinks:
         """An anchor's row, filled in when it is first asked for."""
         if name in self._ready:
             return self._ready[name]
-        model, shaped, grid = self.model, self._tables.model, self._tables.grid
+        model, shaped, grid = self.model, self.tables.model, self.tables.grid
         index, anchor = list(self._site.anchors).index(name), self._site.anchors[name]
-        zero, fixed, load, noise, wall_sd = self._tables.units(name, index).tolist()
+        zero, fixed, load, noise, wall_sd = self.tables.units(name, index).tolist()
         per_decade = 10 * model.path_loss.slope if model.path_loss and model.logarithmic else 0
         self._rows[index] = (
             anchor.x - grid.left, anchor.y - grid.bottom,
@@ -151,7 +151,7 @@ class TabledLinks:
             anchor.max_range**2 if anchor.max_range < 1e18 else math.inf,
             zero + model.offset + model.correction(name, anchor).offset,
             0 if per_decade else 1 + model.stretch,
-            per_decade * (model.stretch - shaped.stretch) / math.log(10),
+            per_decade * (1 + model.stretch) / math.log(10),
             fixed, load * model.per_wall,
             noise * model.noise / shaped.noise, model.noise_exponent - shaped.noise_exponent,
             wall_sd * (model.wall_sd / shaped.wall_sd if shaped.wall_sd else 1),

@@ -24,7 +24,7 @@ _GEOMETRY = "x", "y", "rise_squared", "reach_squared"
 _MEAN = "offset", "per_metre", "per_log_metre", "fixed", "load"
 _SCALE = "noise", "exponent", "wall_sd", "variance"
 LINK = np.dtype([(name, np.float32) for name in (*_GEOMETRY, *_MEAN, *_SCALE)])
-"""`per_log_metre` and `exponent` are changes from what the table holds, and are usually 0."""
+"""`exponent` is the change in the noise's from what the table holds."""
 LinkRows: TypeAlias = NDArray[Any]
 
 _BLOCK = 512

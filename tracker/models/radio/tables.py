@@ -16,7 +16,7 @@ from tracker.models.radio.obstruction import (
     wall_variance,
 )
 from tracker.models.recording import Site
-from tracker.numeric import Floats
+from tracker.numeric import Floats, Ints
 
 TABLE_BUDGET = 512 << 20
 """Bytes of tables for each sensor."""
@@ -49,6 +49,19 @@ class LinkTables:
             self._units[name] = np.r_[zero, steps]
         return self._units[name]
 
+    def at(self, anchor: Ints, points: Floats) -> Floats:
+        """(4, k, m, j): the tables of (k, m) anchors, given by index, at (k, j, 2) points."""
+        heard, slot = np.unique(anchor, return_inverse=True)
+        names = list(self._site.anchors)
+        units = np.array([self.units(names[i], i) for i in heard.tolist()], np.float32)
+        zero, *steps = np.moveaxis(units[slot.reshape(anchor.shape)], -1, 0)[..., None]
+        cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), 1, -1)
+        words = self.words.take(anchor[..., None] * self.words.shape[1] + cells)
+        layers = np.moveaxis(words[..., None].view("<u2"), -1, 0).astype(np.float32, order="C")
+        layers *= steps
+        layers[0] += zero
+        return layers
+
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the mean, the load, and the two parts of the scale."""
         site, model, grid = self._site, self.model, self.grid
@@ -60,8 +73,6 @@ class LinkTables:
         layers[0] = model.first_wall * between.blocked
         layers[1] = wall_load(model, between, materials_of(site.plan))
         layers[2], layers[3] = model.noise_sd(distance), np.sqrt(wall_variance(model, between))
-        if model.logarithmic:
-            layers[0] += model.clear_mean(distance) - model.offset
         if known.bias:
             layers[0] += np.hypot(*layers[2:]) * field_on_grid(known.bias, grid)
         if known.log_scale:

@@ -1,0 +1,174 @@
+"""The learner of a site, and an estimator that feeds it and follows it.
+
+Each epoch, the tag's readings go into a `KeyframeWindow`. Each keyframe goes to its sensor's
+`SensorLearner`, which refits now and then. The estimator then takes up the new parameters. Nothing
+here draws random numbers or reads a clock, so the same readings teach the same.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from tracker.estimators.base import Estimate, OnlineEstimator, Start
+from tracker.estimators.learning.geometry import LinkGeometry
+from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
+from tracker.estimators.learning.sensor import SensorLearner
+from tracker.estimators.learning.speed import SpeedLearner
+from tracker.estimators.learning.unaware import UnawareLearner
+from tracker.models.odometry import OdometryPose
+from tracker.models.parameters import Model, Motion, Propagation, Sensor
+from tracker.models.radio.evidence import Evidence, by_sensor
+from tracker.models.radio.likelihood import Likelihood, Variances
+from tracker.models.readings import Epoch
+from tracker.models.recording import AnchorLayout
+from tracker.numeric import Floats
+
+
+class Retunable(OnlineEstimator, Protocol):
+    """An estimator whose parameters can change as it runs."""
+
+    def retune(self, model: Model, variances: Variances) -> None:
+        """Go on under `model`, with variances added to the links of anchors that are unsure."""
+
+    def doubt(self) -> None:
+        """Look afresh for the agent, since the parameters have moved far."""
+
+
+class Learner:
+    """What has been learned of one site, from one tag or from several.
+
+    Given a likelihood, it learns the map-aware side of `model`. Given a layout, the unaware side.
+    """
+
+    def __init__(self, known: Likelihood | AnchorLayout, model: Model):
+        self._known, self._prior = known, model
+        self._aware = isinstance(known, Likelihood)
+        side = model if self._aware else model.unaware
+        self.parts: Mapping[Sensor, Propagation] = by_sensor(side.range, side.rss)
+        self.anchors = known.site.anchors if isinstance(known, Likelihood) else known.anchors
+        self.motion = self.prior_motion = side.motion
+        self.sensors: dict[Sensor, SensorLearner] = {}
+        self.version = 0
+        """Rises whenever the link models change."""
+
+    def begin(self, sensor: Sensor, differenced: bool) -> None:
+        """Make ready for a sensor's readings. Whether they are TDOA settles the prior."""
+        if sensor in self.sensors:
+            return
+        if isinstance(self._known, Likelihood):
+            geometry = LinkGeometry.of(self._known, sensor)
+            self.sensors[sensor] = SensorLearner(geometry, differenced)
+        else:
+            prior = getattr(self._prior.unaware, sensor)
+            self.sensors[sensor] = UnawareLearner(self._known, prior, differenced)
+        self.version += 1
+
+    def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
+        """Offer a keyframe of an agent that moves so."""
+        self.motion = motion
+        self.version += self.sensors[sensor].add(keyframe, motion.speed)
+
+    def finish(self) -> None:
+        """Fit thoroughly to all the keyframes, as at the end of a log."""
+        for learner in self.sensors.values():
+            learner.finish(self.motion.speed)
+        self.version += 1
+
+    def current(self, motion: Motion) -> tuple[Model, Variances]:
+        """The model for an agent that moves so, and the variances of the links' means."""
+        parts = {sensor: learner.learned for sensor, learner in self.sensors.items()}
+        variances = {
+            sensor: dict(zip(self.anchors, (learner.variances).tolist(), strict=True))
+            for sensor, learner in self.sensors.items()
+        }
+        return self._with(parts, motion), variances
+
+    def model(self) -> Model:
+        """All that was learned, as a model that stays fixed unless it is told to learn on."""
+        fitted = {s: learner for s, learner in self.sensors.items() if learner.fit is not None}
+        model = self._with({s: learner.settled() for s, learner in fitted.items()}, self.motion)
+        scale = max((learner.covariance_scale for learner in fitted.values()), default=1.0)
+        if not self._aware:
+            scale *= model.unaware.covariance_scale
+            return replace(model, unaware=replace(model.unaware, covariance_scale=scale))
+        settings = replace(
+            model.filter,
+            covariance_scale=model.filter.covariance_scale * scale,
+            smoother_covariance_scale=model.filter.smoother_covariance_scale * (2 * scale - 1),
+        )
+        return replace(model, filter=settings)
+
+    def _with(self, parts: Mapping[Any, Any], motion: Motion) -> Model:
+        prior = self._prior
+        if self._aware:
+            return replace(prior, motion=motion, **parts)
+        return replace(prior, unaware=replace(prior.unaware, motion=motion, **parts))
+
+
+class LearningEstimator:
+    """Runs one tag's `estimator`, and widens its covariance by what `learner` does not know yet."""
+
+    def __init__(self, estimator: Retunable, learner: Learner):
+        self.estimator, self.learner = estimator, learner
+        self._evidence = Evidence(learner.anchors, learner.parts)
+        self._speed, self._version = SpeedLearner(learner.prior_motion), 0
+        self._forget()
+
+    def update(self, epoch: Epoch) -> Estimate:
+        """Take in an epoch, and estimate the position at its time."""
+        learner = self.learner
+        terms = [t for t in self._evidence.terms(epoch.readings) if learner.parts[t.sensor].learn]
+        for term in terms:
+            if term.sensor not in self._windows:
+                learner.begin(term.sensor, differenced=len(term.anchors) > 1)
+                self._windows[term.sensor] = KeyframeWindow(learner.anchors)
+        if self._version != learner.version:
+            self._retune()
+        estimate = self.estimator.update(epoch)
+        if self._windows and self._speed.add(estimate):
+            self._version = -1
+        for sensor, window in self._windows.items():
+            own = [term for term in terms if term.sensor == sensor]
+            if (keyframe := window.add(own, estimate)) is not None:
+                self._learn(sensor, keyframe)
+        return self._widened(estimate)
+
+    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+        """See `OnlineEstimator`."""
+        return self._widened(self.estimator.predict(time, odometry))
+
+    def reset(self, start: Start | None = None) -> None:
+        """See `OnlineEstimator`. What was learned stays."""
+        self.estimator.reset(start)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._windows: dict[Sensor, KeyframeWindow] = {}
+        self._doubts: dict[Sensor, Floats] = {}
+        self._extra = 0.0, 0.0, 0.0
+        self._speed.interrupt()
+
+    def _learn(self, sensor: Sensor, keyframe: Keyframe) -> None:
+        learner = self.learner.sensors[sensor]
+        before = learner.values
+        self.learner.add(sensor, keyframe, self._speed.motion)
+        shift, self._doubts[sensor] = learner.effect_on(keyframe, before)
+        if shift @ shift > 4 * (keyframe.variance + 0.05):
+            self._retune()
+            self.estimator.doubt()
+            self._speed.interrupt()
+        (var_x, cov_xy), (_, var_y) = min(self._doubts.values(), key=np.trace).tolist()
+        self._extra = var_x, var_y, cov_xy
+
+    def _retune(self) -> None:
+        self._version = self.learner.version
+        self.estimator.retune(*self.learner.current(self._speed.motion))
+
+    def _widened(self, estimate: Estimate) -> Estimate:
+        var_x, var_y, cov_xy = self._extra
+        return replace(
+            estimate, var_x=estimate.var_x + var_x, var_y=estimate.var_y + var_y,
+            cov_xy=estimate.cov_xy + cov_xy,
+        )  # fmt: skip
