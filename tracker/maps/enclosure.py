@@ -1,10 +1,12 @@
 """The floor of a plan that has no outline: what its outer walls enclose."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from tracker.maps.features import simple_parts
+from tracker.maps.features import area_of, simple_parts
 
 WIDEST_GAP = 6.0
 """Metres of missing outer wall, such as a garage door, that still count as closed."""
@@ -12,9 +14,38 @@ WIDEST_GAP = 6.0
 LEAST_ENCLOSED = 0.5
 """Walls that enclose less than this share of their convex hull are not outer walls."""
 
+SMALLEST_ROOM = 4.0
+"""Square metres. A space smaller than this is a duct, a cupboard or a desk."""
+
+NARROWEST_ROOM = 1.5
+"""Metres. A space narrower than this everywhere is a cavity, or furniture."""
+
+UNENCLOSED = (
+    "The walls do not enclose a floor, so their bounding box stands in. Give the `outline` under "
+    "`map`, or add the outer walls and windows that are missing."
+)
+
+_LEAST_HELD = 0.8
+"""The share of the walls' length that lies in or around the rooms of a sound drawing."""
+_APART = 1.5
+"""Metres between two drawings on one sheet, at the least."""
+
+
+class Enclosure(NamedTuple):
+    floor: Geometry
+    warnings: tuple[str, ...] = ()
+
 
 def enclosed_floor(walls: list[Geometry]) -> Geometry:
     """What the outer walls enclose, or else the walls' bounding box."""
+    return enclose(walls).floor
+
+
+def enclose(walls: list[Geometry], *, sheet: bool = False) -> Enclosure:
+    """As `enclosed_floor`, with the doubts about it.
+
+    A `sheet` is a drawing of a whole building, so it has outer walls, and perhaps stray lines.
+    """
     parts, _ = simple_parts(walls)
     solid = shapely.get_dimensions(parts) == 2
     linework = shapely.union_all(np.where(solid, shapely.boundary(parts), parts))
@@ -23,13 +54,78 @@ def enclosed_floor(walls: list[Geometry]) -> Geometry:
     floor = shapely.union_all(shapely.get_parts(shapely.polygonize([linework])))
     walled_in = floor.area - shapely.area(parts).sum()
     if walled_in > least_area and floor.buffer(1e-6).covers(linework):
-        return floor
+        return Enclosure(floor, several_drawings(separate_parts(floor)))
 
-    # Thicken the walls until the gaps shut, fill the inside, and thin them again.
-    reach = WIDEST_GAP / 2
-    thick = shapely.union_all(shapely.buffer(parts, reach, cap_style="square", join_style="mitre"))
-    filled = shapely.union_all(
-        shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(thick)))
+    # Mitred corners overshoot where walls meet at a slant.
+    box = shapely.box(*linework.bounds)
+    floor = area_of(_shut(parts, WIDEST_GAP).intersection(box))
+    if floor.area:
+        floor = area_of(floor.intersection(linework.oriented_envelope.buffer(1e-6, 1)))
+    rooms = floor.buffer(-NARROWEST_ROOM / 2).buffer(NARROWEST_ROOM, join_style="mitre")
+    held = linework.intersection(rooms).length / max(linework.length, 1e-9)
+    if floor.area <= least_area:
+        if not sheet or held < _LEAST_HELD:
+            return Enclosure(box, (UNENCLOSED,))
+        floor = area_of(floor.intersection(rooms))
+    warnings = several_drawings(_drawings(parts, floor))
+    if held < _LEAST_HELD and rooms.area:
+        warnings += (
+            f"{1 - held:.0%} of the walls stand outside the floor that the others enclose. If "
+            "the outer wall has a long gap, give the `outline` under `map`.",
+        )
+    return Enclosure(floor, warnings)
+
+
+def separate_parts(floor: Geometry) -> list[Geometry]:
+    """The polygons of `floor` that are as large as a room."""
+    parts = shapely.get_parts(area_of(floor))
+    parts = parts[shapely.area(parts) >= SMALLEST_ROOM]
+    radii = shapely.length(shapely.maximum_inscribed_circle(parts, 0.1))
+    return list(parts[2 * radii >= NARROWEST_ROOM])
+
+
+def several_drawings(drawings: list[Geometry]) -> tuple[str, ...]:
+    """A warning, if there is more than one."""
+    if len(drawings) < 2:
+        return ()
+    largest = sorted(drawings, key=lambda drawing: -drawing.area)[:6]
+    extents = "; ".join(
+        f"x {left:z.1f} to {right:z.1f}, y {bottom:z.1f} to {top:z.1f}"
+        for left, bottom, right, top in sorted(drawing.bounds for drawing in largest)
     )
-    floor = filled.buffer(-reach, join_style="mitre")
-    return floor if floor.area > least_area else shapely.box(*linework.bounds)
+    return (
+        f"The plan holds {len(drawings)} drawings that lie apart, perhaps of different floors: "
+        f"{extents}. Choose one by giving its `outline` under `map`.",
+    )
+
+
+def _shut(parts: np.ndarray, gap: float) -> Geometry:
+    """Thicken the walls until the gaps shut, fill the inside, and thin them again."""
+    thick = shapely.buffer(parts, gap / 2, cap_style="square", join_style="mitre")
+    shells = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(thick)))
+    return shapely.union_all(shapely.polygons(shells)).buffer(-gap / 2, join_style="mitre")
+
+
+def _drawings(parts: np.ndarray, floor: Geometry) -> list[Geometry]:
+    """The separate floors. Shutting the gaps in their walls may have joined near ones."""
+    if len(found := separate_parts(floor)) != 1:
+        return found
+    # What an empty lane across the whole sheet divides, if each side has outer walls of its own.
+    bounds = shapely.bounds(parts)
+    for axis in (0, 1):
+        order = np.argsort(bounds[:, axis])
+        lanes = bounds[order[1:], axis] - np.maximum.accumulate(bounds[order, axis + 2])[:-1]
+        groups = np.split(parts[order], np.flatnonzero(lanes > _APART) + 1)
+        if 1 < len(groups) < 20:
+            floors = [_shut(group, WIDEST_GAP) for group in groups]
+            large = [each for each in floors if each.area > 0.15 * floor.area]
+            if len(large) > 1 and all(map(_is_walled_round, large, [parts] * len(large))):
+                return large
+    return found
+
+
+def _is_walled_round(floor: Geometry, parts: np.ndarray) -> bool:
+    edge = shapely.segmentize(floor.boundary, floor.length / 500)
+    points = shapely.points(shapely.get_coordinates(edge))
+    near = np.unique(shapely.STRtree(parts).query(points, "dwithin", 0.3)[0])
+    return len(near) > 0.6 * len(points)

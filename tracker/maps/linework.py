@@ -5,7 +5,7 @@ import shapely
 from shapely import Geometry
 
 from tracker.maps.features import area_of, segments_of, simple_parts
-from tracker.numeric import Bools
+from tracker.numeric import Bools, Floats
 
 WIDEST_SOLID = 1.2
 """Metres. A closed shape that is nowhere wider than this is a wall or a pillar, not a room."""
@@ -20,6 +20,7 @@ SMALLEST_BUILDING = 1.8
 """Metres across the smallest plan that is likely to be in its right unit."""
 
 _SNAP = 1e-3
+_MOST_FACES = 1000
 
 
 def is_narrow(areas: np.ndarray, width: float) -> Bools:
@@ -86,10 +87,30 @@ def _caps(lines: np.ndarray, width: float, overshoot: float) -> np.ndarray:
     return shapely.linestrings(np.column_stack([tip[pairs], beyond]).view(float).reshape(-1, 2, 2))
 
 
+def face_spacings(lines: np.ndarray, reach: float) -> tuple[Floats, Floats]:
+    """For the longest segments of the lines: the way to a parallel one, or infinity; and lengths.
+
+    Parallels beyond `reach` do not count, nor do those so near as to be the same line again.
+    """
+    ends = segments_of(lines)[0].reshape(-1, 2, 2) @ (1, 1j)
+    ends = ends[np.argsort(-np.abs(ends[:, 1] - ends[:, 0]), kind="stable")[:_MOST_FACES]]
+    along, middles = ends[:, 1] - ends[:, 0], ends.mean(axis=1)
+    spacings = np.full(len(ends), np.inf)
+    for index, (middle, heading) in enumerate(zip(middles, along / np.abs(along), strict=True)):
+        local = (ends - middle) * heading.conjugate()
+        across = np.abs(local.imag.mean(axis=1))
+        facing = (local.real.prod(axis=1) < 0) & (reach / 500 < across) & (across < reach)
+        facing &= np.abs(local.imag[:, 1] - local.imag[:, 0]) < 0.02 * np.abs(along)
+        spacings[index] = across[facing].min(initial=np.inf)
+    return spacings, np.abs(along)
+
+
 def floor_of_rooms(areas: list[Geometry]) -> tuple[Geometry, list[Geometry]]:
     """The floor that rooms make up, and the walls that are left as gaps between them."""
     union, reach = shapely.union_all(areas), WIDEST_CAVITY / 2
     shut = union.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre")
+    if shut.difference(union.convex_hull).area > 1e-3:  # Mitred corners overshoot at a slant.
+        shut = shut.intersection(union.convex_hull)
     gaps = shapely.get_parts(area_of(shut.difference(union)))
     gaps = gaps[shapely.area(gaps) > 0.01 * shapely.length(gaps)]
     return shut, list(gaps)

@@ -12,7 +12,7 @@ from shapely import Geometry
 from tracker.errors import InputError
 from tracker.maps.barriers import INSIDE, UNDECIDED, Barriers
 from tracker.maps.crossings import Faces, WallCounter
-from tracker.maps.enclosure import enclosed_floor
+from tracker.maps.enclosure import enclose
 from tracker.maps.features import (
     PARTITION,
     Room,
@@ -74,7 +74,7 @@ class FloorPlan:
         if outline is None:
             if shapely.is_empty(shapes).all():
                 raise InputError("The plan is empty: it needs walls or an outline.")
-            outline = enclosed_floor(shapes[: len(drawn)] or shapes)
+            outline, self.warnings = enclose(shapes[: len(drawn)] or shapes)
 
         standing = pierced(drawn, self.doors)
         self.obstacles = tuple(footprint(each, PARTITION) for each in pierced(low, self.doors))

@@ -1,6 +1,6 @@
-"""Floor plans from files: GeoJSON, DXF, ROS maps, images and tables of walls."""
+"""Floor plans from files. `kinds` tells the format, and each format has a reader of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -9,21 +9,40 @@ from tracker.errors import InputError
 from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.config.yaml_file import explain
 from tracker.formats.load_report import LoadReport
-from tracker.formats.plans.drawing import Drawing, marked_plan
+from tracker.formats.plans.drawing import Drawing
 from tracker.formats.plans.dxf import read_dxf
+from tracker.formats.plans.espresense import read_espresense
 from tracker.formats.plans.geojson import read_geojson
+from tracker.formats.plans.kinds import PLAN_SUFFIXES, is_plan, kind_of
+from tracker.formats.plans.marks import marked_plan
 from tracker.formats.plans.pixels import read_image, read_ros_map
 from tracker.formats.plans.projection import Projection
+from tracker.formats.plans.rmf import read_rmf
 from tracker.formats.plans.segments import read_segments
-from tracker.formats.text import suffix_of
+from tracker.formats.plans.survey import plan_anchors, plan_levels, survey_plan
+from tracker.formats.plans.svg import read_svg
 from tracker.maps.plan import FloorPlan
 
+__all__ = [
+    "PLAN_SUFFIXES", "is_plan", "load_plan", "plan_anchors", "plan_levels", "read_plan",
+    "survey_plan",
+]  # fmt: skip
+
 _Points = Sequence[Sequence[float]]
-_IMAGES = (".png", ".pgm", ".pbm", ".ppm", ".pnm", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
-_GEOJSON = (".geojson", ".json")
-PLAN_SUFFIXES = (*_IMAGES, *_TABLES, *_GEOJSON, ".dxf", ".dwg")
-"""Those of drawings. A ROS map shares its suffix with scenarios."""
+_Reader = Callable[[Path, MapSpec, LoadReport], Drawing | FloorPlan]
+_READERS: dict[str, tuple[_Reader, str]] = {
+    "ROS map": (read_ros_map, ""),
+    "image": (read_image, "resolution origin"),
+    "SVG": (read_svg, "resolution origin"),
+    "GeoJSON": (read_geojson, "unit level origin"),
+    "IMDF": (read_geojson, "level origin"),
+    "OpenStreetMap": (read_geojson, "level origin"),
+    "Open-RMF": (read_rmf, "level resolution origin"),
+    "ESPresense": (read_espresense, "level"),
+    "DXF": (read_dxf, "unit layers obstacle_layers"),
+    "table": (read_segments, "unit"),
+}
+"""Each format's reader, and the keys that it takes beside the user's marks."""
 
 
 def load_plan(
@@ -45,10 +64,13 @@ def load_plan(
 ) -> FloorPlan:
     """Read a floor plan. The suffix tells the format, and the options are a scenario's `map` keys.
 
-    An image takes a `resolution` in metres a pixel, and the `origin` of its lower-left corner.
-    A DXF drawing takes the patterns of its wall `layers`. `unit` overrides that of a drawing or a
-    table, and `level` chooses a floor of a GeoJSON file. On any plan, `doors` (points or lines)
-    open walls, and an `outline` bounds the floor.
+    An image or an SVG takes a `resolution` in metres a pixel, and the `origin` of its lower-left
+    corner. A DXF drawing takes the patterns of its wall `layers` and its `obstacle_layers`. `unit`
+    overrides that of a drawing or a table, and `level` is a floor's ordinal, id or name.
+
+    On any plan, `doors` open walls and an `outline` bounds the floor. `obstacles`, and the walls
+    in the areas of `low_walls`, block motion alone. `stairs` and `lifts` lead to other floors.
+    `permeable` says whether the agent may pass through walls at a cost.
     """
     options = {
         "file": path, "resolution": resolution, "origin": origin, "layers": layers,
@@ -65,32 +87,15 @@ def load_plan(
 
 def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection | None]:
     """The plan in metres and, if it was drawn in degrees, its projection."""
-    path = spec.file
-    if path is None:
+    if spec.file is None:
         _allow(spec)
-        return marked_plan(Drawing(), spec), None
-    suffix = suffix_of(path)
-    if suffix in (".yaml", ".yml"):
-        _allow(spec)
-        return read_ros_map(path, spec, report), None
-    if suffix in _IMAGES:
-        _allow(spec, "resolution", "origin")
-        return read_image(path, spec, report), None
-    if suffix in _GEOJSON:
-        _allow(spec, "unit", "level", "origin")
-        drawing = read_geojson(path, spec, report)
-    elif suffix == ".dxf":
-        _allow(spec, "unit", "layers", "obstacle_layers")
-        drawing = read_dxf(path, spec, report)
-    elif suffix in _TABLES:
-        _allow(spec, "unit")
-        drawing = read_segments(path, spec, report)
-    else:
-        raise InputError(
-            f"{path}: a plan cannot be a {suffix or 'nameless kind of'} file. Export it as DXF, "
-            "GeoJSON, PNG or CSV, or give a ROS map's YAML."
-        )
-    return marked_plan(drawing, spec), drawing.projection
+        return marked_plan(Drawing(), spec, report), None
+    read, keys = _READERS[kind_of(spec.file)]
+    _allow(spec, *keys.split())
+    found = read(spec.file, spec, report)
+    if isinstance(found, Drawing):
+        return marked_plan(found, spec, report), found.projection
+    return found, None
 
 
 def _allow(spec: MapSpec, *keys: str) -> None:

@@ -1,156 +1,239 @@
-"""CAD drawings in DXF: the file, its unit, and which of its layers hold walls."""
+"""CAD drawings in DXF: from the lines on their layers to walls, doors and an outline."""
 
-import codecs
-import io
-import logging
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from fnmatch import fnmatchcase
+import glob
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import shapely
+from shapely import Geometry
 
-from tracker.errors import InputError, require_extra, suggestion
+from tracker.errors import InputError
 from tracker.formats.config.map_spec import MapSpec
-from tracker.formats.load_report import LoadReport
+from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
+from tracker.formats.plans.dxf_file import guarded, open_dxf
+from tracker.formats.plans.dxf_layers import content_of, likely_walls, matching, names, short
 from tracker.formats.plans.dxf_shapes import Flattener
-from tracker.formats.text import read_bytes
-from tracker.formats.units import PER_METRE
-from tracker.maps.features import Wall
-from tracker.maps.linework import walls_of_linework
+from tracker.formats.plans.dxf_units import PER_METRE, UNIT_NAMES, UnitClues
+from tracker.maps.enclosure import UNENCLOSED, enclose
+from tracker.maps.features import Wall, segments_of, simple_parts
+from tracker.maps.linework import WIDEST_CAVITY, face_spacings, walls_of_linework
+from tracker.maps.swings import find_swings, hang_doors, outlines, without_swings
 
-_BINARY = b"AutoCAD Binary DXF"
-_INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 21: "ft"}
-_WALL_LAYERS = (
-    r"^[ai]-wall(?!.*(iden|patt|anno|head|demo))",  # The US National CAD Standard's.
-    r"wall|partition|wand|wände|\bmur[os]{0,2}\b|cloison|pared|paret|vägg|стен|墙|壁",
-)
-_WITH_WALLS = r"glaz|window|column|-cols|pillar|concr"
-_NEVER_WALLS = r"door|^dim|-dims|anno|text|hatch|defpoints"
+_WIDEST_DOOR = 3.0
+"""Metres. On a layer of doors and windows, a longer line is a window."""
+_MOST_TRIED = 40
+"""Layers of unknown content whose lines are searched for walls."""
+
+
+class _Sheet:
+    """A drawing's model space, and the choice of its unit and its wall layers."""
+
+    def __init__(self, spec: MapSpec, path: Path, report: LoadReport):
+        self._path, self._report = path, report
+        self._document, stated = open_dxf(path, report)
+        self.warnings: list[str] = []
+        self._use(spec.unit or stated or "m")
+        with guarded(path):
+            self.used = self.flattener.layers()
+        low = spec.obstacle_layers
+        self.obstacle_layers = matching(low, self.used, path) if low else []
+        hidden = self.flattener.hidden | {name.casefold() for name in self.obstacle_layers}
+        self.shown = [name for name in self.used if name.casefold() not in hidden]
+        chosen = matching(spec.layers, self.used, path) if spec.layers else likely_walls(self.shown)
+        self.layers = [name for name in chosen if name not in self.obstacle_layers]
+        if not shapely.length(self.shapes(self.layers)).any():
+            raise InputError(
+                f"{path}: the chosen layers hold no lines in model space. "
+                f"Set `layers` to some of: {names(self.used) or 'none'}."
+            )
+        if spec.unit is None:
+            self._settle_unit(stated)
+        if not spec.layers:
+            self._settle_layers()
+
+    def shapes(self, layers: Sequence[str]) -> np.ndarray:
+        """What is drawn on the layers, in metres. A door's block is one collection."""
+        if (key := frozenset(layers)) not in self._shapes:
+            with guarded(self._path):
+                drawn = self.flattener.shapes(set(layers)) if layers else np.empty(0, object)
+            self._shapes[key] = shapely.transform(drawn, lambda xy: xy / PER_METRE[self.unit])
+        return self._shapes[key]
+
+    def beside_walls(self, *contents: str) -> np.ndarray:
+        """The shapes on the other layers of those contents. They only help, so they may fail."""
+        layers = [n for n in self.shown if content_of(n) in contents and n not in self.layers]
+        return self._tried(layers)
+
+    def _tried(self, layers: Sequence[str]) -> np.ndarray:
+        with suppress(InputError):
+            return self.shapes(layers)
+        self._report.note(self._path, f"could not search {names(layers)} for doors or walls.")
+        return np.empty(0, object)
+
+    def _use(self, unit: str) -> None:
+        self.unit = unit
+        self._shapes: dict[frozenset[str], np.ndarray] = {}
+        with guarded(self._path):
+            self.flattener = Flattener(self._document, PER_METRE[unit], self._path)
+
+    def _settle_unit(self, stated: str | None) -> None:
+        walls, unit = self.shapes(self.layers), self.unit
+        doors = self.beside_walls("door", "opening")
+        as_drawn = shapely.transform(np.r_[walls, doors], lambda xy: xy * PER_METRE[unit])
+        clues = UnitClues(as_drawn[: len(walls)], as_drawn[len(walls) :])
+        fault, likeliest = clues.fault_in(unit), clues.likeliest
+        why = "as its header says" if stated else "for its header names no usual unit"
+        if fault or (stated is None and clues.doubts(unit)):
+            self._use(likeliest)
+            why = "to suit its size"
+        said = UNIT_NAMES.get(self.unit, self.unit)
+        self._report.note(self._path, f"lengths were read in {said}, {why}. `unit` overrides that.")
+        if stated and fault:
+            self.warnings.append(
+                f"The drawing's header says {stated}, which makes it {fault}. It was read "
+                f"with `unit: {likeliest}`. Set that under `map` if the extent is right."
+            )
+        elif stated and clues.doubts(unit):
+            self.warnings.append(
+                f"The drawing's header says {stated}, but its walls and its size suit "
+                f"`unit: {likeliest}` far better. Check the extent, and set `unit` under `map`."
+            )
+
+    def _settle_layers(self) -> None:
+        """Names may mislead, or say nothing. A layer of walls is one of long pairs of lines."""
+        unknown = [name for name in self.shown if content_of(name) == "unknown"][:_MOST_TRIED]
+        if any(content_of(name) == "wall" for name in self.layers):
+            named = shapely.length(self.shapes(self.layers)).sum()
+            if found := [name for name in unknown if _paired(self._tried([name]))[0] > 2 * named]:
+                self.layers = sorted([*self.layers, *found])
+                self.warnings.append(
+                    f"The layers named as walls hold little, so {names(found)} was taken too. "
+                    "Look at the picture, and set `layers` under `map`."
+                )
+        elif len(unknown) > 1:
+            pairs = {name: _paired(_without_doors(self._tried([name]))) for name in unknown}
+            doors = [name for name in unknown if not pairs[name][1]]
+            clutter = [name for name, (paired, whole) in pairs.items() if paired < whole / 4]
+            if len(unknown) - len(doors) > 2 and len(clutter) + len(doors) < len(unknown):
+                doors += clutter
+            self.layers = [name for name in self.layers if name not in doors] or self.layers
+            if sum(whole > 0 for _, whole in pairs.values()) > 1:
+                self.warnings.append(
+                    f"No layer's name says that it holds walls, so these were taken: "
+                    f"{names(self.layers)}. Look at the picture, and set `layers` under `map`."
+                )
+        if others := names([name for name in self.used if name not in self.layers]):
+            taken = f"walls were taken from {names(self.layers)}. `layers` can name: {others}."
+            self._report.note(self._path, taken)
+        elif len(self.used) > 1:
+            taken = f"every layer was taken as walls. Choose with `layers`: {names(self.used)}."
+            self._report.note(self._path, taken)
+
+
+def survey_dxf(path: Path) -> tuple[dict[str, str | list[str]], list[str]]:
+    """The likeliest `unit` and `layers`, and all the layers."""
+    spec = MapSpec(file=path)
+    with blamed_on(spec):
+        sheet = _Sheet(spec, path, LoadReport())
+    plain = len({short(name) for name in sheet.used}) == len(sheet.used)
+    layers = [glob.escape(short(name) if plain else name) for name in sheet.layers]
+    keys: dict[str, str | list[str]] = {"unit": sheet.unit, "layers": layers}
+    if sheet.unit not in ("m", "cm", "mm", "ft", "in"):
+        del keys["unit"]
+    return keys, sheet.used
 
 
 def read_dxf(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
-    """The walls on the chosen layers of a drawing's model space."""
-    content = _tidied(read_bytes(path, report))
-    ezdxf = require_extra("ezdxf", "dxf")
-    with _guarded(path):
-        document = _parsed(ezdxf, content, path, report)
-        # ezdxf fills in a header that the file lacks.
-        stated = document.header.get("$INSUNITS") if b"$INSUNITS" in content else None
-        unit = spec.unit or _INSUNITS.get(stated or 0)
-        flattener = Flattener(document, PER_METRE[unit or "m"], path)
-        used = flattener.layers()
-        hidden = {
-            layer.dxf.name.casefold()
-            for layer in document.layers
-            if layer.is_off() or layer.is_frozen()
-        }
-        shown = [name for name in used if name.casefold() not in hidden]
-        layers = _matching(spec.layers, used, path) if spec.layers else _likely(shown)
-        shapes = flattener.shapes(set(layers))
-    if spec.unit is None:
-        why = "as its header says" if unit else "for its header names no usual unit"
-        report.note(path, f"lengths were read in {unit or 'm'}, {why}. `unit` overrides that.")
-    if not spec.layers and len(layers) < len(used):
-        others = _names([name for name in used if name not in layers])
-        report.note(path, f"walls were taken from {_names(layers)}. `layers` can name: {others}.")
-    elif not spec.layers and len(used) > 1:
-        report.note(path, f"every layer was taken as walls. Choose with `layers`: {_names(used)}.")
-    if flattener.unread:
-        kinds = ", ".join(f"{count} {kind}" for kind, count in flattener.unread.most_common(6))
-        report.note(path, f"passed over {kinds}. If they are walls, explode them into lines.")
-
-    shapes = shapely.transform(shapes, lambda points: points / PER_METRE[unit or "m"])
-    require_drawable(shapely.get_coordinates(shapes), path)
+    """The walls on the chosen layers of a drawing's model space, and the doors on any."""
     with blamed_on(spec):
-        walls = walls_of_linework(shapes)
-    if not walls:
-        raise InputError(
-            f"{path}: the chosen layers hold no lines in model space. "
-            f"Set `layers` to some of: {_names(used) or 'none'}."
-        )
-    return Drawing([Wall(shape) for shape in walls])
+        sheet = _Sheet(spec, path, report)
+        chosen, low = sheet.shapes(sheet.layers), sheet.shapes(sheet.obstacle_layers)
+        require_drawable(shapely.get_coordinates([*chosen, *low]), path)
+        named, unknown = sheet.beside_walls("door", "opening"), sheet.beside_walls("unknown")
+        every = np.r_[chosen, named, unknown]
+        blocks, lines = every[_is_door_block(every)], chosen[~_is_door_block(chosen)]
+
+        swings = find_swings([*named, *blocks], need_leaf=False) + find_swings([*chosen, *unknown])
+        swings, doors = hang_doors(swings, lines, [*named, *unknown, *blocks])
+        lines = without_swings(lines, swings)
+        doors += _sliding_doors(blocks, doors, lines)
+        ribbons = _long_lines(sheet.beside_walls("opening"), _WIDEST_DOOR)
+        walls = walls_of_linework(np.r_[lines, ribbons])
+        if not walls:
+            raise InputError(
+                f"its walls are all doors. Set `layers` to some of: {names(sheet.used)}."
+            )
+        drawing = Drawing([Wall(shape) for shape in walls], doors, warnings=sheet.warnings)
+        drawing.obstacles = [Wall(shape) for shape in _furniture(low)]
+        if not spec.outline:
+            _add_outline(drawing, _without_doors(np.r_[named, sheet.beside_walls("window")]))
+    if doors:
+        report.note(path, f"found {counted(len(doors), 'door')}, by their swings and blocks.")
+    if unread := sheet.flattener.unread(sheet.layers):
+        kinds = ", ".join(f"{count} {kind}" for kind, count in unread.most_common(6))
+        report.note(path, f"passed over {kinds}. If they are walls, explode them into lines.")
+        if unread.total() > len(chosen) or unread["external reference"]:
+            drawing.warnings.append(
+                f"The wall layers hold what cannot be read: {kinds}. Explode or bind those."
+            )
+    return drawing
 
 
-def _tidied(content: bytes) -> bytes:
-    """A text drawing without what an editor may have done to it."""
-    if content.startswith(_BINARY):
-        return content
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    return b"\n".join(map(bytes.rstrip, content.removeprefix(codecs.BOM_UTF8).splitlines()))
+def _add_outline(drawing: Drawing, openings: np.ndarray) -> None:
+    """Where the walls alone leak, doors and windows shut the outer wall."""
+    walls = [wall.geometry for wall in drawing.walls]
+    found = enclose(walls, sheet=True)
+    hull = shapely.GeometryCollection(walls).convex_hull
+    if len(lines := _long_lines(openings, 0.5)) and (
+        found.warnings or found.floor.area < 0.9 * hull.area
+    ):
+        shut = enclose([*walls, *lines], sheet=True)
+        leaks = UNENCLOSED in found.warnings or shut.floor.area > 1.1 * found.floor.area
+        within = shapely.envelope(shapely.GeometryCollection(walls)).buffer(1).covers(shut.floor)
+        if leaks and UNENCLOSED not in shut.warnings and (within or found.warnings):
+            found = shut
+    drawing.outline, drawing.doubts = found.floor, list(found.warnings)
 
 
-def _parsed(ezdxf: Any, content: bytes, path: Path, report: LoadReport) -> Any:
-    if content.startswith(b"AC10"):
-        raise InputError(f"{path}: this is a DWG file. Export it as DXF.")
-    if content.startswith(_BINARY):
-        tags = ezdxf.lldxf.tagger.binary_tags_loader(content)
-        return ezdxf.document.Drawing.load(tags)
-    if not re.search(rb"\bEOF\b", content[-4096:]):
-        raise InputError(f"{path}: it is cut short, or is not DXF. Export it again.")
-    recover = require_extra("ezdxf.recover", "dxf")
-    document, audit = recover.read(io.BytesIO(content))
-    if audit.has_errors:
-        report.note(path, "it has errors that could not be mended, so walls may be missing.")
-    return document
+def _long_lines(shapes: np.ndarray, shortest: float) -> np.ndarray:
+    ends = segments_of(outlines(shapes))[0].reshape(-1, 2, 2)
+    return shapely.linestrings(ends[np.hypot(*(ends[:, 1] - ends[:, 0]).T) > shortest])
 
 
-def _short(layer: str) -> str:
-    """A layer's name, less that of the external drawing that it was bound from."""
-    return re.split(r"\$\d+\$|\|", layer)[-1]
+def _is_door_block(shapes: np.ndarray) -> np.ndarray:
+    return shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
 
 
-def _names(layers: Sequence[str]) -> str:
-    names = list(dict.fromkeys(map(_short, layers)))
-    return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+def _without_doors(shapes: np.ndarray) -> np.ndarray:
+    shapes = shapes[~_is_door_block(shapes)]
+    return without_swings(shapes, find_swings(shapes))
 
 
-def _matching(patterns: Sequence[str], used: list[str], path: Path) -> list[str]:
-    """The layers that fit a pattern, less those that fit one that starts with `!`."""
-
-    def fitting(pattern: str) -> set[str]:
-        plain = pattern.casefold()
-        found = {
-            layer
-            for layer in used
-            for name in (layer.casefold(), _short(layer).casefold())
-            if name == plain or fnmatchcase(name, plain)
-        }
-        if not found:
-            hint = suggestion(pattern, dict.fromkeys(map(_short, used)))
-            raise InputError(f"{path}: no layer with lines fits {pattern!r}. {hint}")
-        return found
-
-    wanted = [fitting(pattern) for pattern in patterns if not pattern.startswith("!")]
-    unwanted = [fitting(pattern[1:]) for pattern in patterns if pattern.startswith("!")]
-    return sorted((set().union(*wanted) if wanted else set(used)).difference(*unwanted))
+def _sliding_doors(blocks: np.ndarray, known: list[Geometry], walls: np.ndarray) -> list[Geometry]:
+    """The lines along the door blocks that have no swing, and lie flat in a wall."""
+    found, tree, taken = [], shapely.STRtree(walls), shapely.STRtree(known)
+    for frame in shapely.oriented_envelope(blocks):
+        if frame.area and len(tree.query(frame, "dwithin", 0.1)) and not len(taken.query(frame)):
+            corners = shapely.get_coordinates(frame)[:4]
+            sides = np.hypot(*np.diff(corners[:3], axis=0).T)
+            if sides.min() < WIDEST_CAVITY < sides.max():
+                middles = (corners + np.roll(corners, -1, axis=0)) / 2
+                found.append(shapely.LineString(middles[sides.argmin() :: 2]))
+    return found
 
 
-def _likely(layers: list[str]) -> list[str]:
-    """The layers whose names say wall, with their windows and columns; or else nearly all."""
-
-    def named(pattern: str) -> list[str]:
-        return [name for name in layers if re.search(pattern, _short(name).replace("_", "-"), re.I)]
-
-    for pattern in _WALL_LAYERS:
-        if walls := named(pattern):
-            return sorted({*walls, *set(named(_WITH_WALLS)).difference(named(_NEVER_WALLS))})
-    return sorted(set(layers).difference(named(_NEVER_WALLS))) or layers
+def _furniture(shapes: np.ndarray) -> list[Geometry]:
+    """The lines, with the desks and tables among them filled in."""
+    lines = shapely.union_all(outlines(shapes), grid_size=1e-3)
+    faces = shapely.get_parts(shapely.polygonize([lines]))
+    filled = shapely.union_all(faces[shapely.is_empty(shapely.buffer(faces, -0.8))])
+    return list(simple_parts([filled, shapely.line_merge(lines.difference(filled))])[0])
 
 
-@contextmanager
-def _guarded(path: Path) -> Iterator[None]:
-    logger = logging.getLogger("ezdxf")
-    was_disabled, logger.disabled = logger.disabled, True
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # A damaged drawing may raise anything from within ezdxf.
-        raise InputError(f"{path}: the DXF is damaged ({error!s:.120}). Export it again.") from None
-    finally:
-        logger.disabled = was_disabled
+def _paired(shapes: np.ndarray) -> tuple[float, float]:
+    """The metres of line that could be the long faces of walls, and the metres of all."""
+    spacings, lengths = face_spacings(outlines(shapes), 0.5)
+    return lengths[(spacings > 0.06) & (lengths > 1.5) & (spacings < 0.5)].sum(), lengths.sum()

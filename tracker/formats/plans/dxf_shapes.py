@@ -1,6 +1,6 @@
 """The entities of a DXF drawing as lines and polygons, with blocks expanded and curves cut up."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from pathlib import Path
@@ -13,6 +13,9 @@ from shapely import Geometry
 from tracker.errors import require_extra
 from tracker.formats import limits
 from tracker.formats.plans.drawing import require_drawable
+from tracker.formats.plans.dxf_layers import content_of
+from tracker.maps.features import area_of, simple_parts
+from tracker.maps.linework import WIDEST_SOLID, is_narrow
 
 _CURVES = {
     "LWPOLYLINE",
@@ -32,6 +35,8 @@ _ANNOTATIONS = {
 }  # fmt: skip
 _SAG = 0.01
 """Metres by which a curve may stray from its segments."""
+_LARGEST_DOOR = 4.0
+"""Metres across a block that its name can make a door."""
 
 
 class Flattener:
@@ -42,8 +47,15 @@ class Flattener:
         self._paths = require_extra("ezdxf.path", "dxf")
         self._blocks: dict[tuple[str, bool], np.ndarray] = {}
         self._chosen: set[str] = set()
-        self.unread: Counter[str] = Counter()
-        """The entities on the chosen layers that could not be turned into lines, by type."""
+        self._unread: dict[frozenset[str], Counter[str]] = defaultdict(Counter)
+        self._per_metre = per_metre
+        self._frozen = {each.dxf.name.casefold() for each in document.layers if each.is_frozen()}
+        self.hidden = self._frozen | {e.dxf.name.casefold() for e in document.layers if e.is_off()}
+        """The layers that are frozen or off, in lower case."""
+
+    def unread(self, layers: Iterable[str]) -> Counter[str]:
+        """The entities that `shapes` could not turn into lines, by type."""
+        return self._unread[frozenset(layers)]
 
     def layers(self) -> list[str]:
         """The layers that hold more than annotations, in model space or a block that it uses."""
@@ -61,7 +73,7 @@ class Flattener:
         return sorted(found)
 
     def shapes(self, layers: set[str]) -> np.ndarray:
-        """What is drawn on `layers`, in the drawing's own unit."""
+        """What is drawn on `layers`, in the drawing's unit. A door's block is one collection."""
         self._chosen, self._blocks = layers, {}
         return self._gather(self._document.modelspace(), "0" in layers, 0)
 
@@ -80,6 +92,9 @@ class Flattener:
             ):
                 continue
             if kind == "INSERT":
+                # Freezing a block's layer hides all of it, whatever layers its parts are on.
+                if not chosen and layer.casefold() in self._frozen and not (depth and layer == "0"):
+                    continue
                 shapes = self._inserted(entity, chosen, depth)
             elif not chosen:
                 continue
@@ -99,14 +114,39 @@ class Flattener:
         key, block = (insert.dxf.name, chosen), insert.block()
         if key not in self._blocks:
             if chosen and (block is None or (block.block.is_xref and not len(block))):
-                self.unread["external reference"] += 1
+                self.unread(self._chosen)["external reference"] += 1
             self._blocks[key] = self._gather(block or (), chosen, depth + 1)
         shapes = self._blocks[key]
         if not len(shapes):
             return shapes
         self._require_few(insert.mcount * int(shapely.get_num_coordinates(shapes).sum()))
         copies = insert.multi_insert() if insert.mcount > 1 else [insert]
-        return np.concatenate([_placed(shapes, copy.matrix44()) for copy in copies])
+        shapes = self._clipped(shapes, insert)
+        placed = [_placed(shapes, copy.matrix44()) for copy in copies]
+        if len(shapes) and content_of(insert.dxf.name) == "door":
+            size = np.ptp(np.reshape(shapely.total_bounds(placed[0]), (2, 2)), axis=0).max()
+            if size < _LARGEST_DOOR * self._per_metre:
+                return np.array([shapely.GeometryCollection(list(copy)) for copy in placed])
+        return np.concatenate(placed)
+
+    def _clipped(self, shapes: np.ndarray, insert: Any) -> np.ndarray:
+        """What a block's XCLIP boundary leaves of it."""
+        clip = require_extra("ezdxf.xclip", "dxf").XClip(insert)
+        if not clip.has_clipping_path or not clip.is_clipping_enabled:
+            return shapes
+        path = clip.get_block_clipping_path()
+        inverted = path.is_inverted_clip and path.inverted_clip
+        window = area_of(shapely.Polygon([(v.x, v.y) for v in inverted or path.vertices]))
+        whole = shapely.disjoint(window, shapes) if inverted else shapely.covers(window, shapes)
+        cut, _ = simple_parts(shapes[~whole])
+        # The boundary would become a wall of any room that it cuts.
+        rooms = shapely.get_dimensions(cut) == 2
+        rooms[rooms] = ~is_narrow(
+            cut[rooms], WIDEST_SOLID * self._per_metre / abs(insert.dxf.xscale)
+        )
+        cut[rooms] = shapely.boundary(cut[rooms])
+        left = (shapely.difference if inverted else shapely.intersection)(cut, window)
+        return np.r_[shapes[whole], simple_parts(left)[0]]
 
     def _drawn(self, entity: Any) -> Iterator[Geometry]:
         kind = entity.dxftype()
@@ -121,11 +161,13 @@ class Flattener:
             areas = [shapely.Polygon(loop) for loop in loops if len(loop) > 3]
             if areas:
                 valid = shapely.make_valid(areas, method="structure", keep_collapsed=False)
-                yield reduce(shapely.symmetric_difference, valid)
+                yield area_of(reduce(shapely.symmetric_difference, valid))
         elif kind in _CURVES or kind == "LINE":
             points = self._points(self._paths.make_path(entity))
             width = entity.dxf.const_width if kind == "LWPOLYLINE" else 0
-            if len(points) > 1 and width > 2 * self._sag:
+            if len(points) > 1 and (not width) and (band := self._band(entity)) is not None:
+                yield from (band, shapely.LineString(points).difference(band.buffer(self._sag)))
+            elif len(points) > 1 and width > 2 * self._sag:
                 line = shapely.LineString(points)
                 yield line.buffer(width / 2, cap_style="flat", join_style="mitre")
             elif len(points) > 3 and np.abs(points[0] - points[-1]).max() < self._sag / 100:
@@ -134,7 +176,21 @@ class Flattener:
             elif len(points) > 1:
                 yield shapely.LineString(points)
         else:
-            self.unread[kind] += 1
+            self.unread(self._chosen)[kind] += 1
+
+    def _band(self, entity: Any) -> Geometry | None:
+        """The area of a polyline whose vertices have widths of their own."""
+        kind = entity.dxftype()
+        if not (kind == "LWPOLYLINE" or (kind == "POLYLINE" and entity.is_2d_polyline)):
+            return None
+        if not entity.has_width:
+            return None
+        trace = require_extra("ezdxf.render.trace", "dxf").TraceBuilder.from_polyline(entity, 64)
+        faces = [[(v.x, v.y) for v in face] for face in trace.faces_wcs(entity.ocs(), 0)]
+        require_drawable(np.reshape(faces, (-1, 2)), self._source, limit=1e12)
+        band = shapely.union_all([area_of(shapely.Polygon(face)) for face in faces])
+        # Thinner than this, the width is a pen's.
+        return area_of(band) if band.area > self._sag * band.length else None
 
     def _is_joined(self, loop: Any) -> bool:
         edges = getattr(loop, "edges", ())

@@ -1,136 +1,144 @@
-"""GeoJSON plans: our own, and those of OpenStreetMap, IMDF, WRLD and OpenIndoorMaps."""
+"""Plans made of features: GeoJSON, our own or that of other tools, IMDF and OpenStreetMap."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
-from tracker.errors import InputError, suggestion
+from tracker.errors import InputError
 from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.json_file import read_json
-from tracker.formats.load_report import LoadReport, counted, listed
+from tracker.formats.load_report import LoadReport, counted
+from tracker.formats.plans import imdf, roles
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
-from tracker.formats.plans.georeference import in_metres
-from tracker.formats.plans.properties import OBSTACLE_TYPES, is_yes
-from tracker.formats.tables.cells import label, numbers
+from tracker.formats.plans.features import Feature, features_of
+from tracker.formats.plans.georeference import WIDEST_IN_DEGREES, in_metres
+from tracker.formats.plans.levels import Level, choose_level, no_such_level
+from tracker.formats.plans.osm import osm_features, read_osm
+from tracker.formats.plans.properties import is_yes
+from tracker.formats.tables.cells import numbers
+from tracker.formats.text import suffix_of
 from tracker.formats.units import PER_METRE
-from tracker.maps.enclosure import enclosed_floor
-from tracker.maps.features import Room, Wall, area_of, simple_parts
+from tracker.maps.enclosure import enclosed_floor, separate_parts
+from tracker.maps.features import DOOR_WIDTH, Room, Wall, area_of, simple_parts
 from tracker.maps.linework import WIDEST_SOLID, floor_of_rooms, is_narrow
 
-_TYPE_KEYS = ("type", "indoor", "feature_type")
-_LEVEL_KEYS = ("level", "level_id", "floor")
-_TYPES = {
-    "wall": "wall partition",
-    "column": "column pillar",
-    "window": "window",
-    "door": "door opening entrance",
-    "outline": "building_outline outline footprint level floor",
-    "keep_out": "keep_out inaccessible_space floor_opening",
-    "obstacle": " ".join(OBSTACLE_TYPES),
-    "room": "room unit bathroom elevator stairs",
-    "area": "corridor hallway walkway area no_geometry highlight garden escalator",
-}
-"""The types that play each role. A room has walls round it, and an area has none."""
-_ROLES = {name: role for role, names in _TYPES.items() for name in names.split()}
-_AREAS = ("outline", "keep_out", "room", "area")
-
-
-class _Feature(NamedTuple):
-    number: int
-    shape: Geometry
-    about: dict[str, Any]
-    """The properties, with their keys in lower case."""
+_AREAS = ("outline", "keep_out", "room", "area", "building")
+_FLOORS = ("wall", "column", "window", "outline", "room", "area")
+"""The roles of which a floor needs one."""
+_ByRole = dict[str, list[Feature]]
 
 
 def read_geojson(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     """The walls, doors, rooms and outline among a file's features."""
-    document = read_json(path, report)
-    features = _features(document, path, report)
-    shapes = shapely.force_2d([feature.shape for feature in features])
-    require_drawable(shapely.get_coordinates(shapes), path, limit=1e12)
-    shapes, projection = in_metres(shapes, document.get("crs"), spec, path, report)
+    features, crs = _read(path, report)
+    is_imdf, is_osm = imdf.is_imdf(features), roles.is_openstreetmap(features)
+    shapes = np.array([feature.shape for feature in features], dtype=object)
+    # Every level is projected, so that all share one frame.
+    shapes, projection = in_metres(shapes, crs, spec, path, report)
     require_drawable(shapely.get_coordinates(shapes), path)
     features = [f._replace(shape=shape) for f, shape in zip(features, shapes, strict=True)]
     with blamed_on(spec):
-        by_role = _by_role(_on_level(features, spec.level), path, report)
-        drawing = _drawing(by_role, PER_METRE.get(spec.unit or "m", 1), spec, path, report)
+        if is_imdf:
+            features = imdf.on_imdf_level(features, spec.level, path, report)
+        else:
+            features = _on_level(features, spec.level, is_osm)
+        found = _by_role(features, is_osm, path, report)
+        drawing = _parts(found, PER_METRE.get(spec.unit or "m", 1), is_osm)
+        drawing.doors_optional = is_imdf or is_osm
+        _add_floor(drawing, found, path, report)
+    for feature in features:
+        if (kind := roles.connection_of(feature)) and not feature.shape.is_empty:
+            getattr(drawing, kind).append(feature.shape)
     drawing.projection = projection
     return drawing
 
 
-def _features(document: Any, path: Path, report: LoadReport) -> list[_Feature]:
-    items = None
-    if isinstance(document, dict):
-        lone = {"geometry", "coordinates", "geometries"} & document.keys()
-        items = [document] if lone else document.get("features")
-    if not isinstance(items, list):
-        raise InputError(f"{path}: it is not GeoJSON, for it has no list of `features`.")
-    features, empty = [], []
-    for number, item in enumerate(items, start=1):
-        try:
-            geometry = item.get("geometry", item)
-            shape = None if geometry is None else shapely.geometry.shape(geometry)
-            about = {key.lower(): value for key, value in (item.get("properties") or {}).items()}
-        except Exception:  # shapely raises whatever a malformed geometry happens to cause.
-            raise InputError(
-                f"{path}, feature {number}: its geometry or its properties are not valid GeoJSON. "
-                "Correct it or remove it."
-            ) from None
-        if shape is None or shape.is_empty:
-            empty.append(number)
-        else:
-            features.append(_Feature(number, shape, about))
-    if not features:
+def geojson_levels(path: Path, report: LoadReport) -> list[Level]:
+    """The levels that have more than a stairwell on them."""
+    features, _ = _read(path, report)
+    with blamed_on(MapSpec(file=path)):
+        if imdf.is_imdf(features):
+            return imdf.imdf_levels(features)
+        floors = _floor_features(features, roles.is_openstreetmap(features))
+    own = [roles.levels_of(feature) for feature in floors if not roles.connection_of(feature)]
+    return roles.levels_named(set().union(*own), features)
+
+
+def _read(path: Path, report: LoadReport) -> tuple[list[Feature], Any]:
+    """The features, and the file's `crs`."""
+    crs = None
+    if path.is_dir() or suffix_of(path) in (".zip", ".imdf"):
+        features = imdf.read_imdf(path, report)
+    elif path.name == "manifest.json":
+        features = imdf.read_imdf(path.parent, report)
+    elif suffix_of(path) in (".osm", ".xml"):
+        features = read_osm(path, report)
+    elif isinstance(document := read_json(path, report), dict) and "elements" in document:
+        features = osm_features(document["elements"], path, report)
+    else:
+        features, crs = features_of(document, path, report), document.get("crs")
+        if path.name == "unit.geojson" and path.with_name("level.geojson").exists():
+            report.note(path, "it is part of IMDF. Name its folder to have the doors and levels.")
+    if imdf.is_imdf(features):
+        features = imdf.plan_features(features)
+    corners = shapely.get_coordinates([feature.shape for feature in features] or [None])
+    if not len(corners):
         raise InputError(f"{path}: it holds no geometry. Draw the walls, or the rooms.")
-    if empty:
-        report.note(path, f"passed over {listed('feature', empty)}, with no geometry.")
-    return features
+    require_drawable(corners, path, limit=1e12)
+    if roles.is_openstreetmap(features) and np.ptp(corners, axis=0).max() > WIDEST_IN_DEGREES:
+        # An extract holds the whole of each railway and boundary that touches it.
+        far = [f.text("railway", "highway", "route", "boundary", "waterway") for f in features]
+        features = [
+            f for f, way in zip(features, far, strict=True) if not way or roles.role_of(f, True)[1]
+        ] or features
+    return features, crs
 
 
-def _on_level(features: list[_Feature], level: str | None) -> list[_Feature]:
+def _floor_features(features: list[Feature], osm: bool) -> list[Feature]:
+    typed = [(feature, *roles.role_of(feature, osm)) for feature in features]
+    return [f for f, name, role in typed if role in _FLOORS or (not name and f.shape.length)]
+
+
+def _on_level(features: list[Feature], wanted: str | None, osm: bool) -> list[Feature]:
     """The features of one floor, and those that name none."""
-    levels = [set(_first_text(f.about, _LEVEL_KEYS).split(";")) - {""} for f in features]
-    known = sorted(set().union(*levels))
-    if level is None:
-        if len(set().union(*(own for own in levels if len(own) == 1))) > 1:
-            raise InputError(f"it has the {listed('level', known)}. Choose one with `level`.")
+    named = [own for feature in _floor_features(features, osm) if (own := roles.levels_of(feature))]
+    levels = [roles.levels_of(feature) for feature in features]
+    known = roles.levels_named(set().union(*(named or levels)), features)
+    if wanted is not None:
+        chosen = {choose_level(known, wanted).id}
+    elif not named:
         return features
-    if level not in known:
-        hint = suggestion(level, known) if known else "Remove `level`."
-        raise InputError(f"no feature is on the level {level!r}. {hint}")
-    return [f for f, own in zip(features, levels, strict=True) if level in own or not own]
+    elif not (chosen := set.intersection(*named)):
+        raise no_such_level(known, None)
+    return [f for f, own in zip(features, levels, strict=True) if own & chosen or not own]
 
 
-def _by_role(features: list[_Feature], path: Path, report: LoadReport) -> dict[str, list[_Feature]]:
-    found: dict[str, list[_Feature]] = {role: [] for role in _TYPES}
+def _by_role(features: list[Feature], osm: bool, path: Path, report: LoadReport) -> _ByRole:
+    found: _ByRole = {role: [] for role in roles.TYPES}
     passed: Counter[str] = Counter()
     untyped: Counter[str] = Counter()
     for feature in features:
         simple = shapely.get_type_id(feature.shape) < shapely.GeometryType.GEOMETRYCOLLECTION
         for shape in [feature.shape] if simple else simple_parts([feature.shape])[0]:
-            name, role = _role(feature.about)
+            name, role = roles.role_of(feature, osm)
             if role in _AREAS and shape.geom_type == "LineString" and shape.is_ring:
                 shape = shapely.Polygon(shape.coords)
-            dimension = shapely.get_dimensions(shape)
+            dimension = -1 if shape.is_empty else shapely.get_dimensions(shape)
             if not name and dimension == 1:
                 role = "wall"
             elif not name and dimension == 2:
                 role = "wall" if is_narrow(np.array([area_of(shape)]), WIDEST_SOLID)[0] else "room"
                 untyped[role] += 1
-            if is_yes(feature.about.get("obstacle"), "obstacle"):
-                role = "obstacle"
-            if role is None or dimension < (2 if role in _AREAS else role != "door"):
-                passed[f"{name or 'untyped':.40} {shape.geom_type}"] += 1
-            else:
+            if role is not None and dimension >= (2 if role in _AREAS else role != "door"):
                 found[role].append(feature._replace(shape=shape))
+            elif not roles.connection_of(feature):
+                passed[f"{name or 'untyped':.40} {shape.geom_type}"] += 1
     others = ", ".join(f"{count} {what}" for what, count in passed.most_common(8))
-    if not any(found[role] for role in _TYPES if role not in ("door", "keep_out", "obstacle")):
+    if not any(found[role] for role in _FLOORS):
         raise InputError(
             f"it has no walls, rooms or outline{others and f', only {others}'}. "
             "Give features the `type` wall, room or building_outline."
@@ -142,73 +150,76 @@ def _by_role(features: list[_Feature], path: Path, report: LoadReport) -> dict[s
     return found
 
 
-def _role(about: dict[str, Any]) -> tuple[str, str | None]:
-    """A feature's type, and the role of that if it has one."""
-    names = [re.sub(r"[ -]", "_", _first_text(about, [key]).lower()) for key in _TYPE_KEYS]
-    names += [key for key in ("door", "entrance") if about.get(key) not in (None, "no", False)]
-    for name in names:
-        if name == "unit":  # IMDF tells a unit's use by its category.
-            return name, _ROLES.get(_first_text(about, ["category"]), "room")
-        if role := _ROLES.get(name) or _ROLES.get(name.removesuffix("s")):
-            return name, role
-    return next(filter(None, names), ""), None
+def _parts(found: _ByRole, per_metre: float, osm: bool) -> Drawing:
+    """All that is drawn as it stands."""
+
+    def walls(*kinds: str, material: str | None = None) -> list[Wall]:
+        return [_wall(f, per_metre, material, osm) for kind in kinds for f in found[kind]]
+
+    spaces = found["room"] + found["area"]
+    return Drawing(
+        walls=walls("wall", "column") + walls("window", material="glass"),
+        doors=[_door(feature, per_metre) for feature in found["door"]],
+        rooms=[Room(name, area_of(f.shape)) for f in spaces if (name := f.text("name", "ref"))],
+        keep_out=[area_of(feature.shape) for feature in found["keep_out"]],
+        obstacles=walls("obstacle"),
+    )
 
 
-def _drawing(
-    found: dict[str, list[_Feature]],
-    per_metre: float,
-    spec: MapSpec,
-    path: Path,
-    report: LoadReport,
-) -> Drawing:
+def _add_floor(drawing: Drawing, found: _ByRole, path: Path, report: LoadReport) -> None:
+    """Give the drawing its outline, and the walls that the edges of its rooms stand for."""
     areas = {role: [area_of(feature.shape) for feature in found[role]] for role in _AREAS}
-    walls = [_wall(feature, per_metre, None) for feature in found["wall"] + found["column"]]
-    walls += [_wall(feature, per_metre, "glass") for feature in found["window"]]
-    spaces = list(zip(found["room"] + found["area"], areas["room"] + areas["area"], strict=True))
-    rooms = [
-        Room(name, area) for f, area in spaces if (name := _first_text(f.about, ("name", "ref")))
-    ]
-    outline = shapely.union_all(areas["outline"]) if areas["outline"] else None
-
+    spaces, outlines = areas["room"] + areas["area"], areas["outline"]
     # In OpenStreetMap, and in a file without types, wall features are only the extra walls.
     walled = [
         area
         for feature, area in zip(found["room"], areas["room"], strict=True)
-        if not found["wall"] or feature.about.get("indoor") == "room" or not _role(feature.about)[0]
+        if not found["wall"] or drawing.doors_optional or not roles.role_of(feature, False)[0]
     ]
-    doorless = not found["door"] and not spec.doors and spec.permeable is None
-    if walled or (spaces and outline is None):
-        floor, between = floor_of_rooms([area for _, area in spaces])
-        if walled:
-            walls += [
-                Wall(shape, permeable=doorless)
-                for shape in (*(area.boundary for area in walled), *between)
-            ]
-        if outline is None:
-            # Rooms that lie apart, with no corridor drawn, have one between them all the same.
-            whole = not found["wall"] and (areas["area"] or floor.geom_type == "Polygon")
-            shapes = [wall.geometry for wall in walls]
-            outline = floor if whole else floor.union(area_of(enclosed_floor(shapes)))
+    floor, between = floor_of_rooms(spaces) if walled or (spaces and not outlines) else (None, [])
     if walled:
+        drawing.room_edges = [*(area.boundary for area in walled), *between]
         report.note(path, f"the edges of {counted(len(walled), 'room')} were taken as walls.")
-        if doorless:
-            report.note(
-                path, "it has no doors, so the agent may pass through those walls at a cost."
-            )
         if shapely.union_all(walled).area < 0.9 * shapely.area(walled).sum():
-            report.note(
-                path, "its rooms overlap. If they are on several floors, give each a `level`."
+            mend = "If they are on several floors, give each a `level`."
+            report.note(path, f"its rooms overlap. {mend}")
+    if not outlines and not areas["area"]:
+        inner = shapely.multipoints(shapely.centroid([a for a in walled if not a.is_empty]))
+        outlines = [building for building in areas["building"] if building.intersects(inner)]
+    if outlines:
+        drawing.outline = shapely.union_all(outlines)
+        beyond = shapely.difference(spaces, drawing.outline) if drawing.doors_optional else []
+        if shapely.area(beyond).sum() > 1:  # Such as a platform, outside its station's level.
+            drawing.outline = floor_of_rooms([drawing.outline, *spaces])[0]
+    elif floor is not None:
+        # Rooms that lie apart, with no corridor drawn, have one between them all the same.
+        whole = not found["wall"] and (areas["area"] or floor.geom_type == "Polygon")
+        whole = whole or (
+            drawing.doors_optional and areas["area"] and len(found["wall"]) < len(spaces)
+        )
+        shapes = [*(wall.geometry for wall in drawing.walls), *drawing.room_edges]
+        drawing.outline = floor if whole else floor.union(enclosed_floor(shapes))
+        if (count := len(separate_parts(drawing.outline))) > 1:
+            drawing.doubts.append(
+                f"The plan's rooms lie in {count} groups that do not touch. If the agent goes "
+                "from one to another, give the `outline` under `map`."
             )
-    drawing = Drawing(walls, [f.shape for f in found["door"]], rooms, areas["keep_out"], outline)
-    drawing.obstacles = [_wall(feature, per_metre, None) for feature in found["obstacle"]]
-    return drawing
 
 
-def _wall(feature: _Feature, per_metre: float, material: str | None) -> Wall:
+def _door(feature: Feature, per_metre: float) -> Geometry:
+    width = numbers([feature.text("width").removesuffix("m").strip()])[0] / per_metre
+    wide = feature.shape.geom_type == "Point" and DOOR_WIDTH < width < 10
+    return feature.shape.buffer(width / 2) if wide else feature.shape
+
+
+def _wall(feature: Feature, per_metre: float, material: str | None, osm: bool) -> Wall:
     try:
         thickness, permittivity = (_number(feature.about, k) for k in ("thickness", "permittivity"))
-        material = _first_text(feature.about, ["material"]) or material
-        return Wall(feature.shape, thickness and thickness / per_metre, permittivity, material)
+        use = feature.text("category")
+        material = feature.text("material") or (use if use in roles.MATERIALS else material)
+        permeable = is_yes(feature.about.get("permeable"), "permeable", strict=not osm)
+        thickness = thickness and thickness / per_metre
+        return Wall(feature.shape, thickness, permittivity, material, permeable)
     except InputError as error:
         raise InputError(f"feature {feature.number}: {error}") from None
 
@@ -221,16 +232,3 @@ def _number(about: dict[str, Any], key: str) -> float | None:
     if text and np.isnan(number := numbers([text.replace(",", ".")])[0]):
         raise InputError(f"its {key} is {text!r:.40}. Give a plain number.")
     return float(number) if text else None
-
-
-def _first_text(about: dict[str, Any], keys: Iterable[str]) -> str:
-    """The first of the properties that is set. IMDF gives a name in several languages."""
-    for key in keys:
-        value = about.get(key)
-        if isinstance(value, dict):
-            value = value.get("en") or next(iter(value.values()), None)
-        if isinstance(value, float):
-            return f"{value:.15g}"
-        if isinstance(value, str) and value.strip():
-            return label(value.encode(errors="replace").decode())
-    return ""

@@ -14,7 +14,7 @@ from tracker.formats.plans.projection import Projection, degrees_of
 from tracker.formats.units import to_metres
 from tracker.numeric import Floats
 
-_WIDEST_IN_DEGREES = 0.1
+WIDEST_IN_DEGREES = 0.1
 """About 10 km. No plan is this small in metres, nor this large in degrees."""
 _TRUE_SCALE = 0.002
 
@@ -27,9 +27,9 @@ def in_metres(
     on_earth = (np.abs(corners) <= (360, 89.9)).all()
     grid = None
     if spec.unit == "deg" or (
-        spec.unit is None and on_earth and np.ptp(corners, axis=0).max() < _WIDEST_IN_DEGREES
+        spec.unit is None and on_earth and np.ptp(corners, axis=0).max() < WIDEST_IN_DEGREES
     ):
-        if not on_earth or np.ptp(corners, axis=0).max() > 10 * _WIDEST_IN_DEGREES:
+        if not on_earth or np.ptp(corners, axis=0).max() > 10 * WIDEST_IN_DEGREES:
             raise InputError(
                 f"{path}: it is no building in longitude and latitude. Correct `unit`."
             )
@@ -52,12 +52,24 @@ def in_metres(
     return shapely.transform(shapes, projection.locate), projection
 
 
+def _system_named(crs: Any) -> str | None:
+    """What a `crs` member names, in a form that PROJ reads. None for plain degrees."""
+    while isinstance(crs, dict) and crs:
+        keys = [key for key in ("properties", "name", "code", "wkid", "href", "wkt") if key in crs]
+        crs = crs[keys[0]] if keys else str(crs)
+    text = f"EPSG:{crs:.0f}" if isinstance(crs, float) else str(crs or "").strip()
+    named = re.search(r"(?:^|(EPSG|ESRI|OSGEO)\b.{0,20}?\b)(\d{4,6})/?$", text.upper())
+    if named is None:
+        return None if re.search(r"^$|CRS:?84$|^WGS ?84$", text.upper()) else text
+    if named[2] in ("900913", "102100", "102113", "3785"):
+        return "EPSG:3857"  # Web Mercator has had many numbers.
+    return None if named[2] == "4326" else f"{named[1] or 'EPSG'}:{named[2]}"
+
+
 def _distorting_grid(crs: Any, corner: Floats, path: Path) -> str | None:
     """The file's projected system, unless its units are true metres there, as in UTM."""
-    code = re.search(r"EPSG:+(?:[\d.]+:)?(\d{4,6})\b", str(crs))
-    if code is None or code[1] == "4326":
+    if (grid := _system_named(crs)) is None:
         return None
-    grid = f"EPSG:{code[1]}"
     try:
         degrees = degrees_of(corner + np.array([[0, 0], [1, 0], [0, 1]]), grid)
     except InputError as error:

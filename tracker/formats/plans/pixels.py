@@ -15,13 +15,14 @@ from tracker.formats.config.map_spec import MARKS, MapSpec
 from tracker.formats.config.sections import resolve_path
 from tracker.formats.config.yaml_file import read_yaml
 from tracker.formats.load_report import LoadReport
-from tracker.formats.plans.drawing import Drawing, blamed_on, marked_plan, marks
+from tracker.formats.plans.drawing import Drawing, blamed_on
+from tracker.formats.plans.marks import marked_plan, marks
 from tracker.formats.text import read_bytes
 from tracker.maps.plan import FloorPlan
 from tracker.numeric import Bools, Ints
 
 _UNKNOWN_GREY = 205
-_FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF")
+_FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Coordinate = Annotated[float, Field(gt=-limits.COORDINATE, lt=limits.COORDINATE)]
@@ -64,7 +65,7 @@ def read_image(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
     dark = grey < 128 if alpha is None else (255 - grey.astype(np.uint16)) * alpha > 127 * 255
     if dark.mean() > 0.5:
         report.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
-    return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec)
+    return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec, report)
 
 
 def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
@@ -97,11 +98,22 @@ def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
             f"free_thresh makes grey {_UNKNOWN_GREY}, which savers write for unknown, free "
             f"({share:.0%} of the map). Lower it to 0.196 to keep the agent out of there.",
         )
-    return _plan(occupied, free, keys.resolution, keys.origin, spec)
+    if any(keys.origin[2:]):
+        report.note(
+            path,
+            f"its origin has a yaw of {keys.origin[2]:g} rad, which is applied here. AMCL and "
+            "Nav2's static layer ignore it, so with Nav2 use a map whose yaw is 0.",
+        )
+    return _plan(occupied, free, keys.resolution, keys.origin, spec, report)
 
 
 def _plan(
-    occupied: Bools, free: Bools | None, resolution: float, origin: tuple[float, ...], spec: MapSpec
+    occupied: Bools,
+    free: Bools | None,
+    resolution: float,
+    origin: tuple[float, ...],
+    spec: MapSpec,
+    report: LoadReport,
 ) -> FloorPlan:
     from tracker.maps.raster import plan_from_pixels
 
@@ -115,7 +127,9 @@ def _plan(
             return plan
         solids = shapely.union_all([wall.geometry for wall in plan.walls])
         unknown = plan.outline.difference(plan.support).difference(solids)
-    return marked_plan(Drawing(list(plan.walls), keep_out=[unknown], outline=plan.outline), spec)
+    return marked_plan(
+        Drawing(list(plan.walls), keep_out=[unknown], outline=plan.outline), spec, report
+    )
 
 
 def _corners(mask: Bools) -> int:

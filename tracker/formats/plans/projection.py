@@ -53,8 +53,8 @@ def degrees_of(points: Floats, grid: str | None) -> Floats:
     pyproj = require_extra("pyproj", "geo")
     try:
         transformer = pyproj.Transformer.from_crs(grid, "OGC:CRS84", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"the coordinate system {grid} is unknown.") from None
+    except (pyproj.exceptions.ProjError, UnicodeError):
+        raise InputError(f"the coordinate system {grid:.80} is unknown.") from None
     return np.column_stack(transformer.transform(*points.T.tolist()))
 
 

@@ -15,10 +15,9 @@ from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing, require_drawable
 from tracker.formats.plans.properties import OBSTACLE_TYPES, is_yes, word
 from tracker.formats.tables.cells import label
-from tracker.formats.tables.frame import Block
 from tracker.formats.tables.header import ColumnLayout
+from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
-from tracker.formats.units import PER_METRE, to_metres
 from tracker.maps.features import Wall
 from tracker.numeric import Floats
 
@@ -48,7 +47,7 @@ def read_segments(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
     drawing, corners = Drawing(), []
     for block in table.blocks():
         axes = ("x", "y") if "x" in table.positions else _WALLS.required
-        points = np.column_stack([_lengths(table, block, axis, spec.unit) for axis in axes])
+        points = np.column_stack([table.lengths(block, axis, spec.unit) for axis in axes])
         table.skip(
             block.places[np.isnan(points).any(axis=1)], "with a coordinate that is no number"
         )
@@ -83,12 +82,6 @@ def _open(path: Path, report: LoadReport) -> Table:
         ) from None
 
 
-def _lengths(table: Table, block: Block, role: str, unit: str | None) -> Floats:
-    named = table.unit_at(table.positions[role])
-    lengths = table.numbers(block, table.positions[role])
-    return to_metres(lengths, unit or (named if named in PER_METRE else None))
-
-
 def _obstacle_rows(table: Table, block: Block) -> list[bool]:
     """Which rows block motion alone, by a column of yes and no or by their type."""
     flags, kinds = (
@@ -111,7 +104,7 @@ def _walls(table: Table, block: Block, ends: Floats, unit: str | None) -> list[W
     for role in ("thickness", "permittivity"):
         values = np.full(len(ends), np.nan)
         if role in table.positions:
-            values = _lengths(table, block, role, unit if role == "thickness" else "m")
+            values = table.lengths(block, role, unit if role == "thickness" else "m")
             garbled = table.garbled(block, table.positions[role], values)
             table.skip(block.places[garbled], f"whose {role} is not a number")
         described[role] = [None if np.isnan(value) else value for value in values.tolist()]

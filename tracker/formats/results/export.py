@@ -15,6 +15,7 @@ from tracker.errors import InputError
 from tracker.formats.config.model_file import save_model
 from tracker.formats.plans.drawing import Drawing
 from tracker.formats.results.output import atomic_write
+from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model
 from tracker.models.readings import EPOCH_WINDOW, SPEED_OF_LIGHT, Anchor, Log
@@ -79,10 +80,13 @@ def write_scenario(
 
 def drawing_of(plan: FloorPlan) -> Drawing:
     """Parts that make the same plan again."""
-    walled = FloorPlan(plan.walls, outline=plan.outline)
+    walled = FloorPlan(plan.walls, outline=plan.outline, obstacles=plan.obstacles)
     closed = shapely.get_parts(walled.support.difference(plan.support))
     keep_out = [area for area in closed if area.area > 1e-6]
-    return Drawing(list(plan.walls), list(plan.doors), list(plan.rooms), keep_out, plan.outline)
+    return Drawing(
+        list(plan.walls), list(plan.doors), list(plan.rooms), keep_out, plan.outline,
+        obstacles=list(map(Wall, plan.obstacles)), stairs=list(plan.stairs), lifts=list(plan.lifts),
+    )  # fmt: skip
 
 
 def write_plan(path: Path, drawing: Drawing) -> None:
@@ -102,12 +106,15 @@ def write_plan(path: Path, drawing: Drawing) -> None:
         *(feature(outline, type="building_outline") for outline in outlines),
         *(
             feature(w.geometry, type="wall", thickness=w.thickness, permittivity=w.permittivity,
-                    material=w.material)
+                    material=w.material, permeable=w.permeable or None)
             for w in drawing.walls
         ),
         *(feature(door, type="door") for door in drawing.doors),
         *(feature(room.geometry, type="room", name=room.name) for room in drawing.rooms),
         *(feature(area, type="keep_out") for area in drawing.keep_out),
+        *(feature(w.geometry, type="obstacle", thickness=w.thickness) for w in drawing.obstacles),
+        *(feature(area, type="area", category="stairs") for area in drawing.stairs),
+        *(feature(area, type="area", category="lift") for area in drawing.lifts),
     ]  # fmt: skip
     text = '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
     with atomic_write(path) as temporary:
