@@ -36,9 +36,9 @@ class Inspection:
     """A header, and a row for each anchor and kind of reading."""
 
 
-def inspect(path: Path) -> Inspection:
+def inspect(path: Path, map_keys: Mapping[str, object] | None = None) -> Inspection:
     """Read a scenario, one that has no logs or no anchors yet, or a plan by itself."""
-    found, report = load_as_far_as_given(path)
+    found, report = load_as_far_as_given(path, map_keys)
     if not isinstance(found, Setup):
         facts, inputs = list(_plan_facts(found)), tuple(report.inputs)
         return Inspection(path.name, found, facts, report.notes, plan_warnings(found), inputs)

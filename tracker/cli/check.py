@@ -20,11 +20,25 @@ def check(
         typer.Option("--output", "-o", metavar="FILE", help="Draw it, as .png, .svg or .pdf."),
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a warning.")] = False,
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a plan by itself: its floor.")
+    ] = None,
+    resolution: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Likewise: the size of a pixel.")
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Likewise: m, cm, mm, ft or in.")
+    ] = None,
+    layers: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Likewise: the layers that are walls.")
+    ] = None,
 ) -> None:
     """Say what was understood of a scenario, and what looks wrong."""
     from tracker.checks.inspection import inspect
 
-    found = inspect(scenario)
+    keys = {"level": level, "resolution": resolution, "unit": unit}
+    given = {key: value for key, value in keys.items() if value is not None}
+    found = inspect(scenario, given | ({"layers": layers.split(",")} if layers else {}))
     for label, text in found.facts:
         say(f"{label:<10}{text}")
     if found.readings:

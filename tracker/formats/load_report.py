@@ -17,6 +17,8 @@ class LoadReport:
         self.inputs: list[Path] = []
         self.warnings: list[str] = []
         """What looked wrong while reading, and cannot be seen in the result."""
+        self.units: dict[str, str] = {}
+        """The unit in which each kind of reading was written."""
         self._remarks: list[str] = []
         self._skips: dict[tuple[Path, str, str], list[Ints]] = {}
 

@@ -1,5 +1,6 @@
 """Scenario files: a plan, its anchors, logs, truth and model, named in one place."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -21,14 +22,15 @@ from tracker.formats.logs.positions import (
     read_truth,
 )
 from tracker.formats.logs.span import within_span
-from tracker.formats.plans import PLAN_SUFFIXES, read_plan
+from tracker.formats.plans import is_plan, plan_anchors, read_plan
+from tracker.formats.plans.kinds import kind_of
 from tracker.formats.plans.projection import Projection
 from tracker.formats.text import suffix_of
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
-from tracker.models.readings import Anchor, Log
+from tracker.models.readings import Log
 from tracker.models.recording import Recording, Site, Trajectory
 
 _Series = TypeVar("_Series", Trajectory, Odometry)
@@ -67,6 +69,8 @@ class Scenario(Setup):
     """How many rows were unusable or repeated."""
     warnings: tuple[str, ...] = ()
     """What looked wrong while the files were read. `checks` finds the rest."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit in which each kind of reading was written."""
     unplaced: dict[str, UnplacedAnchor] = field(default_factory=dict)
     """The anchors that `load_unsurveyed` leaves to be found."""
 
@@ -84,7 +88,7 @@ class Scenario(Setup):
 def load_setup(path: str | Path, model: str | Path | None = None) -> Setup:
     """Read a scenario file, but not its logs or truth. `model` overrides the file's."""
     path, report = Path(path), LoadReport()
-    spec = spec_of(read_yaml(path, report))
+    spec = _read_spec(path, report)
     return _setup(path, spec, model, *read_site(path, spec, report), report)
 
 
@@ -104,7 +108,7 @@ def load_unsurveyed(path: str | Path, model: str | Path | None = None) -> Scenar
 
 def _load(path: Path, model: str | Path | None, *, surveyed: bool) -> Scenario:
     report = LoadReport()
-    spec = spec_of(read_yaml(path, report))
+    spec = _read_spec(path, report)
     if not spec.measurements:
         raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
     site, projection, unplaced = _site(path, spec, report, surveyed=surveyed)
@@ -132,33 +136,45 @@ def _load(path: Path, model: str | Path | None, *, surveyed: bool) -> Scenario:
         recordings=recordings,
         skipped=report.skipped,
         warnings=tuple(report.warnings),
+        units=report.units,
         unplaced=unplaced,
     )
 
 
-def load_as_far_as_given(path: Path) -> tuple[Scenario | Setup | FloorPlan, LoadReport]:
+def load_as_far_as_given(
+    path: Path, map_keys: Mapping[str, object] | None = None
+) -> tuple[Scenario | Setup | FloorPlan, LoadReport]:
     """A scenario; or its setup, if it has no logs; or its plan, if it has no anchors either.
 
-    `path` may also be a plan itself. The report is that of a lone plan.
+    `path` may also be a plan itself, which takes `map_keys`. The report is that of a lone plan.
     """
-    report, spec = LoadReport(), MapSpec(file=path)
-    if suffix_of(path) not in PLAN_SUFFIXES:
+    report = LoadReport()
+    if is_plan(path):
+        spec = Document(path, {"file": path, **(map_keys or {})}, {}).validated(MapSpec)
+    elif map_keys:
+        raise InputError(f"{path}: it is a scenario, so set `{next(iter(map_keys))}` under `map`.")
+    else:
         document = read_yaml(path, report)
         content = document.content
-        if "map" in content and content.keys() <= {"version", "name", "map"}:
-            document.take_version()
-            spec = document.validated(PlanOnlySpec, context=path.parent).map
-        elif "image" not in content:
+        if "map" not in content or not content.keys() <= {"version", "name", "map"}:
             return (load_scenario if content.get("measurements") else load_setup)(path), report
+        document.take_version()
+        spec = document.validated(PlanOnlySpec, context=path.parent).map
     return read_plan(spec, report)[0], report
+
+
+def _read_spec(path: Path, report: LoadReport) -> ScenarioSpec:
+    # A plan is not parsed, lest an error quote the password in an ESPresense configuration.
+    if suffix_of(path) in (".yaml", ".yml") and is_plan(path):
+        what = "a ROS map" if (kind := kind_of(path)) == "ROS map" else f"an {kind} plan"
+        raise InputError(f"{path}: this is {what}. Name it under `map: file:` in a scenario.")
+    return spec_of(read_yaml(path, report))
 
 
 def spec_of(document: Document) -> ScenarioSpec:
     """The checked content of a scenario file."""
     path = document.path
     document.take_version()
-    if {"image", "resolution"} <= document.content.keys():
-        raise InputError(f"{path}: this is a ROS map. Name it under `map: file:` in a scenario.")
     return document.validated(ScenarioSpec, context=path.parent)
 
 
@@ -194,8 +210,14 @@ def _site(
 ) -> tuple[Site, Projection | None, dict[str, UnplacedAnchor]]:
     plan, projection = read_plan(spec.map, report)
     unplaced: dict[str, UnplacedAnchor] = {}
-    if spec.anchors is None:
-        anchors: dict[str, Anchor] = {}
+    if spec.anchors is None or suffix_of(spec.anchors.file) in (".yaml", ".yml"):
+        nodes = MapSpec(file=spec.anchors.file, level=spec.map.level) if spec.anchors else spec.map
+        anchors = plan_anchors(nodes, report)
+        if spec.anchors and not anchors:
+            raise InputError(
+                f"{spec.anchors.file}: it is no ESPresense configuration with nodes on this "
+                "floor. Give the anchors as a table of id,x,y."
+            )
         if surveyed and not anchors:
             raise InputError(
                 f"{path}: the key `anchors` is missing. Add it, or run `tracker calibrate` to "

@@ -15,6 +15,7 @@ from tracker.formats import limits
 from tracker.formats.load_report import LoadReport
 
 _CHUNK = 1 << 20
+_JOINT = r'\},?(?=\s{0,2}\{")'
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -27,6 +28,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old Office file. Save it as .xlsx or CSV",
     b"%PDF": "a PDF. Export it as DXF or PNG",
     b"\x89PNG": "an image",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it or, for a ROS 2 bag, name its folder",
     b"#ROSBAG": "a ROS bag. Name it .bag, and give its `topic`",
     b"{\\rtf": "rich text. Save it as plain text",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
@@ -114,7 +116,10 @@ def read_chunks(path: Path, report: LoadReport, encoding: str | None = None) -> 
     """A text file in runs of whole lines, about a megabyte each, less the last line's end."""
     unfinished = ""
     for text in _decoded(path, report, limits.TABLE_BYTES, encoding):
-        lines, end, unfinished = (unfinished + text).rpartition("\n")
+        lines, end, unfinished = (unfinished + text.replace("\0", "")).rpartition("\n")
+        if len(unfinished) > _CHUNK // 2 and '{"' in unfinished:  # JSON with no line ends.
+            *objects, unfinished = re.sub(_JOINT, r"\g<0>\n ", unfinished).split("\n")
+            lines, end = "\n".join([lines] * len(end) + objects), end or "\n" * bool(objects)
         longest = max(len(unfinished), (lines + end).find("\n"))
         limits.require_at_most(
             longest, limits.LINE_CHARACTERS, "characters in a line", path, "Write a row a line."
@@ -144,15 +149,19 @@ def _decoded(
 def _encoding_of(path: Path, report: LoadReport, most_bytes: int) -> str:
     with _opened(path, most_bytes) as file:
         head = file.read(_CHUNK)
+    # A serial port's stray bytes may look like anything, but lines of plain text surround them.
+    plain = sum(map(len, re.findall(rb"[\t -~]{6,}", head[:100_000]))) > len(head[:100_000]) / 3
     for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
+        if head.startswith(mark) and (not plain or encoding == "utf-8-sig"):
             return encoding
     for mark, what in _NOT_TEXT.items():
         if head.startswith(mark):
             raise InputError(f"{path}: text was expected, but this is {what}.")
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if abs(even - odd) > len(head[:2000]) / 4:
+    if not plain and abs(even - odd) > len(head[:2000]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if plain and re.search(rb"[\x00-\x08]", head):
+        return "utf-8"
     if sum(byte < 9 for byte in head[:2000]) > 20:
         raise InputError(f"{path}: text was expected, but this is a binary file. Check the path.")
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)

@@ -1,5 +1,4 @@
 import json
-import os
 import random
 import time
 from dataclasses import replace
@@ -12,7 +11,6 @@ from tracker.errors import InputError
 from tracker.formats.config.spec import MeasurementSpec
 from tracker.formats.logs.events import Event, MessageReader
 from tracker.formats.logs.stream import LineReader
-from tracker.formats.logs.stream_input import lines_and_pauses
 from tracker.formats.scenario import load_scenario, load_setup
 from tracker.models.odometry import OdometryPose, Twist
 from tracker.models.readings import Anchor, Reading
@@ -136,7 +134,8 @@ def test_dwm1001_lines_are_timed_by_a_stamp_a_rate_or_their_arrival(read):
         ("soon,A1,3", "time cannot be read"),
         ("2,A2,3", "'A2' is unknown"),
         ("2,A1,3,4,5", "5 cells"),
-        ("rebooting", "empty"),
+        ("rebooting", "other text"),
+        ("2,,3", "empty"),
         ('{"time": 2, "anchor": "A1"', "whole JSON"),
         ('{"anchor": "A1", "value": 3}', "no time"),
         ('{"battery": 3}', "neither"),
@@ -148,6 +147,18 @@ def test_a_bad_line_is_reported_and_the_next_is_read(read, line, reason):
     events, (warning,) = read(f"time,anchor,value\n1,A1,2\n{line}\n3,A1,4")
     assert [e.time for e in events] == [1, 3]
     assert reason in warning
+
+
+def test_a_batch_reads_as_its_messages_do_and_names_those_at_fault():
+    setup = load_setup(SIMULATED / "rss.yaml")
+    good = [{"time": t, "tag": f"t{t % 3}", "anchor": "A1", "value": -60 - t} for t in range(9)]
+    bad = [good[0] | change for change in ({"value": "x"}, {"anchor": "B"}, {"time": "soon"})]
+    texts = [*map(json.dumps, [*good[:4], *bad, good[4:8]]), "{", json.dumps(good[8], indent=1)]
+    faulty = []
+    reader = LineReader(setup, lambda _: faulty.append(reader.current))
+    events = reader.read_many([(text, "ble/hall", 99.0) for text in texts])
+    assert events == [Event(r["time"], r["tag"], Reading("A1", r["value"], "rss")) for r in good]
+    assert sorted(faulty) == [4, 5, 6, 8]
 
 
 def test_chatter_does_not_pass_for_a_header(read):
@@ -179,18 +190,6 @@ def test_no_damage_to_a_line_raises(read):
     events, warnings = read("\n".join(lines))
     assert len(events) > 300
     assert len(warnings) > 300
-
-
-def test_lines_come_whole_from_a_pipe_with_pauses_between():
-    source, sink = os.pipe()
-    items = lines_and_pauses(source)
-    os.write(sink, b"one\r")
-    assert next(item for item in items if isinstance(item, str)) == "one"
-    assert isinstance(next(items), float)
-    os.write(sink, b"\ntw\xff\nthree")
-    os.close(sink)
-    assert [item for item in items if isinstance(item, str)] == ["tw\ufffd", "three"]
-    os.close(source)
 
 
 def test_messages_are_mapped_as_in_bags():

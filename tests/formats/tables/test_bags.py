@@ -135,6 +135,59 @@ def test_a_bag_without_definitions_takes_msg_files(load, rows, tmp_path):
         assert rows(scenario) == [(100, "0090", 3.125)]
 
 
+def test_ranges_outside_their_limits_are_counted(bag, load, rows):
+    about = {"min_range": 0.125, "max_range": 30.0}
+    entries = [
+        (
+            "/uwb/0090",
+            100 + at,
+            bag.message("sensor_msgs/msg/Range", 100 + at, range=value, **about),
+        )
+        for at, value in enumerate([0, -1, 65.535, np.inf, 30, 0.125])
+    ]
+    scenario = load(log={"file": bag.save(*entries)})
+    assert rows(scenario) == [(104.5, "0090", 30), (105.5, "0090", 0.125)]
+    assert "4 rows outside `min_range` and `max_range` (messages 1, 2, 3, 4)" in scenario.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "times"), [([None, 1], [0, 1.5]), ([None] * 2, [1.7e9, 1.7e9 + 1])]
+)
+def test_a_stamp_of_zero_is_the_start_of_simulated_time(bag, load, rows, stamps, times):
+    entries = [
+        ("/uwb/0090", 1_700_000_000 + at, bag.message("sensor_msgs/msg/Range", stamp, range=2))
+        for at, stamp in enumerate(stamps)
+    ]
+    assert [row[0] for row in rows(load(log={"file": bag.save(*entries)}))] == times
+
+
+def test_tf_needs_one_pair_of_frames(load, tmp_path):
+    bag = Bag(tmp_path, "mcap")
+
+    def transform(second, parent, child, x):
+        message = bag.message("geometry_msgs/msg/TransformStamped", second, child_frame_id=child)
+        message.header.frame_id, message.transform.translation.x = parent, x
+        return message
+
+    pairs = [[transform(t, "odom", "base", t), transform(t, "base", "wheel", 9)] for t in (1, 2)]
+    entries = [("/tf", 5, bag.message("tf2_msgs/msg/TFMessage", transforms=pair)) for pair in pairs]
+    truth = {"file": bag.save(*entries)}
+    with pytest.raises(InputError, match=r"odom → base, base → wheel.*child_frame_id"):
+        load(truth=truth)
+    chosen = load(truth=truth | {"where": {"transforms[].child_frame_id": "base"}})
+    assert chosen.recording.truth.position[:, 0].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("mode", ["FILE", "MESSAGE"])
+def test_a_compressed_bag_is_read_by_its_folder(load, rows, tmp_path, mode):
+    bag = Bag(tmp_path, "sqlite3")
+    bag.writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    assert rows(load(log={"file": ranging(bag)})) == [(100, "0090", 3.125)]
+    [file] = tmp_path.glob("run/*.db3*")
+    with pytest.raises(InputError, match=r"compressed with zstd.*folder"):
+        load(log={"file": str(file), "topic": "/uwb"})
+
+
 def test_a_bag_that_was_cut_short_is_refused(load, tmp_path):
     file = tmp_path / ranging(Bag(tmp_path, "bag"))
     with pytest.raises(InputError, match="reindex"):

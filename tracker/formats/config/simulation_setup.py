@@ -9,9 +9,8 @@ from tracker.formats.config.spec import PlanOnlySpec, PositionsSpec
 from tracker.formats.config.yaml_file import read_yaml
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.positions import read_anchors
-from tracker.formats.plans import PLAN_SUFFIXES, read_plan
+from tracker.formats.plans import is_plan, plan_anchors, read_plan
 from tracker.formats.scenario import read_models, read_site, spec_of
-from tracker.formats.text import suffix_of
 from tracker.models.parameters import Model
 from tracker.models.presets import DEFAULT_PRESET, PRESETS
 from tracker.models.readings import Kind
@@ -45,9 +44,9 @@ def load_simulation_setup(
 ) -> SimulationSetup:
     """Read a scenario, but not its logs, or a plan by itself. The other arguments override it."""
     report, name, spec = LoadReport(), source.stem, MapSpec(file=source)
-    document = None if suffix_of(source) in PLAN_SUFFIXES else read_yaml(source, report)
+    document = None if is_plan(source) else read_yaml(source, report)
     chosen = None if model is None else read_model(model, report)
-    if document is not None and "anchors" in document.content:
+    if document is not None and document.content.keys() - {"version", "name", "map"}:
         scenario = spec_of(document)
         offered = chosen or read_models(source, scenario, None, report)[0]
         name, (site, projection) = scenario.name or name, read_site(source, scenario, report)
@@ -57,12 +56,12 @@ def load_simulation_setup(
         if kind is None or _describes(offered, kind):
             chosen = offered
     else:
-        if document is not None and "image" not in document.content:
+        if document is not None:
             document.take_version()
             described = document.validated(PlanOnlySpec, context=source.parent)
             name, spec = described.name or name, described.map
         plan, projection = read_plan(spec, report)
-        site = Site(plan, {})
+        site = Site(plan, plan_anchors(spec, report))
     if anchors is not None:
         site = replace(site, anchors=read_anchors(PositionsSpec(file=anchors), projection, report))
     chosen = chosen or PRESETS[DEFAULT_PRESET["rss" if kind == "rss" else "range"]]

@@ -8,14 +8,14 @@ from functools import lru_cache
 from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
 from tracker.formats.tables.cells import label, numbers
-from tracker.formats.tables.header import TAG, TIME, ColumnLayout, name_and_unit
+from tracker.formats.tables.header import TAG, TIME, ColumnLayout, name_and_unit, without_unit
 from tracker.formats.units import PER_SECOND, to_metres
 from tracker.models.readings import SPEED_OF_LIGHT
 from tracker.numeric import Floats
 
 _ANCHOR = (
     "anchor anchorid anchorname beacon beaconid ap apid bssid responder responderid "
-    "node nodeid station mac address id"
+    "node nodeid station mac macaddress address addr id"
 )
 _REFERENCE = "reference referenceid referenceanchor ref refid refanchor"
 _VALUE = {
@@ -30,7 +30,7 @@ class UnitError(InputError):
     """A log has its columns, but their unit is unknown or unsuitable."""
 
 
-def log_layout(spec: MeasurementSpec) -> ColumnLayout:
+def log_layout(spec: MeasurementSpec, ids: "AnchorIds | None" = None) -> ColumnLayout:
     """The roles of the columns in a log."""
     required = {"time": TIME}
     if spec.wide is None:
@@ -38,7 +38,20 @@ def log_layout(spec: MeasurementSpec) -> ColumnLayout:
     if spec.kind == "tdoa":
         required["reference"] = _REFERENCE
     bare = {} if spec.wide or spec.kind == "tdoa" else {3: tuple(required)}
-    return ColumnLayout(required, {"tag": TAG}, bare=bare)
+
+    def is_anchors(heading: str) -> bool:
+        name = wide_anchor(heading, spec.wide or "")
+        return bool(name and (spec.wide != "{anchor}" or (ids and ids.index(name) is not None)))
+
+    return ColumnLayout(required, {"tag": TAG}, bare, is_anchors if spec.wide else None)
+
+
+def wide_anchor(heading: str, wide: str) -> str:
+    """The id in a column's name, if that fits `wide`, with or without its unit. Else empty."""
+    ends = [re.sub(r"_|\\ ", "[ _]", re.escape(end)) for end in wide.split("{anchor}")]
+    pattern = re.compile("(.+)".join(ends).replace(r"\(", r" ?\("), re.IGNORECASE)
+    match = pattern.fullmatch(without_unit(heading)) or pattern.fullmatch(heading.strip())
+    return label(match[1]) if match else ""
 
 
 def reading_unit(spec: MeasurementSpec, heading: str = "", fixed: str | None = None) -> str:

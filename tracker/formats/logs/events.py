@@ -13,15 +13,18 @@ from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.columns import AnchorIds, log_layout
 from tracker.formats.logs.measurements import LogReader
 from tracker.formats.logs.odometry import ODOMETRY_LAYOUT, OdometryReader
-from tracker.formats.tables.bags import message_shape
+from tracker.formats.tables.bags import MessageRows
 from tracker.formats.tables.cells import Labels
 from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.series import usable_rows
-from tracker.formats.tables.source import Block, TableSource, cell_text
+from tracker.formats.tables.source import Block, TableSource
 from tracker.formats.tables.table import Table
 from tracker.models.odometry import OdometryPose, Twist
 from tracker.models.readings import Reading
 from tracker.numeric import Ints
+
+LIVE = Path("the input")
+"""The `file` of a log that the scenario does not name."""
 
 
 class Event(NamedTuple):
@@ -35,18 +38,21 @@ class Event(NamedTuple):
 class _Warnings(LoadReport):
     """Tells at once of each row that is left out, where a file's report would count it."""
 
-    tell: Callable[[str], None]
+    tell: Callable[[str, int], None]
+
+    def note(self, path: Path, remark: str) -> None:
+        pass
 
     def skip(self, path: Path, reason: str, places: Sequence[int] | Ints, unit: str) -> None:
-        for _ in places:
-            self.tell(f"skipped a row {reason}.")
+        for place in places:
+            self.tell(f"skipped a row {reason}.", int(place))
 
 
 class RowReader:
     """Reads live rows of one `shape`, as one log or as odometry."""
 
     def __init__(self, spec: MeasurementSpec | OdometrySpec, shape: TableSource, ids: AnchorIds):
-        self._spec, self._ids, self._report = spec, ids, _Warnings()
+        self.spec, self._ids, self._report = spec, ids, _Warnings()
         self.table = Table(spec, _layout(spec), self._report, source=shape)
         self._reader: LogReader | OdometryReader = (
             LogReader(self.table, spec, ids)
@@ -57,23 +63,33 @@ class RowReader:
     def fits(self, row: Sequence[str]) -> bool:
         """Whether the row is of this reader's kind, where rows of several kinds share a header."""
         at = self.table.positions
-        if isinstance(self._spec, MeasurementSpec) and "kind" in at:
+        if isinstance(self.spec, MeasurementSpec) and "kind" in at:
             stated = row[at["kind"]].strip().lower()
-            if stated in UNITS_OF_KIND and stated != self._spec.kind:
+            if stated in UNITS_OF_KIND and stated != self.spec.kind:
                 return False
         return all(row[at[role]].strip() for role in self._reader.needed)
 
+    def reads_beside(self, other: "RowReader") -> bool:
+        """Whether the two read different values from one file, as a range and its power are."""
+        own, others = (reader.table.positions.get("value") for reader in (self, other))
+        return self.spec.file == other.spec.file != LIVE and own != others
+
     def events(
-        self, rows: Sequence[Sequence[str]], now: float, warn: Callable[[str], None]
-    ) -> list[Event]:
-        """The events in `rows`, which are taken as made `now` if they have no time."""
+        self, rows: Sequence[Sequence[str]], clock: Sequence[float], places: Sequence[int],
+        warn: Callable[[str, int], None],
+    ) -> list[Event]:  # fmt: skip
+        """The events in `rows`. If they have no times, the `clock` gives one for each.
+
+        `warn` is given a reason, and the one of `places` that belongs to its row.
+        """
         self._report.tell, reader, tags = warn, self._reader, Labels()
-        block = Block(np.arange(len(rows)), list(zip(*rows, strict=True)), np.full(len(rows), now))
+        block = Block(np.array(places), list(zip(*rows, strict=True)), np.array(clock))
         contents: list[Reading] | list[Twist | OdometryPose]
         if isinstance(reader, LogReader):
             time, anchor, value, reference, tag, _ = reader.readings(block, tags)
             for fault in reader.strangers():
-                warn(fault)
+                warn(fault, reader.first_unknown)
+            reader.first_unknown = 0
             names, kind = [*self._ids.names, None], reader.kind
             columns = zip(anchor.tolist(), value.tolist(), reference.tolist(), strict=True)
             contents = [Reading(self._ids.names[a], v, kind, names[r]) for a, v, r in columns]
@@ -91,20 +107,19 @@ class MessageReader:
     def __init__(
         self, spec: MeasurementSpec, type_name: str, first: object, anchor_ids: Sequence[str]
     ):
-        shape, self._fields = message_shape(spec, log_layout(spec), type_name, first)
-        self._rows = RowReader(spec, shape, AnchorIds(anchor_ids))
+        self._fields = MessageRows(spec, log_layout(spec), type_name, first)
+        self._rows = RowReader(spec, self._fields.shape, AnchorIds(anchor_ids))
 
     def read(
         self, message: object, topic: str, received: float, warn: Callable[[str], None]
     ) -> list[Event]:
         """The events in one message. `warn` is told of whatever it loses, and why."""
         try:
-            found = self._fields.rows(message, topic, received)
-            rows = [[cell_text(value) for value in row.values()] for row in found]
-            rows = list(filter(self._rows.table.chooses, rows))
-            return self._rows.events(rows, received, warn) if rows else []
+            rows = self._fields.rows(message, topic, received)
+            clock, places = [received] * len(rows), range(len(rows))
+            return self._rows.events(rows, clock, places, lambda why, _: warn(why)) if rows else []
         except InputError as error:
-            warn(str(error))
+            warn(f"skipped a row {error}.")
             return []
 
 

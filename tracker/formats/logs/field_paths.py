@@ -122,7 +122,10 @@ def fields_of(message: object, prefix: str = "") -> dict[str, None]:
     if prefix.count(".") + prefix.count("[]") > limits.NESTING:
         return {}
     if _is_list(message):
-        inner = [(f"{prefix}[]", item) for item in message[:1]]  # type: ignore[index]
+        items = message[:32] if isinstance(message, list) else message[:1]  # type: ignore[index]
+        if not len(items):
+            return {f"{prefix}[]": None}
+        inner = [(f"{prefix}[]", item) for item in items]
     elif message is None or _plain(message, 0.0) is not None:
         return {prefix: None}
     else:

@@ -1,6 +1,5 @@
 """Logs of readings: long or wide tables in, one `Log` in metres and dBm for each tag out."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,9 +16,10 @@ from tracker.formats.logs.columns import (
     log_layout,
     names_any,
     reading_unit,
+    wide_anchor,
 )
 from tracker.formats.tables.cells import Labels, coded, label
-from tracker.formats.tables.header import name_and_unit, without_unit
+from tracker.formats.tables.header import name_and_unit
 from tracker.formats.tables.series import repeats, time_order
 from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
@@ -87,7 +87,7 @@ def _joined(parts: list[_Readings]) -> _Readings:
 
 
 def _read_log(spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadReport) -> _Readings:
-    table, parts, total = Table(spec, log_layout(spec), report), [], 0
+    table, parts, total = Table(spec, log_layout(spec, ids), report), [], 0
     reader = LogReader(table, spec, ids)
     for block in table.blocks():
         parts.append(reader.readings(block, tags))
@@ -110,7 +110,9 @@ def _read_log(spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadR
         count = counted(heard - total, "reading")
         report.note(table.path, f"left out {count} of {whose}, as `ignore` says.")
     readings = _joined(parts)
-    readings = readings.select(time_order(table, readings.time, readings.tag, readings.place))
+    readings = readings.select(
+        time_order(table, readings.time, readings.tag, readings.place, readings.anchor)
+    )
     repeated = repeats(*readings[:-1])
     table.skip(readings.place[repeated], "repeating an earlier one", unreadable=False)
     return readings.select(~repeated) if repeated.any() else readings
@@ -196,27 +198,23 @@ class LogReader:
     def _wide_columns(self, wide: str) -> dict[int, str]:
         """The anchor of each column that fits `wide`."""
         table = self._table
-        ends = [re.sub(r"_|\\ ", "[ _]", re.escape(end)) for end in wide.split("{anchor}")]
-        pattern = re.compile("(.+)".join(ends).replace(r"\(", r" ?\("), re.IGNORECASE)
         columns = {
-            position: label(match[1])
+            position: anchor
             for position, name in enumerate(table.names)
-            if position not in table.positions.values()
-            and (match := pattern.fullmatch(without_unit(name)) or pattern.fullmatch(name.strip()))
+            if position not in table.positions.values() and (anchor := wide_anchor(name, wide))
         }
-        if (
-            wide == "{anchor}" and not self._ids.open
-        ):  # Every name fits, so the anchors' own ids pick the columns.
+        # If every name fits, the anchors' own ids pick the columns.
+        if wide == "{anchor}" and not self._ids.open:
             others = {at: name for at, name in columns.items() if self._ids.index(name) is None}
             columns = {at: name for at, name in columns.items() if at not in others}
             if unknown := [name for name in others.values() if not self._ignores(name)]:
                 table.report.note(table.path, f"no anchor fits the {listed('column', unknown)}.")
-        if not any(columns.values()):
+        if not columns:
             raise InputError(
                 f"{table.path}: no column fits `wide: {wide}` and an anchor's id; there are "
                 f"{', '.join(table.names[:20]):.400}. Correct the pattern."
             )
-        return {position: name for position, name in columns.items() if name}
+        return columns
 
     def _values(self, block: Block, position: int) -> tuple[Floats, Bools]:
         """A column in metres or dBm, and where it holds something that is not a number."""
@@ -231,7 +229,7 @@ class LogReader:
         name = table.names[position].strip() if table.names else ""
         if anchor and name.endswith(anchor):
             name = ""  # In `range_S`, S is an anchor and not seconds.
-        unit = reading_unit(self._spec, name, table.unit)
+        unit = table.report.units[self.kind] = reading_unit(self._spec, name, table.unit)
         if name_and_unit(name)[1] not in (None, unit):
             table.report.note(table.path, f"{name!r} was read in {unit}, as `unit` says.")
         return unit

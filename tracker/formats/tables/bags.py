@@ -1,10 +1,10 @@
 """Topics of ROS 1 and ROS 2 bags, read through rosbags without ROS."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,19 @@ from tracker.formats import limits
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.field_paths import FieldMap, require_field
+from tracker.formats.tables.frame import chooser
 from tracker.formats.tables.header import ColumnLayout, name_and_unit
 from tracker.formats.tables.source import TableSource, cell_text, in_blocks
 from tracker.formats.text import guarded, read_text, require_file
 
 _SUFFIXES = (".bag", ".db3", ".mcap")
+_TRANSFORMS = {"tf2_msgs/TFMessage": "transforms[].", "geometry_msgs/TransformStamped": ""}
+"""Types whose messages may be of any pair of frames, and the path to their transforms."""
+_LOOK_AHEAD = 200
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_COMPRESSED = (
+    "it is compressed with zstd, which only the bag's metadata.yaml says. Name the bag's folder."
+)
 _DAMAGED = (
     "the bag cannot be read ({!s:.200}). If its recording was cut short, "
     "run `rosbag reindex` or `ros2 bag reindex` on it."
@@ -27,7 +35,10 @@ _DAMAGED = (
 def is_bag(path: Path) -> bool:
     """Whether `path` is a bag file, or the folder of a ROS 2 bag."""
     try:
-        return path.suffix in _SUFFIXES or (path / "metadata.yaml").is_file()
+        return (
+            Path(path.name.removesuffix(".zstd")).suffix in _SUFFIXES
+            or (path / "metadata.yaml").is_file()
+        )
     except OSError:
         return False
 
@@ -40,38 +51,78 @@ def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Tab
         raise InputError(f"{spec.file}: {', '.join(spec.topic)} holds no readable messages.")
     _, type_name, message, _, _ = first
     try:
-        shape, every = message_shape(spec, layout, type_name, message)
+        fields = MessageRows(spec, layout, type_name, message)
     except InputError as error:
         messages.close()
         raise InputError(f"{spec.file}: {error}") from None
+    # A stamp of zero was never set, unless the next ones show that time is simulated from zero.
+    ahead = [first, *islice(messages, _LOOK_AHEAD)]
+    stamps = ((fields.stamp(message), received) for _, _, message, _, received in ahead)
+    simulated = next((stamp < received / 1000 for stamp, received in stamps if stamp), False)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
-        for number, _, message, topic, received in chain([first], messages):
+        for number, _, message, topic, received in chain(ahead, messages):
             try:
-                found = every.rows(message, topic, received)
-            except InputError:
-                report.skip(spec.file, "whose lists differ in length", [number], "message")
-                continue
-            for row in found:
-                yield number, [cell_text(value) for value in row.values()]
+                for row in fields.rows(message, topic, 0.0 if simulated else received):
+                    yield number, row
+            except InputError as error:
+                report.skip(spec.file, str(error), [number], "message")
+        if len(fields.frames) > 1:
+            pairs = ", ".join(f"{parent} → {child}" for parent, child in fields.frames)
+            raise InputError(
+                f"{spec.file}: the topic mixes the frames {pairs:.1000}. Choose one pair, as in "
+                f'`where: {{"{fields.child}": {next(iter(fields.frames))[1]}}}`.'
+            )
 
-    return replace(shape, blocks=in_blocks(rows()))
+    return replace(fields.shape, blocks=in_blocks(rows()))
 
 
-def message_shape(
-    spec: TableSpec, layout: ColumnLayout, type_name: str, first: object
-) -> tuple[TableSource, FieldMap]:
-    """The columns of messages like the `first`, in a bag or live, and the field behind each."""
-    fields = FieldMap.of(type_name, first, layout, spec.columns)
-    for path in spec.where:
-        require_field(first, path, type_name)
-    # Columns go by their roles, so that a field called `range_mm` or `x` means nothing by itself.
-    columns = {role: f"{role} field" for role in fields.paths}
-    paths = {path: path for path in spec.where} | {columns[r]: p for r, p in fields.paths.items()}
-    unit = fields.unit or name_and_unit(fields.paths.get("value", ""))[1]
-    return TableSource(names=list(paths), place="message", columns=columns, unit=unit), FieldMap(
-        paths
-    )
+class MessageRows:
+    """The columns of messages like the `first`, in a bag or live, and each message's rows."""
+
+    def __init__(self, spec: TableSpec, layout: ColumnLayout, type_name: str, first: object):
+        fields, kind = (
+            FieldMap.of(type_name, first, layout, spec.columns),
+            type_name.replace("/msg/", "/"),
+        )
+        for path in spec.where:
+            require_field(first, path, type_name)
+        # Columns go by their roles, so that a field called `range_mm` or `x` means nothing.
+        columns = {role: f"{role} field" for role in fields.paths}
+        paths = {p: p for p in spec.where} | {columns[role]: p for role, p in fields.paths.items()}
+        self._within = _TRANSFORMS.get(kind) if "tag" not in columns else None
+        self.child = f"{self._within}child_frame_id"
+        if self._within is not None:
+            paths |= {"parent frame": f"{self._within}header.frame_id", "child frame": self.child}
+        self._fields, self._time = (
+            FieldMap(paths),
+            FieldMap({"time": fields.paths["time"]} if "time" in columns else {}),
+        )
+        self._limited = kind == "sensor_msgs/Range" and fields.paths.get("value") == "range"
+        self._chooses = chooser(spec, list(paths), "")
+        unit = fields.unit or name_and_unit(fields.paths.get("value", ""))[1]
+        self.shape = TableSource(names=list(paths), place="message", columns=columns, unit=unit)
+        self.frames: dict[tuple[str, str], None] = {}
+        """The parent and child of each transform that has been read."""
+
+    def stamp(self, message: object) -> float:
+        """The message's own time in seconds, or 0."""
+        time = next((row.get("time") for row in self._time.rows(message)), 0)
+        return time if isinstance(time, float) else 0
+
+    def rows(self, message: Any, topic: str, received: float) -> list[list[str]]:
+        """The rows that fit `where`. If there can be none, the error's words follow "a row"."""
+        limited = self._limited and message.min_range < message.max_range
+        if limited and not message.min_range <= message.range <= message.max_range:
+            raise InputError("outside `min_range` and `max_range`")
+        try:
+            found = self._fields.rows(message, topic, received)
+        except InputError:
+            raise InputError("whose lists differ in length") from None
+        rows = list(filter(self._chooses, (list(map(cell_text, row.values())) for row in found)))
+        if self._within is not None:
+            self.frames |= {(row[-2].lstrip("/"), row[-1].lstrip("/")): None for row in rows}
+        return rows
 
 
 def _messages(spec: TableSpec, report: LoadReport) -> Any:
@@ -81,6 +132,9 @@ def _messages(spec: TableSpec, report: LoadReport) -> Any:
     for file in sorted(path.iterdir()) if path.is_dir() else [path]:
         if not file.is_dir():
             require_file(report.read(file), limits.BAG_BYTES)
+    with guarded(path, _DAMAGED), nullcontext() if path.is_dir() else path.open("rb") as bare:
+        if bare and bare.read(4) == _ZSTD:
+            raise InputError(f"{path}: {_COMPRESSED}")
     own = _definitions(spec, report)
     with guarded(path, _DAMAGED):
         reader = highlevel.AnyReader([path], default_typestore=_standard_types())
@@ -102,6 +156,8 @@ def _messages(spec: TableSpec, report: LoadReport) -> Any:
             try:
                 message = reader.deserialize(raw, type_name)
             except Exception:  # Wrong bytes raise whatever they happen to.
+                if raw[:4] == _ZSTD:
+                    raise InputError(f"{path}: {_COMPRESSED}") from None
                 report.skip(path, "not fitting their type's definition", [number], "message")
                 continue
             yield number, type_name, message, connection.topic, nanoseconds / 10**9

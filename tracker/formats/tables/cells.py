@@ -25,7 +25,7 @@ _GROUPED = {
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SHORTEST_MOMENT = 13
 """Characters. Anything shorter is a day alone, or a number that looks like one."""
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+|:\d{3})?)")
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -94,8 +94,11 @@ def _date(text: str, pattern: str | None) -> float:
         if pattern:
             return math.nan
         if clock := _CLOCK.fullmatch(text):
-            return float(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+            return (
+                float(clock[1]) * 3600 + int(clock[2]) * 60 + float(re.sub("[,:]", ".", clock[3]))
+            )
         tidied = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text).removesuffix(" UTC")
+        tidied = re.sub(r"Z(?=[+-]\d{4}$)", "", tidied)  # As mosquitto_sub writes it.
         return math.nan if tidied == text else _date(tidied, None)
     if not pattern and len(text) < _SHORTEST_MOMENT:
         return math.nan

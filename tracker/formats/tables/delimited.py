@@ -14,7 +14,7 @@ from tracker.formats.tables.source import Block, Rows, TableSource
 _SEPARATORS = "\t;|, "
 """Rarest first: a table with semicolons may well hold commas too, and any table spaces."""
 
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 1000
 _BULK = 500_000
 """Characters. Fewer, as in a small file, do not repay the import of Arrow."""
 

@@ -8,11 +8,14 @@ from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.tables import header
+from tracker.formats.tables.cells import NO_VALUE
 from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.source import Block as Block
 from tracker.formats.tables.source import Rows, TableSource
 
 SAMPLE_ROWS = 200
+CHATTER_ROWS = 1000
+"""Within so many, the header must come."""
 
 
 def framed(
@@ -25,7 +28,7 @@ def framed(
     first = next((rows for rows in blocks if any(map(is_filled, rows.cells))), None)
     if first is None:
         raise InputError(f"{spec.file}: the file holds no rows.")
-    start = _header_row(first.cells[:SAMPLE_ROWS], spec, layout)
+    start = _header_row(first.cells, spec, layout)
     names, place = first.cells[start - 1] if start else [], int(first.places[max(start - 1, 0)])
     if names and names[0].strip() in ("#", "%") and source.separator == " ":
         del names[0]
@@ -81,13 +84,21 @@ def is_data(row: Sequence[str]) -> bool:
     return not lead.startswith("#") or lead.endswith(("!", "?", "N/A", "##"))
 
 
-def _header_row(sample: Sequence[list[str]], spec: TableSpec, layout: ColumnLayout) -> int:
+def is_round(row: Sequence[str], width: int) -> bool:
+    """Whether a row is a line of data, even one that heard nothing, and not a board's chatter."""
+    if row and row[0].lstrip().startswith("#") and not is_data(row):
+        return False
+    unheard = len(row) == width and any(cell.strip().lower() in NO_VALUE for cell in row[1:])
+    return unheard or any(map(header.looks_numeric, row))
+
+
+def _header_row(rows: Sequence[list[str]], spec: TableSpec, layout: ColumnLayout) -> int:
     """How many rows come before the data."""
-    for index, row in enumerate(sample):
+    for index, row in enumerate(rows[:CHATTER_ROWS]):
         if header.is_header(layout, spec.columns, row):
             return index + 1
     # No row has the names that we know, so the header is the last row of words, if any is.
-    start = 0
+    start, sample = 0, rows[:SAMPLE_ROWS]
     for index, row in enumerate(sample):
         if is_data(row):
             filled = [cell for cell in row if cell.strip()]
@@ -96,7 +107,10 @@ def _header_row(sample: Sequence[list[str]], spec: TableSpec, layout: ColumnLayo
             start = index + 1 if len(filled) > 1 or not start else start
     else:
         return next((i + 1 for i, row in enumerate(sample) if is_data(row)), 0)
-    if start and len(sample[start - 1]) < len(sample[index]):
+    width = len(sample[index])
+    if not start and not spec.columns and width not in layout.bare:  # A header as a comment.
+        return next((at + 1 for at in reversed(range(index)) if len(sample[at]) == width), 0)
+    if start and len(sample[start - 1]) < width:
         for row in sample[:start]:
             row.clear()  # Titles, and no header.
         return 0

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import zip_longest
 
@@ -17,7 +17,7 @@ _UNITS = {
 }  # fmt: skip
 _UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
-TIME = "time timestamp ts t stamp datetime unixtime epochtime timeutc epoch"
+TIME = "time timestamp ts t stamp datetime unixtime epochtime timeutc epoch tst loggertime"
 TAG = "tag tagid"
 
 
@@ -32,6 +32,8 @@ class ColumnLayout:
     optional: Mapping[str, str] = field(default_factory=dict)
     bare: Mapping[int, Sequence[str]] = field(default_factory=dict)
     """The roles in order, in a table with so many columns and no header."""
+    heading: Callable[[str], object] | None = None
+    """In a table with a column for each anchor, whether a name is that of such a column."""
 
     @property
     def roles(self) -> dict[str, str]:
@@ -41,7 +43,8 @@ class ColumnLayout:
     def untimed(self) -> "ColumnLayout":
         """The layout of rows that need no time, as they have a `rate` or a time of arrival."""
         required = {role: names for role, names in self.required.items() if role != "time"}
-        return ColumnLayout(required, self.roles, self.bare)
+        shorter = {2: ("anchor", "value")} if {"anchor", "value"} == required.keys() else {}
+        return replace(self, required=required, optional=self.roles, bare={**shorter, **self.bare})
 
 
 @lru_cache(maxsize=4096)
@@ -110,6 +113,9 @@ def candidates(
 
 def is_header(layout: ColumnLayout, chosen: Mapping[str, str], cells: Sequence[str]) -> bool:
     """Whether `cells` name every required role that has no position, and at least one role."""
+    if layout.heading and not layout.required and len(cells) > 1:
+        numeric = [cell for cell in cells if looks_numeric(cell)]
+        return any(map(layout.heading, cells)) and all(map(layout.heading, numeric))
     if len(cells) < 2 or all(map(looks_numeric, cells)):
         return False
     found = candidates(layout, chosen, cells)

@@ -1,11 +1,11 @@
 """Choosing the reader for a table file, by its suffix or else by its first lines."""
 
 from functools import partial
+from itertools import chain, islice
 
 from tracker.errors import InputError
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport
-from tracker.formats.logs import dwm1001
 from tracker.formats.tables import records
 from tracker.formats.tables.bags import bag_source, is_bag
 from tracker.formats.tables.delimited import delimited_source
@@ -14,7 +14,14 @@ from tracker.formats.tables.source import TableSource
 from tracker.formats.tables.workbook import workbook_source
 from tracker.formats.text import read_chunks, suffix_of
 
-_OWNERS = {"sheet": "a workbook", "topic": "a ROS bag", "definitions": "a ROS bag"}
+_HEAD = 1_000_000
+"""Characters, within which a kit's first reading must come."""
+_OWNERS = {
+    "sheet": "a workbook",
+    "topic": "a ROS bag",
+    "definitions": "a ROS bag",
+    "pattern": "a log in text",
+}
 
 
 def open_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:
@@ -25,19 +32,17 @@ def open_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Ta
     if suffix_of(spec.file) in (".xlsx", ".xlsm"):
         _allow(spec, "sheet")
         return workbook_source(spec, layout, report)
-    _allow(spec)
     if suffix_of(spec.file) == ".geojson":
+        _allow(spec)
         return records.points_source(spec, report)
-    lines = next(read_chunks(spec.file, report, spec.encoding), "").split("\n", 200)[:200]
-    if records.looks_like_json(lines):
-        opening = next(filter(None, map(str.strip, lines)))
-        if opening.startswith("[") or opening == "{":
-            return records.array_source(spec, report)
-        return records.lines_source(spec, records.json_line, report)
-    if any(map(dwm1001.holds_ranges, lines)):
-        return records.lines_source(spec, partial(dwm1001.records, stamped=not spec.rate), report)
+    _allow(spec, "pattern")
     chunks = read_chunks(spec.file, report, spec.encoding)
-    return delimited_source(spec.file, chunks, partial(is_header, layout, spec.columns))
+    head = list(islice(chunks, 2))  # A last line with no end comes by itself.
+    if form := records.form_of("\n".join(head)[:_HEAD], spec, layout):
+        return records.lines_source(spec, layout, form, report)
+    return delimited_source(
+        spec.file, chain(head, chunks), partial(is_header, layout, spec.columns)
+    )
 
 
 def _allow(spec: TableSpec, *keys: str) -> None:

@@ -1,10 +1,10 @@
 """Records as a table: JSON objects, GeoJSON points, or what a kit's lines hold."""
 
-import json
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,51 +12,53 @@ from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import MeasurementSpec, TableSpec
 from tracker.formats.json_file import read_json
 from tracker.formats.load_report import LoadReport, counted
+from tracker.formats.logs import lines
 from tracker.formats.logs.field_paths import FieldMap, fields_of
-from tracker.formats.tables.source import Block, TableSource, cell_text
+from tracker.formats.logs.kits import STAMP, Record, Round
+from tracker.formats.logs.pattern import LinePattern
+from tracker.formats.tables.header import ColumnLayout, candidates, is_header
+from tracker.formats.tables.source import OTHER_TEXT, Block, TableSource, cell_text
 from tracker.formats.text import read_chunks
 
-Record: TypeAlias = dict[str, Any]
-LineFormat: TypeAlias = Callable[[str], list[Record] | None]
-"""The records in a line of data, or None for any other line. A damaged one raises `InputError`."""
-
 _SAMPLE = 1000
-# Numbers stay as they were written, so that an id such as 1E10 survives without quotes.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 class _Batch(NamedTuple):
-    """Records, the number of each one's line, and how many lines of data came before it."""
+    """Records, the number of each one's line, and how many rounds came before it."""
 
     places: list[int]
     rounds: list[int]
     records: list[Record]
 
 
-def looks_like_json(lines: list[str]) -> bool:
-    """Whether a file that starts with `lines` holds JSON objects. Its first line may be cut."""
-    start = re.compile(r'\s*(\[\s*)?\{\s*"')
-    return any(start.match("".join(lines[skip : skip + 5])) for skip in (0, 1))
-
-
-def json_line(line: str) -> list[Record] | None:
-    """The `LineFormat` of JSON Lines."""
-    try:
-        if isinstance(record := _DECODER.decode(line.strip(", \t")), dict):
-            return [record]
-    except (ValueError, RecursionError):
-        if not line.strip():
-            return None
-    raise InputError("with no whole JSON object")
-
-
-def array_source(spec: TableSpec, report: LoadReport) -> TableSource:
-    """The rows of a file that is one JSON array."""
-    items = read_json(spec.file, report, numbers_as_text=True)
-    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
-        raise InputError(f"{spec.file}: a JSON table is a list of objects, or an object a line.")
-    batch = _Batch(list(range(1, len(items) + 1)), list(range(len(items))), items)
-    return _source(spec, [batch], items, "item", report)
+def form_of(text: str, spec: TableSpec, layout: ColumnLayout) -> str | None:
+    """The form of the lines in a file that starts with `text`, or None for delimited text."""
+    if spec.pattern or not lines.may_hold_records(text):
+        return lines.PATTERN if spec.pattern else None
+    decoder, counts = lines.LineDecoder(_asked(spec)), Counter[str]()
+    samples: dict[str, list[Record]] = {}
+    for line in text.split("\n"):
+        before = line.partition("{")[0]
+        if sum(map(before.count, ",;\t|")) > 1 and "SESSION" not in before:
+            line = before  # Any JSON is in a table's cell.
+        for one in decoder.rounds(line):
+            counts[one.form] += not one.fault or one.form == lines.JSON
+            samples.setdefault(one.form, []).extend(one.records[:8])
+        if counts.total() - counts[lines.STATUS] - counts[lines.PARTIAL] > _SAMPLE:
+            break
+    forms = [
+        form for form, n in counts.most_common() if n and form not in (lines.STATUS, lines.PARTIAL)
+    ]
+    forms = [form for form in forms if lines.SUPERSEDED.get(form) not in forms]
+    for form in forms:
+        names = [path for record in samples[form][-50:] for path in fields_of(record)]
+        if is_header(layout.untimed(), spec.columns, names):
+            return form
+    # None has the columns, but the message should name those of the records, if they prevail.
+    filled = sum(bool(line.strip()) for line in text.split("\n", _SAMPLE)[:_SAMPLE])
+    if lines.JSON in forms and (4 * counts.total() > filled or re.match(r"\s*(\[\s*)?\{", text)):
+        return lines.JSON
+    return next((form for form in forms if form != lines.JSON), None)
 
 
 def points_source(spec: TableSpec, report: LoadReport) -> TableSource:
@@ -74,23 +76,37 @@ def points_source(spec: TableSpec, report: LoadReport) -> TableSource:
     if others := len(document["features"]) - len(points):
         report.note(path, f"its points were read, and not {counted(others, 'other feature')}.")
     batch = _Batch(list(points), list(range(len(points))), list(points.values()))
-    return _source(spec, [batch], batch.records, "feature", report)
+    names = _names(spec, batch.records)
+    return TableSource(iter([_block(spec, batch, names, report)]), names, "feature")
 
 
-def lines_source(spec: TableSpec, read: LineFormat, report: LoadReport) -> TableSource:
+def lines_source(
+    spec: TableSpec, layout: ColumnLayout, form: str, report: LoadReport
+) -> TableSource:
     """A row for each record or, where `columns` name a list as in `ranges[].id`, each item."""
-    batches = _batches(spec, read, report)
-    first = next((batch for batch in batches if batch.records), _Batch([], [], []))
-    sample: Iterable[Record] = first.records[:_SAMPLE]
-    if isinstance(spec, MeasurementSpec) and spec.wide:  # Any line may name a new anchor.
-        sample = (one for batch in _batches(spec, read, LoadReport()) for one in batch.records)
-    return _source(spec, chain([first], batches), sample, "line", report)
+    sample: Iterable[Record] = (
+        record for batch in _batches(spec, form, (), LoadReport()) for record in batch.records
+    )
+    if not (isinstance(spec, MeasurementSpec) and spec.wide):  # There, any line may add a column.
+        sample = islice(sample, 5 * _SAMPLE)
+    if not (names := _names(spec, sample)):
+        cause = "fits `pattern`" if spec.pattern else f"holds a whole record of {form} with values"
+        raise InputError(f"{spec.file}: none of its lines {cause}.")
+    # An object with neither an anchor nor a value, such as a board's status, is not data.
+    found = candidates(layout, spec.columns, names)
+    paths = [names[at] for role in ("anchor", "value") for at in found.get(role, ())]
+    keys = {key for path in paths for key in (path, re.split(r"[.\[]", path)[0])}
+    batches = _batches(spec, form, keys if form == lines.JSON else (), report)
+    return TableSource((_block(spec, batch, names, report) for batch in batches), names, form=form)
 
 
-def field_names(fields: Iterable[str], asked: Iterable[str]) -> list[str]:
+def field_names(fields: Collection[str], asked: Iterable[str]) -> list[str]:
     """The paths that make columns. Those within lists do so only if they are `asked` for."""
-    names = [path for path in fields if "[]" not in path or path in asked]
-    return names + [path for path in asked if re.search(r"\[\d+\]", path) and path not in names]
+    lists = {path.partition("[")[0] for path in fields if "[" in path}
+    names = [path for path in fields if "[]" not in path]
+    return names + [
+        p for p in asked if p.partition("[")[0] in lists and p not in names and "[" in p
+    ]
 
 
 def columns_of(
@@ -113,44 +129,63 @@ def columns_of(
     return [c if set(map(type, c)) == {str} else list(map(cell_text, c)) for c in columns], origins
 
 
-def _source(
-    spec: TableSpec, batches: Iterable[_Batch], sample: Iterable[Record], place: str,
-    report: LoadReport,
-) -> TableSource:  # fmt: skip
-    asked = [*spec.columns.values(), *spec.where]
+def _asked(spec: TableSpec) -> list[str]:
+    return list(dict.fromkeys([*spec.columns.values(), *spec.where]))
+
+
+def _names(spec: TableSpec, sample: Iterable[Record]) -> list[str]:
     fields = {path: None for record in sample for path in fields_of(record)}
-    for path in asked:
+    for path in _asked(spec):
         if "[]" in path and path not in fields:
             raise InputError(f"{spec.file}: there is no field {path!r}. {suggestion(path, fields)}")
-    if not (names := field_names(fields, asked)):
-        raise InputError(f"{spec.file}: none of its lines holds a whole record with values.")
-
-    def block(batch: _Batch) -> Block:
-        def uneven(index: int) -> None:
-            report.skip(spec.file, "whose lists differ in length", [batch.places[index]], place)
-
-        columns, origins = columns_of(batch.records, names, uneven)
-        places, rounds = np.array([batch.places, batch.rounds], int)[:, origins]
-        return Block(places, columns, rounds / spec.rate if spec.rate else None)
-
-    return TableSource(map(block, batches), names, place)
+    return [name for name in field_names(fields, _asked(spec)) if name != STAMP or not spec.rate]
 
 
-def _batches(spec: TableSpec, read: LineFormat, report: LoadReport) -> Iterator[_Batch]:
+def _block(spec: TableSpec, batch: _Batch, names: list[str], report: LoadReport) -> Block:
+    def uneven(index: int) -> None:
+        report.skip(spec.file, "whose lists differ in length", [batch.places[index]], "line")
+
+    columns, origins = columns_of(batch.records, names, uneven)
+    places, rounds = np.array([batch.places, batch.rounds], int)[:, origins]
+    return Block(places, columns, rounds / spec.rate if spec.rate else None)
+
+
+def _batches(
+    spec: TableSpec, form: str, keys: Collection[str], report: LoadReport
+) -> Iterator[_Batch]:
+    """The records of one form. With `keys`, only those that have one of them."""
+    decoder, pattern = lines.LineDecoder(_asked(spec)), spec.pattern and LinePattern(spec.pattern)
     number = rounds = 0
-    for text in read_chunks(spec.file, report, spec.encoding):
-        batch = _Batch([], [], [])
-        for line in text.split("\n"):
+    for text in chain(read_chunks(spec.file, report, spec.encoding), [None]):
+        batch, skipped = _Batch([], [], []), dict[str, list[int]]()
+        for line in [None] if text is None else text.split("\n"):
             number += 1
-            try:
-                if (records := read(line)) is None:
+            if line is None:
+                found = decoder.finish()
+            elif pattern:
+                found = lines.matched(pattern, line, f"{spec.file}, line {number}: ")
+            else:
+                found = decoder.rounds(line)
+            if not found and line and line.strip() and "dwm>" not in line:
+                skipped.setdefault(OTHER_TEXT, []).append(number)
+            for one in found:
+                if not _is_data(one, form, keys):
+                    if one.form != lines.PARTIAL:
+                        skipped.setdefault(OTHER_TEXT, []).append(number - one.lines_back)
                     continue
-            except InputError as damage:
-                report.skip(spec.file, str(damage), [number], "line")
-                records = []
-            for record in records:
-                batch.places.append(number)
-                batch.rounds.append(rounds)
-                batch.records.append(record)
-            rounds += 1
+                rounds += not one.continued or not rounds
+                if one.fault:
+                    skipped.setdefault(one.fault, []).append(number - one.lines_back)
+                for record in one.records:
+                    batch.places.append(number - one.lines_back)
+                    batch.rounds.append(rounds - 1)
+                    batch.records.append(record)
+        for reason, places in skipped.items():
+            report.skip(spec.file, reason, places, "line")
         yield batch
+
+
+def _is_data(one: Round, form: str, keys: Collection[str]) -> bool:
+    if one.fault and one.form == lines.JSON:
+        return form in lines.JSON_FORMS
+    return one.form == form and (not keys or not one.records[0].keys().isdisjoint(keys))

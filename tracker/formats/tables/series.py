@@ -10,6 +10,12 @@ from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
 from tracker.numeric import Bools, Floats, Ints
 
+_LATE = 1.0
+"""Seconds by which a row may be late, with no doubt about the clock."""
+_RUN = 40
+"""Rows that are looked at on each side of a longer step back."""
+_DATED = 9e8
+
 
 def read_series(
     table: Table, values_of: Callable[[Block], Floats], what: str, *, sparse: bool = False
@@ -46,8 +52,10 @@ def usable_rows(
     return time[usable], values[usable], tag[usable], block.places[usable]
 
 
-def time_order(table: Table, time: Floats, tag: Ints, places: Ints) -> Ints | slice:
-    """The index that sorts rows by time, keeping ties in order. Steps back are noted."""
+def time_order(
+    table: Table, time: Floats, tag: Ints, places: Ints, anchor: Ints | None = None
+) -> Ints | slice:
+    """The index that sorts rows by time, keeping ties in order. Steps back are reported."""
     back = time[1:] < time[:-1]
     if not back.any():
         return slice(None)
@@ -55,7 +63,39 @@ def time_order(table: Table, time: Floats, tag: Ints, places: Ints) -> Ints | sl
     if len(late):
         where = f"{counted(len(late), 'place')} ({table.listed(late)})"
         table.report.note(table.path, f"time steps back in {where}, so the rows were sorted.")
+    order = np.argsort(tag, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(tag[order])) + 1):
+        if restarts := _restarts(time[rows], None if anchor is None else anchor[rows]):
+            seconds = time[rows[restarts[0] - 1]] - time[rows[restarts[0]]]
+            table.report.warn(
+                table.path,
+                f"the clock starts again at {table.listed(places[rows[restarts]])}, "
+                f"{seconds:,.1f} s back, as after a reset. Sorting by time has mixed the runs, or "
+                "changed their order. Split the log there, or time it by another clock.",
+            )
     return np.argsort(time, kind="stable")
+
+
+def _restarts(time: Floats, anchor: Ints | None) -> list[int]:
+    """The rows of one tag at which its clock goes back, and stays back."""
+    steps = np.diff(time)
+    back = np.flatnonzero(steps < -_LATE) + 1
+    if len(back) > max(3, len(time) / 10):  # The rows are shuffled, reversed or stale.
+        return []
+    found, start = [], 0
+    for row in back.tolist():
+        before, after = time[max(start, row - _RUN) : row], time[row : row + _RUN]
+        behind = np.median(before) - _LATE / 2
+        # Rows that came late are followed by a leap to where the clock had got to.
+        caught_up = after.max() >= time[row - 1] and np.diff(after).max() > -steps[row - 1] / 2
+        stays = len(after) > 2 and after[0] < behind and not (len(after) > 1 and caught_up)
+        # Logs that were joined by anchor, or dated ones joined in any order, only need sorting.
+        again = anchor is None or np.isin(anchor[row : row + _RUN], anchor[start:row]).any()
+        earlier_part = time[row] > _DATED and after.max() < time[start]
+        if stays and again and not earlier_part and len(before) > 2:
+            found.append(row)
+        start = row if stays else start
+    return found
 
 
 def repeats(*columns: Floats | Ints) -> Bools:

@@ -10,6 +10,9 @@ import numpy as np
 
 from tracker.numeric import Floats, Ints
 
+OTHER_TEXT = "of other text"
+"""Why a board's chatter is left out."""
+
 _BLOCK_ROWS = 20_000
 
 
@@ -47,6 +50,8 @@ class TableSource:
     """How many columns there are, if they have no names."""
     start: int | None = None
     """The place of the header."""
+    form: str = ""
+    """The kit or format whose lines these are, if they are no table."""
 
 
 def cell_text(value: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,21 @@ from tracker.formats import limits
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport, listed
 from tracker.formats.tables import cells, header
-from tracker.formats.tables.frame import SAMPLE_ROWS, as_rows, chooser, framed, is_data, is_filled
+from tracker.formats.tables.clock import Clock
+from tracker.formats.tables.frame import (
+    SAMPLE_ROWS,
+    as_rows,
+    chooser,
+    framed,
+    is_data,
+    is_filled,
+    is_round,
+)
 from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.opening import open_source
-from tracker.formats.tables.source import Block, Rows, TableSource
-from tracker.formats.units import PER_METRE, PER_SECOND, to_metres
+from tracker.formats.tables.source import OTHER_TEXT, Block, Rows, TableSource
+from tracker.formats.units import PER_METRE, to_metres
 from tracker.numeric import Bools, Floats, Ints
-
-_SINCE_1970 = (9e8, 4.2e9)
-"""Seconds. A log whose times fall between these in some unit is dated 1998 to 2103."""
 
 
 class Table:
@@ -42,6 +49,7 @@ class Table:
         self._source, self.names, self.unit = source, list(source.names), source.unit
         self.from_sheet = source.separator is not None or source.place == "row"
         """Whether a spreadsheet may have written it."""
+        self.form = source.form
         self._width = len(self.names) or source.width
         self._titles = list(map(header.without_unit, self.names))
         start = self.at(source.start) if source.start else str(self.path)
@@ -54,7 +62,11 @@ class Table:
                 report.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
         self.positions = header.assign(layout, chosen, self.names, self._width, start)
         """The position of each role that the table has."""
-        self._rows_read = self._rows_lost = self._dates_over_numbers = 0
+        if spec.rate and "time" in self.positions:
+            report.note(self.path, "it has times of its own, so `rate` was not used.")
+        self._rounds = self._rows_read = self._rows_lost = 0
+        unit = self.unit_at(self.positions["time"]) if "time" in self.positions else None
+        self._clock = Clock(spec, unit, report, typed=source.place == "row")
         self._marks = [Counter[str]() for _ in range(self._width)]
         self._missing = cells.numbers(spec.missing)
 
@@ -74,37 +86,46 @@ class Table:
         """The data rows. This can be run once."""
         for rows in self._source.blocks:
             block = self._regular(rows)
-            before, self._rows_read = self._rows_read, self._rows_read + len(block.places)
+            self._rows_read += len(block.places)
             limits.require_at_most(self._rows_read, limits.READINGS, "rows", self.path, "Split it.")
-            if self._spec.rate and block.clock is None:
-                block = block._replace(clock=np.arange(before, self._rows_read) / self._spec.rate)
             if len(block.places):
                 yield block
 
     def _regular(self, found: Rows | Block) -> Block:
         """The rows that fit `where`, at one width, less blanks, comments and repeated headers."""
-        if isinstance(found, Block) and len(found.columns) == self._width and not self._spec.where:
+        spec, width = self._spec, self._width
+        clock = found.clock if isinstance(found, Block) else None
+        rate = spec.rate if clock is None and "time" not in self.positions else None
+        if isinstance(found, Block) and len(found.columns) == width and not (spec.where or rate):
             title = self._titles[0] if self._source.start and self.names else None
             if title is None or title not in found.columns[0]:
                 return found
-        rows, width, kept = as_rows(found), self._width, []
+        rows, kept, rounds = as_rows(found), [], []
         for index, row in enumerate(rows.cells):
-            if (
-                not is_data(row)
-                or row in (self.names, self._titles)
-                or (self._spec.where and not self.chooses(row))
-            ):
+            if row in (self.names, self._titles) or (spec.where and not self.chooses(row)):
                 continue
-            if len(row) != width:
-                if is_filled(row[width:]) or (len(row) < width and self._source.separator == " "):
-                    how = "more" if len(row) > width else "fewer"
-                    self.skip(rows.places[index : index + 1], f"with {how} than {width} cells")
-                    continue
-                row[:] = row[:width] + [""] * (width - len(row))
+            regular = len(row) == width and not rate
+            self._rounds += (counts := regular or is_round(row, width))
+            if not is_data(row) or not (regular or self._widened(row, rows.places[index], counts)):
+                continue
             kept.append(index)
-        clock = found.clock[kept] if isinstance(found, Block) and found.clock is not None else None
+            rounds.append(self._rounds - 1)
+        clock = np.array(rounds) / rate if rate else None if clock is None else clock[kept]
         columns = [[rows.cells[index][at] for index in kept] for at in range(width)]
         return Block(rows.places[kept], columns, clock)
+
+    def _widened(self, row: list[str], place: int, counts: bool) -> bool:
+        """Bring `row` to the table's width, or else skip it. If it `counts`, it is no chatter."""
+        width = self._width
+        if not counts and not self._strict:
+            self.skip(np.array([place]), OTHER_TEXT, unreadable=False)
+        elif is_filled(row[width:]) or (len(row) < width and self._source.separator == " "):
+            how = "more" if len(row) > width else "fewer"
+            self.skip(np.array([place]), f"with {how} than {width} cells")
+        else:
+            row[:] = row[:width] + [""] * (width - len(row))
+            return True
+        return False
 
     def reject(
         self, block: Block, usable: Bools, faulty: Bools, reason: str, *, unreadable: bool = True
@@ -164,7 +185,11 @@ class Table:
         time = self._times(block) + self._spec.time_offset
         usable = np.ones(len(time), bool)
         tag: Ints = np.full(len(time), -1, np.int32)
-        self.reject(block, usable, np.isnan(time), "whose time cannot be read")
+        if np.count_nonzero(faulty := np.isnan(time)):
+            column = block.columns[self.positions["time"]]
+            blank = np.array([cell.strip().lower() in cells.NO_VALUE for cell in column])
+            self.reject(block, usable, faulty & blank, "with no time", unreadable=False)
+            self.reject(block, usable, faulty, "whose time cannot be read")
         if "tag" in self.positions:
             tag = tags.codes(block.columns[self.positions["tag"]])
             self.reject(block, usable, tag < 0, "with no tag")
@@ -173,32 +198,9 @@ class Table:
     def _times(self, block: Block) -> Floats:
         if "time" not in self.positions and block.clock is not None:
             return block.clock
-        column, pattern = block.columns[self.positions["time"]], self._spec.time_format
-        sample, first = column[:SAMPLE_ROWS], not self._dates_over_numbers
-        self._dates_over_numbers += sum(1 if ":" in cell or "T" in cell else -1 for cell in sample)
-        if pattern or self._dates_over_numbers > 0:
-            if first and np.isnan(cells.dates(sample, pattern)).all():
-                raise InputError(
-                    f"{self.at(block.places[0])}: the time {sample[0].strip()!r:.60} is not "
-                    f"{'in `time_format`' if pattern else 'ISO 8601'}. "
-                    "Describe it, as in `time_format: '%d/%m/%Y %H:%M:%S.%f'`."
-                )
-            return cells.dates(column, pattern)
-        found = cells.numbers(column, self._mark(block, self.positions["time"]))
-        readable = np.abs(found) < 1e30
-        some = sorted(found[readable][:SAMPLE_ROWS].tolist()) or [0.0]
-        return np.where(readable, found, np.nan) / PER_SECOND[self._time_unit(some[len(some) // 2])]
-
-    def _time_unit(self, typical: float) -> str:
-        stated = self._spec.time_unit or self.unit_at(self.positions["time"])
-        if stated in PER_SECOND:
-            return stated
-        for unit in ("ms", "us", "ns"):
-            if _SINCE_1970[0] < typical / PER_SECOND[unit] < _SINCE_1970[1]:
-                remark = f"times were read as {unit} since 1970. Set `time_unit` to confirm."
-                self.report.note(self.path, remark)
-                return unit
-        return "s"
+        position = self.positions["time"]
+        mark = partial(self._mark, block, position)
+        return self._clock.seconds(block.columns[position], mark, self.at(block.places[0]))
 
     def _mark(self, block: Block, position: int) -> str:
         """A column's decimal mark: the one that most of its first cells prove."""

@@ -3,7 +3,8 @@
 import pytest
 
 from tracker.errors import InputError
-from tracker.formats.logs.dwm1001 import records
+from tracker.formats.logs.kits import STAMP
+from tracker.formats.logs.kits.dwm1001 import rounds
 from tracker.models.readings import Anchor
 
 LEC = "DIST,2,AN0,0090,0.50,-0.25,2.00,3.14,AN1,1E10,9.50,0.75,2.00,12.72"
@@ -13,7 +14,7 @@ ENDED = [f"{LEC},POS,2.70,-1.20,1.00,60", f"{LES} le_us=2500 est[2.70,-1.20,1.00
 
 
 def rangings(line):
-    return [tuple(record.values())[:5] for record in records(line) or ()]
+    return [tuple(record.values())[:5] for one in rounds(line) for record in one.records]
 
 
 @pytest.mark.parametrize("line", [LEC, LES, *ENDED])
@@ -23,12 +24,12 @@ def rangings(line):
 )
 def test_lines(line, prefix, time):
     assert rangings(f"{prefix}{line}\r\n") == RANGINGS
-    assert records(prefix + line)[0].get("time") == time
+    assert rounds(prefix + line)[0].records[0].get(STAMP) == time
 
 
 @pytest.mark.parametrize("line", ["", "dwm> lec", " DWM1001 TWR Real Time Location System"])
 def test_other_lines_hold_nothing(line):
-    assert records(line) is None
+    assert rounds(line) == []
 
 
 @pytest.mark.parametrize("line", ENDED)
@@ -36,12 +37,8 @@ def test_no_cut_or_splice_yields_a_wrong_range(line):
     refused = 0
     for at in range(1, len(line)):
         for damaged in (line[:at], line[at:], line[:at] + line):
-            try:
-                parsed = rangings(damaged)
-            except InputError:
-                refused += 1
-            else:
-                assert set(parsed) <= set(RANGINGS), damaged
+            refused += any(one.fault for one in rounds(damaged))
+            assert set(rangings(damaged)) <= set(RANGINGS), damaged
     assert refused > len(line)
 
 

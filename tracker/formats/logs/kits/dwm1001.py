@@ -9,8 +9,11 @@ The tag has no clock, so any time is one that a logger put before the line.
 import math
 import re
 
-from tracker.errors import InputError
+from tracker.formats.logs.kits import CUT, STAMP, Round
 from tracker.formats.tables import cells
+
+FORM = "DWM1001"
+MARKS = ("DIST,", ",AN", "]=")
 
 _N = r"(-?\d{1,9}(?:\.\d+)?)"
 _ID = r"([0-9A-Fa-f]{4})"
@@ -18,24 +21,15 @@ _LEC = re.compile(rf",AN\d+,{_ID},{_N},{_N},{_N},{_N}")
 _LES = re.compile(rf"{_ID}\[{_N},{_N},{_N}\]={_N}\s*")
 _MARK = re.compile(r"DIST,|,AN\d,|\d\]=|[0-9A-Fa-f]{4}\[-?\d")
 _START = re.compile(r"DIST,(\d{1,2})|(?=[0-9A-Fa-f]{4}\[)")
-_NOISE = re.compile(r"dwm>|\x1b\[[0-9;]*[A-Za-z]|\x00")
 _FIELDS = "anchor", "x", "y", "z", "range (m)"
 _END = re.compile(r"(,POS\b[-\d.,na]*|(le_us=\d*)?\s*(est\[[-\d.,na]*\]?)?|,?P?O?)\s*")
 
 
-def holds_ranges(line: str) -> bool:
-    """Whether `line` is ranging output, whole or damaged."""
-    return _MARK.search(line) is not None
-
-
-def records(line: str, stamped: bool = True) -> list[dict[str, str]] | None:
-    """The `LineFormat` of a capture. Unless it is `stamped`, a logger's time is left out.
-
-    In a line that was cut or spliced, none of the numbers can be trusted.
-    """
-    if not holds_ranges(line):
-        return None
-    line = _NOISE.sub("", line).strip()
+def rounds(line: str) -> list[Round]:
+    """The round in a line. If it was cut or spliced, none of its numbers can be trusted."""
+    if not _MARK.search(line):
+        return []
+    line = line.replace("dwm>", "").strip()
     if start := _START.search(line):
         group, at, found = _LEC if start[1] else _LES, start.end(), []
         while match := group.match(line, at):
@@ -48,5 +42,5 @@ def records(line: str, stamped: bool = True) -> list[dict[str, str]] | None:
         # A range has two decimals, so a line that ends with fewer was cut within it.
         ended = _END.fullmatch(line, at) if at < len(line) else re.search(r"\.\d\d+$|^.*,0$", line)
         if whole and ended and math.isfinite(time):
-            return [ranging | ({"time": stamp} if stamp and stamped else {}) for ranging in found]
-    raise InputError("cut or spliced")
+            return [Round(FORM, [ranging | ({STAMP: stamp} if stamp else {}) for ranging in found])]
+    return [Round(FORM, [], CUT)]
