@@ -11,7 +11,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Anchor",
+    "Building",
     "Estimate",
+    "Floor",
     "FloorPlan",
     "InputError",
     "MapAwareLikelihood",
@@ -28,7 +30,9 @@ __all__ = [
 
 _HOMES = {
     "Anchor": "models.readings",
+    "Building": "maps.building",
     "Estimate": "estimators.base",
+    "Floor": "maps.building",
     "FloorPlan": "maps.plan",
     "InputError": "errors",
     "MapAwareLikelihood": "api.likelihood",
@@ -52,6 +56,7 @@ if TYPE_CHECKING:
     from tracker.formats.config.model_file import load_model, save_model
     from tracker.formats.plans import load_plan
     from tracker.formats.scenario import load_scenario
+    from tracker.maps.building import Building, Floor
     from tracker.maps.plan import FloorPlan
     from tracker.models.parameters import Model
     from tracker.models.readings import Anchor, Reading

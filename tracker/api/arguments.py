@@ -21,32 +21,42 @@ ModelSource: TypeAlias = str | Path | Model | None
 """A preset's name, a model file or a model. None is `uwb`, or `ble` for RSS."""
 Readings: TypeAlias = Mapping[Any, float | None] | Iterable[Reading]
 """Values by anchor, with None or NaN where unheard; or `Reading`s, which may mix kinds."""
+Ages: TypeAlias = Mapping[Any, float | None]
+"""By anchor: the seconds since its reading was really made."""
 
 
 def site_of(
     plan: FloorPlan,
-    anchors: Anchors,
+    anchors: Anchors | None,
     agent_height: float | None,
     tag_offset: Sequence[float] = (0.0, 0.0),
+    *,
+    mapped: bool = False,
 ) -> Site:
-    """The site that the arguments describe."""
+    """The site that the arguments describe. One that is `mapped` by radio needs no anchors."""
     if not isinstance(plan, FloorPlan):
         raise InputError(f"The plan must be a FloorPlan, not {plan!r:.60}. Use tracker.load_plan.")
-    if not isinstance(anchors, Mapping) or not anchors:
-        raise InputError('Give the anchors by id, as in {"A": (3.0, 4.0)}.')
-    placed = {
-        str(name): place
-        if isinstance(place, Anchor)
-        else Anchor(*_numbers(place, (2, 3), f"Anchor {name!r} must be (x, y) or (x, y, z)"))
-        for name, place in anchors.items()
-    }
+    anchors = {} if anchors is None else anchors
+    if not isinstance(anchors, Mapping) or not (anchors or mapped):
+        raise InputError(
+            'Give the anchors by id, as in {"A": (3.0, 4.0)}, or a model that has radio maps.'
+        )
+    placed = {str(name): _anchor(name, place) for name, place in anchors.items()}
     if agent_height is not None:
-        (agent_height,) = _numbers([agent_height], (1,), "agent_height must be finite metres")
-    forward, left = _numbers(tag_offset, (2,), "tag_offset must be (forward, left) in metres")
+        (agent_height,) = finite([agent_height], (1,), "agent_height must be finite metres")
+    forward, left = finite(tag_offset, (2,), "tag_offset must be (forward, left) in metres")
     return Site(plan, placed, agent_height, (forward, left))
 
 
-def _numbers(values: Iterable[float], counts: tuple[int, ...], rule: str) -> list[float]:
+def _anchor(name: object, place: Anchor | Sequence[float] | Floats) -> Anchor:
+    if isinstance(place, Anchor):
+        return place
+    x, y, *z = finite(place, (2, 3), f"Anchor {name!r} must be (x, y) or (x, y, z)")
+    return Anchor(x, y, z[0] if z else None)
+
+
+def finite(values: Iterable[float], counts: tuple[int, ...], rule: str) -> list[float]:
+    """`values` as one of the `counts` of finite numbers. Anything else breaks the `rule`."""
     try:
         numbers = [float(value) for value in values]
     except (TypeError, ValueError):
@@ -74,13 +84,14 @@ class Meaning:
     def of(cls, kind: Kind | None, reference: object, site: Site, model: Model) -> "Meaning":
         """With no `kind`, a reference means TDOA, and a model of RSS alone means RSS."""
         if kind is None:
-            kind = "tdoa" if reference is not None else "range" if model.range else "rss"
+            ranging = model.range and site.anchors
+            kind = "tdoa" if reference is not None else "range" if ranging else "rss"
         if kind not in KINDS:
             raise InputError(
                 f"Unknown kind {kind!r}. Use range, tdoa or rss. A time of arrival is a range "
                 "once it is multiplied by the speed of light."
             )
-        if getattr(model, sensor_of(kind)) is None:
+        if getattr(model, sensor_of(kind)) is None and not (kind == "rss" and model.mapped):
             raise InputError(f"The model does not describe {kind} readings. Choose one that does.")
         if reference is None:
             return cls(kind, None)
@@ -88,8 +99,24 @@ class Meaning:
             raise InputError(f"Only tdoa readings have a reference, and these are {kind}.")
         return cls(kind, known_anchor(reference, site))
 
-    def readings(self, given: Readings) -> tuple[Reading, ...]:
-        """`given` as readings."""
+    def readings(self, given: Readings, ages: Ages | None = None) -> tuple[Reading, ...]:
+        """`given` as readings, with the `ages` of those that have one."""
+        readings = self._readings(given)
+        if ages is None:
+            return readings
+        if not isinstance(ages, Mapping):
+            raise InputError(
+                f'Give ages as seconds by anchor, such as {{"A": 1.5}}, not {ages!r:.60}.'
+            )
+        rule = "An age must be finite seconds"
+        seconds = {
+            str(k): finite([age], (1,), rule)[0] for k, age in ages.items() if age is not None
+        }
+        return tuple(
+            r.aged(max(seconds[r.anchor], 0)) if r.anchor in seconds else r for r in readings
+        )
+
+    def _readings(self, given: Readings) -> tuple[Reading, ...]:
         try:
             if isinstance(given, Mapping):
                 return tuple(
@@ -97,9 +124,7 @@ class Meaning:
                     for name, value in given.items()
                     if value is not None
                 )
-            return tuple(
-                Reading(str(r.anchor), float(r.value), r.kind, _text(r.reference)) for r in given
-            )
+            return tuple(map(_plain, given))
         except (AttributeError, TypeError, ValueError):
             raise InputError(
                 'Give readings as numbers by anchor, such as {"A": 5.2}, or as a list of '
@@ -114,5 +139,8 @@ def known_anchor(name: object, site: Site) -> str:
     return str(name)
 
 
-def _text(name: object) -> str | None:
-    return None if name is None else str(name)
+def _plain(given: Reading) -> Reading:
+    reference = None if given.reference is None else str(given.reference)
+    reading = Reading(str(given.anchor), float(given.value), given.kind, reference)
+    age = getattr(given, "age", None)
+    return reading if age is None else reading.aged(float(age))

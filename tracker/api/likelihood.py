@@ -18,6 +18,7 @@ from tracker.api.arguments import (
 from tracker.api.tails import unit_draws, unit_moments
 from tracker.errors import InputError
 from tracker.formats.scenario import Setup
+from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import NEAREST, sensor_of
 from tracker.models.radio.likelihood import Likelihood
@@ -30,7 +31,8 @@ class MapAwareLikelihood:
 
     Points are (n, 2) metres in the plan's frame. Values are metres for the kinds `range` and
     `tdoa`, and dBm for `rss`. A `tdoa` is the arrival at an anchor minus that at `reference`.
-    Distances are planar unless `agent_height` and the anchors' z are given.
+    Distances are planar unless `agent_height` and the anchors' z are given. In a `Building`, the
+    points are on the named `floor`. Radio maps serve `log_likelihood`, and predict no readings.
 
     The predictions have a column for each of the m `anchors` that they are asked for, by default
     for each of `anchor_ids`. They hold off the support too, where a Kalman filter may stray.
@@ -39,16 +41,26 @@ class MapAwareLikelihood:
     def __init__(
         self,
         plan: FloorPlan,
-        anchors: Anchors,
+        anchors: Anchors | None,
         model: ModelSource = None,
         *,
         kind: Kind | None = None,
         reference: str | None = None,
         agent_height: float | None = None,
+        floor: str | None = None,
     ):
-        self._site, whole = site_of(plan, anchors, agent_height), model_of(model, kind)
+        whole = model_of(model, kind)
+        self._site = site_of(plan, anchors, agent_height, mapped=whole.mapped)
+        self._likelihood, self._offset = Likelihood(self._site, whole), np.zeros(2)
+        if isinstance(plan, Building):
+            self._offset, self._site = plan.offsets[plan.index(floor)], self._site.by_floor()[floor]
+        elif floor is not None:
+            raise InputError(f"The plan has one floor, so leave out floor={floor!r}.")
         self._meaning = Meaning.of(kind, reference, self._site, whole)
-        self._likelihood = Likelihood(self._site, whole)
+        if sensor_of(self._meaning.kind) not in self._likelihood.links:
+            raise InputError(
+                "The model has radio maps alone. Give it an `rss` part, as `wifi` has."
+            )
         self._links = self._likelihood.links[sensor_of(self._meaning.kind)]
         self._model = self._links.model
         self._shift, self._spread = unit_moments(self._model)
@@ -56,12 +68,14 @@ class MapAwareLikelihood:
         """The change in a reading for each unit of the model's observation."""
 
     @classmethod
-    def from_scenario(cls, scenario: Setup, *, reference: str | None = None) -> Self:
+    def from_scenario(
+        cls, scenario: Setup, *, reference: str | None = None, floor: str | None = None
+    ) -> Self:
         """For a scenario's plan, anchors, height and model, and the kind of its first log."""
         site, logs = scenario.site, scenario.measurements
         return cls(
             site.plan, site.anchors, scenario.model, agent_height=site.agent_height,
-            kind=logs[0].reading_kind if logs else None, reference=reference,
+            kind=logs[0].reading_kind if logs else None, reference=reference, floor=floor,
         )  # fmt: skip
 
     @property
@@ -92,7 +106,7 @@ class MapAwareLikelihood:
         inside = self.plan.contains(points)
         total = np.full(len(points), -np.inf)
         if inside.any():
-            total[inside] = self._likelihood.log_likelihood(points[inside], terms)
+            total[inside] = self._likelihood.log_likelihood(points[inside] + self._offset, terms)
         return total
 
     def mean(self, points: ArrayLike, anchors: Iterable[str] | None = None) -> Floats:
@@ -154,6 +168,7 @@ class MapAwareLikelihood:
         points = as_points(points)
         if not np.isfinite(points).all():
             raise InputError("A point is not finite, so no reading can be predicted there.")
+        points = points + self._offset
         mode, scale = np.stack([self._links.moments(name, points) for name in names], axis=-1)
         return mode, scale
 

@@ -45,7 +45,9 @@ def fit_fields(fit: LinkFit, samples: Samples, radius: float) -> LinkFit:
     model = fit.model
     anchors, residual, scale = dict(model.anchors), fit.residual.copy(), fit.scale.copy()
     for index in samples.fixed_anchors():
-        rows = np.flatnonzero(samples.anchor == index)
+        seen = [site.anchors.get(samples.names[index]) for site in samples.sites]
+        own_floor = np.array([anchor is not None and not anchor.slabs for anchor in seen])
+        rows = np.flatnonzero((samples.anchor == index) & own_floor[samples.recording])
         if len(rows) < _FEWEST_SAMPLES:
             continue
         cells = _gather(samples.point[rows], radius / 12)

@@ -8,6 +8,7 @@ from tracker.calibration import aware, unaware, unsurveyed
 from tracker.calibration.anchors import anchor_warnings
 from tracker.calibration.choices import Choice
 from tracker.calibration.odometry import fit_odometry
+from tracker.calibration.steps import fit_steps
 from tracker.calibration.training import Training
 from tracker.models.parameters import Model
 from tracker.models.recording import Recording
@@ -40,13 +41,15 @@ def calibrate(
 ) -> Calibration:
     """Fit all that the recordings can show. The rest stays as in `start`."""
     surveyed = [recording for recording in recordings if recording.truth is not None]
+    start = replace(start, steps=fit_steps(surveyed, start.steps))
     if surveyed:
         notes = []
         if len(surveyed) < len(recordings):
             notes.append(
                 f"Only the {len(surveyed)} of {len(recordings)} logs with truth were used."
             )
-        training = Training(surveyed, fit_odometry(surveyed, start))
+        stays = [stay for recording in surveyed for stay in recording.by_floor()]
+        training = Training(stays, fit_odometry(stays, start))
     else:
         learned, notes = unsurveyed.with_learned_truth(
             recordings, start, seed, partial(progress, "Learning the track")

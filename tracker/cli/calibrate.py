@@ -65,9 +65,18 @@ def calibrate(
             require_not_input(path, scenario.inputs)
     recordings = [recording for scenario in loaded for recording in scenario.recordings.values()]
 
+    if not any(scenario.site.anchors or scenario.unplaced for scenario in loaded):
+        from tracker.cli.shared.radio_maps import calibrate_radio_maps
+
+        if method is Method.paper:
+            raise InputError("--method paper needs `anchors`.")
+        calibrate_radio_maps(loaded, output, figure, seed)
+        return
+
     # Both files are opened first, so that a bad path is refused before the long work.
     with atomic_write(output) as model_file, atomic_write(figure) as figure_file:
         if method is Method.paper:
+            recordings = [stay for recording in recordings for stay in recording.by_floor()]
             fitted = _by_paper(recordings, wall_thickness, seed)
         else:
             start = combine(scenario.model for scenario in loaded)

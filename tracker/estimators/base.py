@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol, TypeAlias
 
+import numpy as np
+
 from tracker.errors import InputError
+from tracker.maps.building import Building
+from tracker.maps.plan import FloorPlan
 from tracker.models.motion.protocol import Heading
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
@@ -29,11 +33,13 @@ class Estimate:
     room: str | None = None
     """The name of the room, from a map-aware estimator on a plan with named rooms."""
     heading: float | None = None
-    """Radians counter-clockwise from the x axis, from −π to π. None without odometry."""
+    """Radians counter-clockwise from the x axis, from −π to π. None without odometry or steps."""
     var_heading: float | None = None
     """Square radians. It is π²/3 while the heading is unknown."""
     room_probability: float | None = None
     """The share of the particles' weight in `room`. None from the other estimators."""
+    floor: str | None = None
+    """The name of the floor, in a building."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Start:
     heading: float | None = None
     sd: float = 0.5
     heading_sd: float = 0.25
+    floor: str | None = None
 
     def __post_init__(self) -> None:
         if not all(map(math.isfinite, (self.x, self.y, self.heading or 0.0))):
@@ -71,6 +78,15 @@ def estimate_of(
     return Estimate(time, x, y, var_x, var_y, cov_xy, status, name, angle, variance, chance)
 
 
+def on_its_floor(estimate: Estimate, plan: FloorPlan) -> Estimate:
+    """An estimate on a building's sheet, as a place on a floor. On a lone floor it stays."""
+    if not isinstance(plan, Building):
+        return estimate
+    points, (floor,) = plan.from_sheet(np.array([[estimate.x, estimate.y]]))
+    x, y = points[0].tolist()
+    return replace(estimate, x=x, y=y, floor=plan.names[floor])
+
+
 class Estimator(Protocol):
     """An online estimator: it sees each epoch once, in order, and nothing of the future."""
 
@@ -81,7 +97,7 @@ class Estimator(Protocol):
 class OnlineEstimator(Estimator, Protocol):
     """An estimator that can serve as a localiser."""
 
-    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+    def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """Estimate the position at the last epoch's time or later. This changes nothing."""
 
     def reset(self, start: Start | None = None) -> None:

@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,23 +19,31 @@ from tracker.estimators.particle.plugins import (
     PluggedMotion,
 )
 from tracker.estimators.particle.smoother import smooth
-from tracker.estimators.static.holding import HeldFix
+from tracker.maps.building import Building
 from tracker.models.motion.dead_reckoning import DeadReckoning
 from tracker.models.motion.odometry_motion import OdometryMotion
 from tracker.models.motion.random_velocity import RandomVelocityMotion
+from tracker.models.motion.step_motion import StepMotion, StepReckoning
 from tracker.models.parameters import Model
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio_map.parameters import StepModel
+from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
 from tracker.models.recording import Site
 
+if TYPE_CHECKING:
+    from tracker.estimators.comparators import Comparators
+
 ONLINE = ("pf", "ekf", "mapbe", "mmse", "mle")
 ESTIMATORS = ("pf", "smoother", *ONLINE[1:])
+FINGERPRINTING = ("knn",)
+"""Online too, but only for a model that has radio maps."""
 LEARNING = ("pf", "smoother", "ekf")
 
 
 def check_name(name: str, known: tuple[str, ...] = ESTIMATORS) -> None:
-    """Refuse a name that is not among the `known` estimators."""
-    if name not in known:
+    """Refuse a name that is not among the `known` estimators, or those for radio maps."""
+    if name not in (known := (*known, *FINGERPRINTING)):
         raise InputError(f"Unknown estimator {name!r}. {suggestion(name, known)}")
 
 
@@ -52,9 +61,17 @@ class Estimators:
         likelihood: Likelihood | None = None,
         learn: bool | None = None,
     ):
+        if not site.anchors and not model.mapped:
+            raise InputError(
+                "There are no anchors, and the model has no radio maps. Add `anchors`, or run "
+                "`tracker calibrate` on walks with truth and give its model with --model."
+            )
         model = model.learning(learn)
         self._site, self._model, self._particles = site, model, particles
         self.likelihood = likelihood or Likelihood(site, model)
+        maps, self._walkable = model.radio_map, None
+        if maps is not None and maps.survey is not None:
+            self._walkable = WalkableSpace(site.plan, maps.survey, maps.walkable_rate)
 
     def particle_filter(
         self,
@@ -75,19 +92,24 @@ class Estimators:
                 odometry, latency=-odometry.latency, yaw_rate_bias=-odometry.yaw_rate_bias
             )
         reckoning = DeadReckoning(odometry, self._site.tag_offset)
+        walking = StepMotion(StepReckoning(self._model.steps or StepModel()), velocity.latency)
         unaided = RandomVelocityMotion(velocity) if motion is None else PluggedMotion(motion)
         return ParticleFilter(
             self._site.plan,
             self.likelihood if measurement is None else PluggedMeasurement(measurement),
-            [OdometryMotion(reckoning, velocity.latency), unaided],
+            [OdometryMotion(reckoning, velocity.latency), walking, unaided],
             self._model.filter,
             particles=self._particles,
             seed=seed,
+            walkable=self._walkable,
+            backward=backward,
         )
 
     def new_learner(self, name: str) -> Learner | None:
         """A learner for one tag's estimator, or for several to share. None if it stays fixed."""
         side = self._model.unaware if name == "ekf" else self._model
+        if self._model.mapped or isinstance(self._site.plan, Building):
+            return None
         if name not in LEARNING or not any(part and part.learn for part in (side.range, side.rss)):
             return None
         return Learner(self._site.layout() if name == "ekf" else self.likelihood, self._model)
@@ -103,17 +125,15 @@ class Estimators:
         check_name(name, ONLINE)
         if name != "pf" and (motion is not None or measurement is not None):
             raise InputError(f"Only pf takes a motion or measurement model, not {name}.")
-        if name not in LEARNING:
-            return self._static(name)
+        learner = None if measurement is not None else learner or self.new_learner(name)
         estimator: Retunable
         if name == "pf":
             estimator = self.particle_filter(seed, motion=motion, measurement=measurement)
+        elif learner is not None and name == "ekf":
+            estimator = self._comparators.ekf(self._site)
         else:
-            from tracker.estimators.kalman.ekf import Ekf
-
-            estimator = Ekf(self._site.layout(), self._model.unaware, odometry=self._model.odometry)
-        learner = None if measurement is not None else learner or self.new_learner(name)
-        return estimator if learner is None else LearningEstimator(estimator, learner)
+            return self._comparators.online(name)
+        return estimator if learner is None else LearningEstimator(estimator, learner)  # type: ignore[return-value]
 
     def run(
         self, name: str, epochs: Iterable[Epoch], seed: int = 0, learner: Learner | None = None
@@ -134,16 +154,19 @@ class Estimators:
             learner.finish()
             likelihood = self.likelihood.retuned(*learner.current(learner.motion))
             fixed = Estimators(self._site, learner.model(), self._particles, likelihood)
-        scale = fixed._model.filter.smoother_covariance_scale
+        # A repeat is known by what came before it, which the backward filter has not seen.
+        settings, news = fixed._model.filter, self.likelihood.new_evidence().news
         yield from smooth(
-            epochs, self._site.plan, fixed.particle_filter, covariance_scale=scale, seed=seed
+            (epoch._replace(readings=tuple(news(epoch.readings, epoch.time))) for epoch in epochs),
+            self._site.plan,
+            fixed.particle_filter,
+            covariance_scale=settings.smoother_covariance_scale,
+            fix_radius=settings.fix_radius,
+            seed=seed,
         )
 
-    def _static(self, name: str) -> OnlineEstimator:
-        from tracker.estimators.static import estimators as static
+    @cached_property
+    def _comparators(self) -> "Comparators":
+        from tracker.estimators.comparators import Comparators
 
-        if name == "mle":
-            baseline = self._model.unaware
-            return HeldFix(partial(static.Mle, self._site.layout(), baseline), baseline.motion)
-        aware = static.Mapbe if name == "mapbe" else static.Mmse
-        return HeldFix(partial(aware, self.likelihood), self._model.motion)
+        return Comparators(self.likelihood, self._model, self._walkable)

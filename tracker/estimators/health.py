@@ -23,7 +23,8 @@ def spread_of(covariance: Floats) -> float:
 class Health:
     """Lost means that the belief has spread out again, or that half the readings contradict it."""
 
-    def __init__(self) -> None:
+    def __init__(self, fix_radius: float = FIX_RADIUS):
+        self._scale = FIX_RADIUS / fix_radius
         self._status: Status = "searching"
         self._contradicted = 0.0
 
@@ -33,7 +34,7 @@ class Health:
             self._contradicted += (
                 (misfit > _SURPRISING) - self._contradicted
             ) / _READINGS_REMEMBERED
-        spread = spread_of(covariance)
+        spread = spread_of(covariance) * self._scale
         if self._status == "tracking":
             if spread > _LOST_RADIUS or self._contradicted > 0.5:
                 self._status = "lost"

@@ -5,12 +5,15 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, OnlineEstimator, Start, elapsed
 from tracker.estimators.learning.learner import LearningEstimator
 from tracker.estimators.particle.filter import ParticleFilter
-from tracker.models.odometry import MotionInput, OdometryPose, Twist
+from tracker.models.odometry import MotionInput, Movement, OdometryPose, Twist
 from tracker.models.readings import Epoch, Reading
+from tracker.models.steps import ImuSample, Step, StepDetector
 
 _BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
 """Once this many seconds of odometry wait for a reading, all but the last few are applied."""
@@ -19,7 +22,7 @@ _BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
 class Localiser:
     """Holds odometry until a reading's time reaches it, so the epochs are those of a replay."""
 
-    _newest: OdometryPose | None
+    _newest: Movement | None
     _placed: bool
     """Whether a start waits for the first odometry."""
     _asked: float | None
@@ -47,10 +50,16 @@ class Localiser:
             self.update(time, ())
 
     def add_motion(self, given: MotionInput) -> None:
-        """Take in a pose or a twist. One with the time of the last adds nothing."""
+        """Take in odometry, a step or a phone's sample. One with the last's time adds nothing."""
+        if isinstance(given, ImuSample):
+            for step in self._steps_in(given):
+                self.add_motion(step)
+            return
         if not all(map(math.isfinite, given)):
             raise InputError(f"Odometry must be finite, not {tuple(given)}.")
-        last = self._newest or OdometryPose(given.time, 0.0, 0.0, 0.0)
+        last = self._newest
+        if not isinstance(last, OdometryPose):
+            last = OdometryPose(given.time, 0.0, 0.0, 0.0)
         pose = given.after(last) if isinstance(given, Twist) else given
         if elapsed(self._newest.time if self._newest else None, pose.time) == 0:
             return
@@ -75,8 +84,14 @@ class Localiser:
         estimate = self.estimator.predict(reached, self._waiting[: self._due(reached)])
         return replace(estimate, time=time)
 
+    def _steps_in(self, sample: ImuSample) -> list[Step]:
+        if not all(map(math.isfinite, sample[:4])) or any(map(math.isinf, sample)):
+            raise InputError(f"A phone's sample must be finite, not {tuple(sample)}.")
+        return self._detector.steps(np.array([sample]))
+
     def _forget(self, placed: bool) -> None:
-        self._waiting: list[OdometryPose] = []
+        self._waiting: list[Movement] = []
+        self._detector = StepDetector()
         self._newest, self._placed, self._asked, self._reached = None, placed, None, -math.inf
 
     def _catch_up(self, time: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.estimators.base import Estimate, Status
 from tracker.models.recording import Trajectory
-from tracker.numeric import Floats
+from tracker.numeric import Floats, Ints
 
 ELLIPSE_95 = 5.991464547107979
 """The squared Mahalanobis distance that holds 95% of a Gaussian in the plane."""
@@ -26,6 +26,8 @@ class Track:
     room: tuple[str | None, ...]
     heading: Floats | None = None
     """(n,) radians, with NaN where odometry was silent. None if there was no odometry at all."""
+    floor: tuple[str, ...] | None = None
+    """(n,) names, in a building."""
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> "Track":
@@ -36,15 +38,20 @@ class Track:
         status, room = tuple(e.status for e in held), tuple(e.room for e in held)
         heading = np.array([e.heading for e in held], dtype=float)
         known = None if np.isnan(heading).all() else heading
-        return cls(rows[:, 0], rows[:, 1:3], rows[:, 3:], status, room, known)
+        floor = tuple(e.floor for e in held if e.floor is not None) or None
+        return cls(rows[:, 0], rows[:, 1:3], rows[:, 3:], status, room, known, floor)
 
     def __len__(self) -> int:
         return len(self.time)
 
     def errors(self, truth: Trajectory) -> tuple[Floats, Floats]:
         """(n,) metres from the truth, and squared Mahalanobis distances. NaN without truth."""
-        dx, dy = (self.position - truth.at(self.time)).T
-        var_x, var_y, cov_xy = self.covariance.T
+        return self.errors_at(slice(None), truth.at(self.time))
+
+    def errors_at(self, rows: Ints | slice, points: Floats) -> tuple[Floats, Floats]:
+        """As `errors`, for m chosen estimates and (m, 2) true positions. Floors do not count."""
+        dx, dy = (self.position[rows] - points).T
+        var_x, var_y, cov_xy = self.covariance[rows].T
         determinant = np.maximum(var_x * var_y - cov_xy**2, 1e-300)
         return np.hypot(dx, dy), (
             dx**2 * var_y + dy**2 * var_x - 2 * dx * dy * cov_xy

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from tracker.models.steps import ImuSample, Step
 from tracker.numeric import Floats
 
 
@@ -35,7 +36,9 @@ class Twist(NamedTuple):
         return OdometryPose(self.time, x, y, last.heading + 2 * half)
 
 
-MotionInput: TypeAlias = OdometryPose | Twist
+MotionInput: TypeAlias = OdometryPose | Twist | ImuSample | Step
+Movement: TypeAlias = OdometryPose | Step
+"""What an estimator is told of the agent's own motion."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
+from tracker.models.radio_map.parameters import RadioMapModel, StepModel
 from tracker.models.readings import Anchor, Kind
 from tracker.numeric import Floats
 
@@ -142,7 +143,7 @@ class Propagation:
             or math.dist(known.position or (anchor.x, anchor.y), (anchor.x, anchor.y)) > _SAME_PLACE
         ):
             return AnchorCorrection()
-        return known
+        return replace(known, bias=None, log_scale=None) if anchor.slabs else known
 
     def noise_sd(self, distance: Floats) -> Floats:
         """The paper's `sd_n`."""
@@ -265,6 +266,10 @@ class FilterSettings:
     """The chance, in a second, that the agent is in truth anywhere else."""
     slip_rate: NonNegative = 3e-3
     """The chance, in a second, that it is nearby but out of reach, as in the next room."""
+    floor_change_rate: NonNegative = 2e-3
+    """The chance, in a second, of a change to a neighbouring floor where no way is marked."""
+    fix_radius: Positive = 2.5
+    """Metres of root-mean-square spread within which a belief is a fix."""
     covariance_scale: Positive = 1.0
     """The factor on the filter's reported covariance."""
     smoother_covariance_scale: Positive = 1.0
@@ -293,6 +298,15 @@ class Model:
     unaware: Baseline = field(default_factory=Baseline)
     odometry: OdometryModel = field(default_factory=OdometryModel)
     """Serves the filter, the smoother and the EKF alike."""
+    steps: StepModel | None = None
+    """None is the usual walker, on a plan whose north is unknown."""
+    radio_map: RadioMapModel | None = None
+    """Serves the RSS of transmitters that are not anchors."""
+
+    @property
+    def mapped(self) -> bool:
+        """Whether it holds radio maps."""
+        return self.radio_map is not None and self.radio_map.survey is not None
 
     def learning(self, learn: bool | None) -> "Model":
         """The same model, set to learn while tracking or to stay fixed. None changes nothing."""

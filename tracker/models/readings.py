@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement
 from tracker.numeric import Bools, Floats, Ints
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -25,12 +25,18 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 @dataclass(frozen=True)
 class Anchor:
-    """A fixed radio, in metres. It is never heard from beyond `max_range` on the plan."""
+    """A fixed radio, in metres. It is never heard from beyond `max_range` on the plan.
+
+    In a building it names its `floor`, and `z` counts from that floor.
+    """
 
     x: float
     y: float
     z: float | None = None
     max_range: float = math.inf
+    floor: str | None = None
+    slabs: int = field(default=0, repr=False, kw_only=True)
+    """Floors between it and the agent, in the site that `Site.on` gives."""
 
     def __post_init__(self) -> None:
         if not all(map(math.isfinite, (self.x, self.y, self.z or 0.0))):
@@ -63,14 +69,36 @@ class Reading(NamedTuple):
     kind: Kind = "range"
     reference: str | None = None
 
+    @property
+    def age(self) -> float | None:
+        """Seconds since it was really made, if that is known."""
+        return None
+
+    def aged(self, seconds: float) -> "Reading":
+        """The same reading, said to have been made `seconds` before it was reported."""
+        reading = AgedReading(*self)
+        reading.seconds = seconds
+        return reading
+
+
+class AgedReading(Reading):
+    """A reading with an age. That is no fifth field, since programs unpack readings in four."""
+
+    seconds: float
+
+    @property
+    def age(self) -> float:
+        """See `Reading`."""
+        return self.seconds
+
 
 class Epoch(NamedTuple):
     """Readings close enough in time to share a position. `time` is the last one's, in seconds."""
 
     time: float
     readings: tuple[Reading, ...]
-    odometry: tuple[OdometryPose, ...] = ()
-    """What a robot has reported since the epoch before, in order of time."""
+    odometry: tuple[Movement, ...] = ()
+    """A robot's poses or a walker's steps since the epoch before, in order of time."""
 
 
 def group_into_epochs(
@@ -111,6 +139,8 @@ class Log:
     """Indices into `KINDS`."""
     reference: Ints
     """Indices into `anchor_ids`; -1 where the kind is not `tdoa`."""
+    age: Floats | None = None
+    """Seconds since each was really made, or NaN. None if no log says."""
 
     @classmethod
     def of(cls, anchor_ids: Iterable[str], epochs: Iterable[Epoch]) -> "Log":
@@ -129,6 +159,12 @@ class Log:
         return len(self.time)
 
     def __iter__(self) -> Iterator[tuple[float, Reading]]:
+        if self.age is None:
+            return self._readings()
+        pairs = zip(self._readings(), self.age.tolist(), strict=True)
+        return ((time, r.aged(age) if age == age else r) for (time, r), age in pairs)
+
+    def _readings(self) -> Iterator[tuple[float, Reading]]:
         names = [*self.anchor_ids, None]
         for start in range(0, len(self), 10_000):
             columns = self.time, self.anchor, self.value, self.kind, self.reference
@@ -148,4 +184,5 @@ class Log:
         return Log(
             self.anchor_ids, self.time[rows], self.anchor[rows],
             self.value[rows], self.kind[rows], self.reference[rows],
+            None if self.age is None else self.age[rows],
         )  # fmt: skip

@@ -1,12 +1,12 @@
 """Everything that a report is about."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tracker import __version__
 from tracker.estimators.track import Track
-from tracker.evaluation.metrics import SETTLING, time_to_first_fix
+from tracker.evaluation.metrics import SETTLING, scores_marks, time_to_first_fix
 from tracker.evaluation.replay import Replay
 from tracker.formats.load_report import counted
 from tracker.formats.scenario import Scenario
@@ -14,7 +14,7 @@ from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 from tracker.report.residuals import Residuals, residuals_of
 
-_TRUST = ("smoother", "pf", "mmse", "mapbe", "ekf", "mle")
+_TRUST = ("smoother", "pf", "mmse", "mapbe", "ekf", "knn", "mle")
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,8 @@ class Comparison:
         time, score = self.runs[0].track.time, self.runs[0].accuracy
         if score is None and self.recording.truth is None:
             return "There is no truth to measure errors against."
+        if scores_marks(self.recording):
+            return marks_scored(score.scored if score else 0)
         if score is None:
             return f"The truth covers no epoch after the first {SETTLING:g} s, so none is scored."
         if time[-1] - time[0] < SETTLING:
@@ -124,9 +126,14 @@ class Comparison:
             "skipped_rows": scenario.skipped,
             "epochs": len(track),
             "duration": round(float(track.time[-1] - track.time[0]), 6),
-            "settling": SETTLING,
-            "accuracy": run.accuracy and asdict(run.accuracy),
+            "settling": 0.0 if scores_marks(self.recording) else SETTLING,
+            "accuracy": run.accuracy and run.accuracy.as_dict(),
             "time_to_first_fix": fix and round(fix, 6),
             "seconds_per_epoch": run.seconds_per_epoch,
             "learned": run.learned is not None,
         }
+
+
+def marks_scored(count: int) -> str:
+    """A sentence on the scoring of tracks at their true positions."""
+    return f"Errors are at {counted(count, 'true position')}, from the first scan on."

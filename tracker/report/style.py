@@ -41,11 +41,13 @@ LOOKS = {
     "mapbe": Look("MAPBE", "#cc79a7", "v", False, "map-aware, no motion model"),
     "mmse": Look("MMSE", "#56b4e9", "P", False, "map-aware, no motion model"),
     "mle": Look("MLE", "#e69f00", "X", False, "no map, no motion model"),
+    "knn": Look("KNN", "#8c6d31", "p", False, "nearest training scans, no map"),
 }
 
 OUTLINES = {
     "o": "M1 0A1 1 0 0 1-1 0A1 1 0 0 1 1 0Z",
     "D": "M0-1.25 1.25 0 0 1.25-1.25 0Z",
+    "p": "M0-1.15 1.1-.35.68.93H-.68L-1.1-.35Z",
     "s": "M-.88-.88H.88V.88H-.88Z",
     "v": "M-1.15-.85H1.15L0 1.2Z",
     "P": "M-.4-1.1H.4V-.4H1.1V.4H.4V1.1H-.4V.4H-1.1V-.4H-.4Z",

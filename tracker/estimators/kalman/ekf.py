@@ -7,6 +7,7 @@ search over the box, repeats that search every few seconds, and restarts where t
 finding a far better position than its own.
 """
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 
@@ -23,17 +24,22 @@ from tracker.estimators.kalman.motion import (
     heading_prior,
     on_the_circle,
     product_matrix,
+    stepping_prior,
+    stepping_step,
     wandering_step,
 )
 from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
-from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
+from tracker.models.motion.dead_reckoning import DeadReckoning
 from tracker.models.motion.odometry_motion import HeadingHint
+from tracker.models.motion.protocol import Heading
 from tracker.models.motion.random_velocity import hindsight
-from tracker.models.odometry import OdometryPose
+from tracker.models.motion.step_motion import StepReckoning
+from tracker.models.odometry import Movement
 from tracker.models.parameters import Baseline, Model, OdometryModel
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.likelihood import Variances
+from tracker.models.radio_map.parameters import StepModel
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
@@ -48,7 +54,7 @@ _DIVERGED, _TOLERATED = 8.0, 3.0
 
 
 class Ekf:
-    """Tracks one agent, with odometry while epochs bring it. It needs no starting pose."""
+    """Tracks one agent, with odometry or steps while epochs bring them. It needs no start."""
 
     def __init__(
         self,
@@ -57,6 +63,7 @@ class Ekf:
         *,
         detector: Detector | None = None,
         odometry: OdometryModel | None = None,
+        steps: StepModel | None = None,
     ):
         self._baseline, self._layout = baseline, layout
         self._variances: Variances = {}
@@ -64,6 +71,7 @@ class Ekf:
         self._links = UnawareLinks(layout, self._models)
         self._anchors, self._given_detector = layout.anchors, detector
         self._reckoning = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
+        self._walking = StepReckoning(steps or StepModel())
         self._box = np.reshape(layout.bounds, (2, 2))
         grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
         self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
@@ -77,7 +85,9 @@ class Ekf:
         self._detector = self._given_detector or InnovationDetector(self._models)
         self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
         self._reckoning.forget()
-        self._start, self._driven = start, False
+        self._walking.forget()
+        self._start = start
+        self._input: DeadReckoning | StepReckoning | None = None
         self._heading_hint = HeadingHint(None if start is None else start.facing)
         self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
         self._time: float | None = None
@@ -96,7 +106,7 @@ class Ekf:
         """Search the box at the next epoch, and restart if any place is better."""
         self._searched_at, self._beaten_by = -np.inf, _DIVERGED + _TOLERATED
 
-    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+    def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`."""
         shared = (
             self._baseline,
@@ -116,58 +126,80 @@ class Ekf:
         self._time = epoch.time
         self._recent |= {(term.sensor, *term.anchors): (epoch.time, term) for term in terms}
 
-        kalman, misfits = self._kalman, []
+        kalman = self._kalman
         if (start := self._start) is not None:
             self._begin(np.array([start.x, start.y]), start.sd**2 * np.eye(2))
             self._start, self._started, self._searched_at, seconds = None, True, epoch.time, 0.0
         self._heading_hint.age(seconds)
-        self._move(seconds, self._reckoning.advance(epoch.time, epoch.odometry))
+        self._move(epoch, seconds)
         vague = spread_of(kalman.P) > np.hypot(*np.ptp(self._box, axis=0)) / 2
         if seconds == np.inf or (self._started and vague):
             self._started, self._waiting_since, self._health = False, epoch.time, Health()
-        if self._started and terms:
-            misfits = self._correct(epoch.time, batches_of(terms))
-        if not self._started or (terms and epoch.time - self._searched_at >= _SEARCH_SECONDS):
-            self._search(epoch.time)
+        misfits = self._measure(epoch.time, terms)
         kalman.x[:2] = kalman.x[:2].clip(*self._box)
 
-        now, heading = self._now, None
-        if self._driven:
+        if self._input is self._reckoning:
             kalman.x, kalman.P = on_the_circle(kalman.x, kalman.P)
-            now, heading = np.eye(2, 4), heading_in(kalman.x, kalman.P)
+        now = self._now if self._input is None else np.eye(2, 4)
         position = (now @ kalman.x).clip(*self._box)
         covariance = now @ kalman.P @ now.T * self._baseline.covariance_scale
         status = self._health.assess(covariance, misfits)
-        return estimate_of(epoch.time, position, covariance, status, heading=heading)
+        return estimate_of(epoch.time, position, covariance, status, heading=self._heading())
 
-    def _move(self, seconds: float, legs: list[PoseDelta] | None) -> None:
+    def _measure(self, time: float, terms: Sequence[Term]) -> list[float]:
+        """Correct the state, or find one. Returns each reading's misfit in nats."""
+        misfits = self._correct(time, batches_of(terms)) if self._started and terms else []
+        if not self._started or (terms and time - self._searched_at >= _SEARCH_SECONDS):
+            self._search(time)
+        return misfits
+
+    def _heading(self) -> Heading | None:
+        if self._input is None:
+            return None
+        angle, variance = heading_in(self._kalman.x, self._kalman.P)
+        if self._input is self._walking:
+            angle = math.remainder(angle + self._walking.heading, math.tau)
+        return angle, variance
+
+    def _move(self, epoch: Epoch, seconds: float) -> None:
         kalman = self._kalman
-        if legs is None and self._driven:
-            self._driven = False
-            self._begin(kalman.x[:2], kalman.P[:2, :2])
-        if self._started and legs is None:
+        legs = self._reckoning.advance(epoch.time, epoch.odometry)
+        strides = self._walking.advance(epoch.time, epoch.odometry)
+        spanning = None if strides is None else self._walking
+        self._take_up(spanning if legs is None else self._reckoning)
+        if self._started and self._input is None:
             kalman.F, kalman.Q = wandering_step(self._baseline.motion, seconds)
             kalman.predict()
         for leg in legs if legs and self._started else ():
             kalman.F, kalman.Q = driving_step(leg, kalman.x, kalman.P)
             kalman.predict()
-        if self._reckoning.live and not self._driven:
-            self._driven = True
-            self._begin(kalman.x.ravel()[:2], kalman.P[:2, :2])
+        for stride in strides if strides and self._started and legs is None else ():
+            kalman.F, kalman.Q, pull = stepping_step(stride, self._walking)
+            kalman.predict()
+            kalman.x += pull
+        live = self._walking if self._walking.live else None
+        self._take_up(self._reckoning if self._reckoning.live else live)
+
+    def _take_up(self, source: DeadReckoning | StepReckoning | None) -> None:
+        if source is not self._input:
+            self._input = source
+            self._begin(self._kalman.x.ravel()[:2], self._kalman.P[:2, :2])
 
     def _begin(self, position: Floats, covariance: Floats) -> None:
         """Set the position, and forget the velocity or the heading."""
-        if self._driven:
+        if self._input is self._reckoning:
             rest, doubt = heading_prior(*self._heading_hint.take())
+        elif self._input is self._walking:
+            rest, doubt = stepping_prior(self._walking)
         else:
             rest, doubt = np.zeros(2), self._baseline.motion.speed**2 / 2 * np.eye(2)
         self._kalman.x, self._kalman.P = np.r_[position, rest], block_diag(covariance, doubt)
 
-    def _sensed(self) -> Floats:
-        """(2, 4): from the state to the position that the present readings describe."""
+    def _sensed(self, age: float = 0.0) -> Floats:
+        """(2, 4): from the state to the position that readings of that `age` describe."""
         sensed = np.eye(2, 4)
-        if self._driven:
-            sensed[:, 2:] = product_matrix(self._reckoning.behind(self._baseline.motion.latency))
+        if self._input is not None:
+            sensed[:, 2:] = product_matrix(self._input.behind(self._baseline.motion.latency + age))
         return sensed
 
     def _correct(self, time: float, batches: Sequence[LinkBatch]) -> list[float]:

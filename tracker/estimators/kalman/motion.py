@@ -1,8 +1,9 @@
-"""The EKF's two ways to move. Each is linear in a state of four numbers.
+"""The EKF's ways to move. Each is linear in a state of four numbers.
 
 Without odometry the state is (x, y, vx, vy). With odometry it is (x, y, cos h, sin h), which
 spares the filter any linearisation about a heading `h` that it does not know yet: an unknown
-heading is simply a mean of zero.
+heading is simply a mean of zero. With steps, the pair is the rotation and the scaling
+that take a detected step to the true one.
 """
 
 import cmath
@@ -13,6 +14,7 @@ import numpy as np
 from tracker.models.motion.dead_reckoning import PoseDelta
 from tracker.models.motion.odometry_motion import UNKNOWN_HEADING
 from tracker.models.motion.random_velocity import transition
+from tracker.models.motion.step_motion import StepReckoning, Stride
 from tracker.models.parameters import Motion
 from tracker.numeric import Floats
 
@@ -46,6 +48,23 @@ def driving_step(leg: PoseDelta, state: Floats, covariance: Floats) -> tuple[Flo
     noise += min(leg.heading_variance, 1) * sideways @ moment @ sideways.T
     noise[:2, :2] += leg.position_variance * np.eye(2)
     return carried, noise
+
+
+def stepping_step(stride: Stride, reckoning: StepReckoning) -> tuple[Floats, Floats, Floats]:
+    """The (4, 4) transition and noise over a stride, and the (4,) pull back to no error."""
+    model, carried = reckoning.model, np.eye(4)
+    kept = stride.kept if reckoning.oriented else 1.0
+    carried[:2, 2:], carried[2:, 2:] = product_matrix(stride.shift), kept * np.eye(2)
+    drift = (1 - stride.kept**2) * np.array([model.length_sd, model.heading_sd]) ** 2
+    noise = np.diag([stride.position_variance, stride.position_variance, *drift])
+    return carried, noise, np.array([0, 0, 1 - kept, 0])
+
+
+def stepping_prior(reckoning: StepReckoning) -> tuple[Floats, Floats]:
+    """The (2,) mean and (2, 2) covariance of that rotation and scaling, for a new walker."""
+    if not reckoning.oriented:
+        return heading_prior(0.0, math.inf)
+    return np.eye(2)[0], np.diag([reckoning.model.length_sd, reckoning.model.heading_sd]) ** 2
 
 
 def heading_prior(heading: float, variance: float) -> tuple[Floats, Floats]:

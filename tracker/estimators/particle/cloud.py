@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
 from tracker.maps.rooms import room_probability
 from tracker.numeric import Floats, Ints, summing_kernel
@@ -108,7 +109,17 @@ class Cloud:
         The position is near the spatial median. For one compact cloud that is the mean; for a
         split one it lies with the heavier part, where the mean would fall between the rooms.
         Should it still miss the support, the nearest particle that has weight stands in.
+        In a building, only the particles on the heaviest floor count.
         """
+        if isinstance(plan, Building):
+            floor = plan.floor_of(self.positions)
+            own = np.flatnonzero(floor == np.bincount(floor, self.weights).argmax())
+            return Cloud(self.positions.take(own, 0), self.states, self.log_weights[own])._about(
+                plan
+            )
+        return self._about(plan)
+
+    def _about(self, plan: FloorPlan) -> tuple[Floats, Floats]:
         weights = self.weights
         mean_x, mean_y, xx, xy, yy, *centre = _statistics(self.positions, weights)
         position = np.array(centre)

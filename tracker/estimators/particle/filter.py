@@ -4,6 +4,7 @@ The support is a hard prior. Particles are born inside it, and a move that meets
 happen: the particle stays, and loses weight, since otherwise particles pile up in dead ends.
 
 Beside the *belief* runs a small cloud of `recovery` particles. `count` sizes the belief.
+In a building, a particle's position is on the sheet, and so tells its floor.
 """
 
 import math
@@ -14,19 +15,23 @@ from typing import Any
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.estimators.base import Estimate, Start, elapsed, estimate_of
+from tracker.estimators.base import Estimate, Start, elapsed, estimate_of, on_its_floor
 from tracker.estimators.health import Health
 from tracker.estimators.particle.cloud import Cloud, Share
 from tracker.estimators.particle.count import DEFAULT_PARTICLES, ParticleCount
 from tracker.estimators.particle.plugins import PluggedMeasurement
 from tracker.estimators.particle.recovery import RecoveryParticles
+from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
+from tracker.models.motion.floor_changes import FloorChanges
 from tracker.models.motion.protocol import Heading, ParticleMotion
 from tracker.models.motion.random_velocity import RandomVelocityMotion
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement
 from tracker.models.parameters import FilterSettings, Model
 from tracker.models.radio.evidence import Evidence
 from tracker.models.radio.likelihood import Likelihood, Variances
+from tracker.models.radio_map.likelihood import ScanTerm
+from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
@@ -40,12 +45,15 @@ class ParticleFilter:
     """Tracks one agent. It needs no starting position; the same `seed` gives the same track.
 
     Of the `motions`, the first that can span an epoch moves the particles. The last needs no input.
+    `walkable` is a soft prior. A filter that runs `backward` meets its scans before they are made.
     """
 
     cloud: Cloud
     """The belief's particles, followed by the recovery particles."""
     _believers: int
     _time: float | None
+    _seconds: float
+    """Those that the last epoch spanned."""
     _placed: bool
     """Whether the cloud stands at a given start, which holds at the next epoch."""
     _health: Health
@@ -59,11 +67,16 @@ class ParticleFilter:
         *,
         particles: int = DEFAULT_PARTICLES,
         seed: int | np.random.SeedSequence = 0,
+        walkable: WalkableSpace | None = None,
+        backward: bool = False,
     ):
         self._plan, self.likelihood, self.motions = plan, likelihood, motions
         self._settings, self._count = settings, ParticleCount(particles)
         self._rng = np.random.default_rng(seed)
-        self._anywhere = plan.sample(self._count.most, self._rng)
+        self._walkable, self._past = walkable, -1 if backward else 1
+        rate = settings.floor_change_rate
+        self._floor_changes = FloorChanges(plan, rate) if isinstance(plan, Building) else None
+        self._anywhere = walkable.anywhere if walkable else plan.sample(self._count.most, self._rng)
         self._recovery = RecoveryParticles(plan, self._anywhere, settings, particles)
         self.reset()
 
@@ -77,7 +90,8 @@ class ParticleFilter:
         misfits = self.likelihood.misfit(position, terms) if explained else [np.inf] * len(terms)
         status = self._health.assess(covariance, misfits)
         room = self.cloud.room(self._plan, position)
-        return estimate_of(epoch.time, position, covariance, status, room, self.heading())
+        estimate = estimate_of(epoch.time, position, covariance, status, room, self.heading())
+        return on_its_floor(estimate, self._plan)
 
     def advance(self, epoch: Epoch) -> list[Any]:
         """Carry the cloud to the epoch's time. Returns the terms that its readings make."""
@@ -92,16 +106,17 @@ class ParticleFilter:
     def reweight(self, terms: Sequence[Any]) -> bool:
         """Apply the terms. If no particle explains them, ignore them and return False."""
         cloud = self.cloud
-        sensed_at = self._motion.sensed_at(cloud.positions, cloud.states)
-        scores = self.likelihood.log_likelihood(sensed_at, terms)
+        scores = self._scores(terms)
         scores += cloud.log_weights
+        if self._walkable is not None:
+            scores += self._walkable.log_weights(cloud.positions, self._seconds)
         weighed = Cloud(cloud.positions, cloud.states, scores)
         explained = math.isfinite(weighed.log_mass)
         if explained:
             self.cloud = weighed
         return explained
 
-    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+    def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`. The prediction obeys the walls."""
         shared = self._plan, self.likelihood, self._settings, self._anywhere, self.cloud
         twin = deepcopy(self, {id(part): part for part in shared})
@@ -138,6 +153,14 @@ class ParticleFilter:
         """The heading and its variance, while the motion model has one."""
         return self._motion.heading(self.cloud.states, self.cloud.weights)
 
+    def _scores(self, terms: Sequence[Any]) -> Floats:
+        """Each particle's log-likelihood. A scan is weighed where the particle was at its time."""
+        positions, states = self.cloud.positions, self.cloud.states
+        if terms and isinstance(scan := terms[-1], ScanTerm):
+            then = self._motion.sensed_at(positions, states, self._past * scan.age)
+            return self._scores(terms[:-1]) + self.likelihood.log_likelihood(then, terms[-1:])
+        return self.likelihood.log_likelihood(self._motion.sensed_at(positions, states), terms)
+
     def _propagate(self, epoch: Epoch, seconds: float) -> None:
         """Move step by step. After a gap that no model spans, the agent may be anywhere."""
         offers = [(motion, motion.steps(epoch, seconds)) for motion in self.motions]
@@ -146,8 +169,13 @@ class ParticleFilter:
         for step in steps or ():
             self._resample()
             self._move(*motion.move(self.cloud.positions, self.cloud.states, step, self._rng))
+        self._seconds = 0.0 if steps is None else seconds
         if steps is None:
             self._restart(self._anywhere)
+        elif self._floor_changes is not None:
+            cloud, move = self.cloud, self._floor_changes.move
+            positions, log_weights = move(cloud.positions, cloud.log_weights, seconds, self._rng)
+            self.cloud = Cloud(positions, cloud.states, log_weights)
         self._take_up(next(motion for motion in self.motions if motion.live))
         if steps is not None and self._recovery.due(seconds):
             self._renew_recovery()
@@ -196,7 +224,8 @@ class ParticleFilter:
 
     def _restart(self, positions: Floats) -> None:
         self.cloud = self._born_at(positions, 0.0)
-        self._believers, self._variance, self._health = len(self.cloud), math.inf, Health()
+        self._believers, self._variance = len(self.cloud), math.inf
+        self._health = Health(self._settings.fix_radius)
         self._recovery.reset()
 
     def _born_at(self, positions: Floats, log_mass: float) -> Cloud:
@@ -206,7 +235,8 @@ class ParticleFilter:
 
     def _around(self, start: Start) -> Floats:
         """Positions in the support, drawn about a start."""
-        drawn = self._rng.normal((start.x, start.y), start.sd, (4 * self._count.usual + 100, 2))
+        centre = to_sheet(self._plan, np.array([[start.x, start.y]]), [start.floor])[0]
+        drawn = self._rng.normal(centre, start.sd, (4 * self._count.usual + 100, 2))
         inside = drawn[self._plan.contains(drawn)]
         if len(inside) == 0:
             raise InputError(

@@ -4,7 +4,7 @@ The motion model looks the same in reverse, and its long-run prior is uniform on
 filter that runs backward from the end holds all that the later readings say of the position now,
 and the product with the forward belief is the posterior given the whole log (the two-filter
 formula). Both filters obey the walls, and no ancestry is traced, so nothing collapses.
-With odometry, the backward filter retraces the robot's path in reverse gear.
+With odometry or steps, the backward filter retraces the path in reverse gear.
 
 The log is taken in blocks, each with a run-up for the backward filter. Time is therefore linear
 in the log's length, and memory does not depend on it.
@@ -16,14 +16,16 @@ from itertools import islice
 
 import numpy as np
 
-from tracker.estimators.base import Estimate, estimate_of
-from tracker.estimators.health import Health
+from tracker.estimators.base import Estimate, estimate_of, on_its_floor
+from tracker.estimators.health import FIX_RADIUS, Health
 from tracker.estimators.particle.cloud import Cloud
 from tracker.estimators.particle.filter import ParticleFilter
 from tracker.maps.plan import FloorPlan
 from tracker.models.motion.odometry_motion import UNKNOWN_HEADING, facing
 from tracker.models.motion.protocol import Heading
+from tracker.models.odometry import Movement
 from tracker.models.readings import Epoch
+from tracker.models.steps import Step
 from tracker.numeric import Floats, summing_kernel
 
 BLOCK = 3000
@@ -44,6 +46,7 @@ def smooth(
     new_filter: Callable[[np.random.SeedSequence, bool], ParticleFilter],
     *,
     covariance_scale: float = 1.0,
+    fix_radius: float = FIX_RADIUS,
     seed: int = 0,
 ) -> Iterator[Estimate]:
     """One estimate for each epoch, in order.
@@ -52,7 +55,7 @@ def smooth(
     """
     seeds = np.random.SeedSequence(seed)
     rng = np.random.default_rng(seeds.spawn(1)[0])
-    forward, health = new_filter(seeds.spawn(1)[0], False), Health()
+    forward, health = new_filter(seeds.spawn(1)[0], False), Health(fix_radius)
     source = iter(epochs)
     held = list(islice(source, BLOCK + RUN_UP))
     while held:
@@ -73,7 +76,8 @@ def smooth(
             status = health.assess(covariance, forward.likelihood.misfit(position, terms))
             heading = heading and _both_headings(heading, later_heading)
             room = both.room(plan, position)
-            yield estimate_of(epoch.time, position, covariance, status, room, heading)
+            estimate = estimate_of(epoch.time, position, covariance, status, room, heading)
+            yield on_its_floor(estimate, plan)
         held = held[len(block) :] + list(islice(source, BLOCK))
 
 
@@ -82,7 +86,7 @@ def _run_backward(
 ) -> list[tuple[Cloud, Heading | None]]:
     """The cloud and the heading from the later readings alone at each epoch, last epoch first."""
     futures = []
-    poses = [pose._replace(time=-pose.time) for epoch in epochs for pose in epoch.odometry]
+    poses = [_reversed(pose) for epoch in epochs for pose in epoch.odometry]
     odometry = tuple(reversed(poses))
     for epoch in reversed(epochs):
         terms = backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
@@ -91,6 +95,13 @@ def _run_backward(
         futures.append((Cloud(kept.positions, -kept.states, kept.log_weights), backward.heading()))
         backward.reweight(terms)
     return futures
+
+
+def _reversed(movement: Movement) -> Movement:
+    """A step is undone just after the backward filter has passed its time."""
+    if isinstance(movement, Step):
+        return movement._replace(time=1e-6 - movement.time, length=-movement.length)
+    return movement._replace(time=-movement.time)
 
 
 def _both_headings(past: Heading, future: Heading | None) -> Heading:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from tracker.estimators.base import Estimate, Estimator, Start, elapsed
 from tracker.models.motion.random_velocity import transition
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement
 from tracker.models.parameters import Motion
 from tracker.models.readings import Epoch
 
@@ -38,14 +38,16 @@ class HeldFix:
         self._last, self._start = self._estimator.update(epoch), None
         return self.predict(epoch.time)
 
-    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+    def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`."""
         last, start = self._last, self._start
         seconds = elapsed(None if last is None else last.time, time)
         if last is None:
             if start is None:
                 return self._new_estimator().update(Epoch(time, ()))
-            return Estimate(time, start.x, start.y, start.sd**2, start.sd**2, 0.0)
+            return Estimate(
+                time, start.x, start.y, start.sd**2, start.sd**2, 0.0, floor=start.floor
+            )
         if self._estimator.taken_at is not None:
             seconds = abs(time - self._estimator.taken_at + self._motion.latency)
         step = transition(self._motion, seconds)

@@ -25,8 +25,13 @@ _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 def write_tracks(path: Path, tracks: Mapping[str | None, Track]) -> None:
     """track.csv: the tracks by tag, merged by time. The key None stands for no tag."""
     headed = any(track.heading is not None for track in tracks.values())
-    header = [*_COLUMNS, *["heading"] * headed, *["tag"] * (None not in tracks)]
-    rows = [(*row, tag) for tag, track in tracks.items() for row in _rows(track, headed)]
+    floored, tagged = any(track.floor for track in tracks.values()), None not in tracks
+    header = [*_COLUMNS, *["heading"] * headed, *["tag"] * tagged, *["floor"] * floored]
+    rows = [
+        (*row, *[tag] * tagged, floor)
+        for tag, track in tracks.items()
+        for row, floor in zip(_rows(track, headed), track.floor or [None] * len(track), strict=True)
+    ]
     order = np.concatenate([track.time for track in tracks.values()]).argsort(kind="stable")
     write_table(path, header, (rows[i][: len(header)] for i in order))
 

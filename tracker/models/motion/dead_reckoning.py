@@ -12,7 +12,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement, OdometryPose
 from tracker.models.parameters import OdometryModel
 
 FASTEST = 20.0
@@ -62,10 +62,11 @@ class DeadReckoning:
         """Whether odometry covers the time last advanced to."""
         return self._now is not None
 
-    def advance(self, time: float, samples: Iterable[OdometryPose]) -> list[PoseDelta] | None:
+    def advance(self, time: float, samples: Iterable[Movement]) -> list[PoseDelta] | None:
         """The legs from the last call's time to `time`. None unless odometry covers them all."""
         for sample in samples:
-            self._add(sample)
+            if isinstance(sample, OdometryPose):
+                self._add(sample)
         if not self._marks:
             return None
         start, end = self._now, self._at(time + self._model.latency)

@@ -82,9 +82,9 @@ class OdometryMotion:
             max(step.position_variance, 1e-12), step.heading_variance,
         )  # fmt: skip
 
-    def sensed_at(self, positions: Floats, states: Floats) -> Floats:
-        """(n, 2): the positions that the present readings describe."""
-        behind = self._reckoning.behind(self._latency)
+    def sensed_at(self, positions: Floats, states: Floats, age: float = 0.0) -> Floats:
+        """(n, 2): the positions that the present readings describe, if `age` seconds old."""
+        behind = self._reckoning.behind(self._latency + age)
         return _shifted(positions, states, behind) if behind else positions
 
     def stop(self, states: Floats, blocked: Ints) -> None:
@@ -92,9 +92,14 @@ class OdometryMotion:
 
     def heading(self, states: Floats, weights: Floats) -> Heading:
         """The mean heading under (n,) weights that sum to 1, and its variance."""
-        mean = complex(*_mean_direction(states, weights))
-        variance = -2 * math.log(min(max(abs(mean), 1e-9), 1))
-        return cmath.phase(mean), min(variance, UNKNOWN_HEADING)
+        return heading_of(states, weights)
+
+
+def heading_of(beliefs: Floats, weights: Floats) -> Heading:
+    """The mean angle of (n, 2) beliefs under (n,) weights that sum to 1, and its variance."""
+    mean = complex(*_mean_direction(beliefs, weights))
+    variance = -2 * math.log(min(max(abs(mean), 1e-9), 1))
+    return cmath.phase(mean), min(variance, UNKNOWN_HEADING)
 
 
 def facing(heading: float, variance: float) -> complex:

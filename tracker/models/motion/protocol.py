@@ -45,8 +45,8 @@ class ParticleMotion(Protocol[Step]):
     def stop(self, states: Floats, blocked: Ints) -> None:
         """Change in place the states of the particles, given by index, that a wall has stopped."""
 
-    def sensed_at(self, positions: Floats, states: Floats) -> Floats:
-        """(n, 2): the positions that the present readings describe."""
+    def sensed_at(self, positions: Floats, states: Floats, age: float = 0.0) -> Floats:
+        """(n, 2): the positions that the present readings describe, if `age` seconds old."""
 
     def heading(self, states: Floats, weights: Floats) -> Heading | None:
         """The heading under (n,) weights that sum to 1, if the states hold one."""

@@ -49,9 +49,10 @@ def transition(motion: Motion, seconds: float) -> Transition:
     )
 
 
-def hindsight(motion: Motion) -> float:
+def hindsight(motion: Motion, age: float = 0.0) -> float:
     """The factor on the velocity that leads back to where the latest readings were taken."""
-    return math.copysign(transition(motion, abs(motion.latency)).carry, motion.latency)
+    seconds = motion.latency + age
+    return math.copysign(transition(motion, abs(seconds)).carry, seconds)
 
 
 class NoisePool:
@@ -108,9 +109,11 @@ class RandomVelocityMotion:
         pushes, jolts = (self._noise.draw(positions.size, rng) for _ in range(2))
         return _move(positions, states, pushes, jolts, step.carry, step.decay, kick, shared, own)
 
-    def sensed_at(self, positions: Floats, states: Floats) -> Floats:
-        """(n, 2): the positions that the present readings describe."""
-        return positions - hindsight(self.motion) * states if self.motion.latency else positions
+    def sensed_at(self, positions: Floats, states: Floats, age: float = 0.0) -> Floats:
+        """(n, 2): the positions that the present readings describe, if `age` seconds old."""
+        if not (age or self.motion.latency):
+            return positions
+        return positions - hindsight(self.motion, age) * states
 
     def stop(self, states: Floats, blocked: Ints) -> None:
         """A wall takes a particle's speed."""

@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeVar
 
 from tracker.errors import InputError, suggestion
 from tracker.models.parameters import Propagation, Sensor, sensor_of
-from tracker.models.readings import KINDS, Anchor, Kind, Reading
+from tracker.models.radio_map.scans import FreshReadings
+from tracker.models.readings import KINDS, AgedReading, Anchor, Kind, Reading
 
 _Model = TypeVar("_Model", bound=Propagation)
 
@@ -55,6 +56,11 @@ class Evidence:
         self._anchors, self._models = anchors, models
         self._links: dict[tuple[str, Kind], _Link] = {}
         self._checked: dict[tuple[str, Kind, str | None], _Link] = {}
+        self._fresh = FreshReadings()
+
+    def news(self, readings: Sequence[Reading], time: float) -> Sequence[Reading]:
+        """The readings, less those whose age shows them to be repeats or long past."""
+        return self._fresh.among(readings, time) if AgedReading in map(type, readings) else readings
 
     def terms(self, readings: Sequence[Reading], time: float | None = None) -> list[Term]:
         """The factors of the readings' likelihood. Readings that are not finite are left out.
@@ -63,7 +69,9 @@ class Evidence:
         """
         terms: list[Term] = []
         arrivals: dict[str, list[dict[str, tuple[float, float]]]] = {}
-        for anchor, value, kind, reference in readings:
+        for anchor, value, kind, reference in (
+            readings if time is None else Evidence.news(self, readings, time)
+        ):
             link = self._checked.get((anchor, kind, reference)) or self._check(
                 anchor, kind, reference
             )

@@ -2,7 +2,8 @@
 
 For a link of length `d` through `N` walls, the observation is `z = d + b + n`, with a bias `b`
 whose mean and deviation depend on `N`, and a noise `n` that grows with `d`. Links are
-independent, except for TDOA readings that share a reference.
+independent, except for TDOA readings that share a reference. A scan of transmitters at unknown
+places is one more factor, which `radio_map` gives.
 
 F. Montorsi, F. Pancaldi and G. M. Vitetta, "Map-Aware Models for Indoor Wireless Localization
 Systems: An Experimental Study".
@@ -17,8 +18,12 @@ from tracker.models.parameters import Model, Sensor
 from tracker.models.radio import density
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.links import Links, links_of
+from tracker.models.radio_map.likelihood import RadioMap, ScanEvidence, ScanTerm
 from tracker.models.recording import Site
 from tracker.numeric import Floats
+
+_SCAN_MISFIT = 0.5
+"""A scan's peak is the best of many cells, so a drop from it says less than one reading's."""
 
 Variances: TypeAlias = Mapping[Sensor, Mapping[str, float]]
 """By sensor and anchor: how unsure a link's mean is, while it is being learned."""
@@ -31,9 +36,13 @@ class Likelihood:
         self.site = site
         self.models = by_sensor(model.range, model.rss)
         self.links = links or {sensor: links_of(site, part) for sensor, part in self.models.items()}
+        maps = model.radio_map
+        self.radio_map = RadioMap(site.plan, maps, maps.survey) if maps and maps.survey else None
 
     def new_evidence(self) -> Evidence:
         """A fresh record of one agent's readings, which makes the terms for this likelihood."""
+        if self.radio_map is not None:
+            return ScanEvidence(self.site.anchors, self.models, self.radio_map)
         return Evidence(self.site.anchors, self.models)
 
     def retuned(self, model: Model, variances: Variances) -> "Likelihood":
@@ -45,6 +54,9 @@ class Likelihood:
     def log_likelihood(self, points: Floats, terms: Sequence[Term]) -> Floats:
         """(n,) at (n, 2) points: −inf outside the coverage disc of an anchor that was heard."""
         total = np.zeros(len(points))
+        if self.radio_map is not None and terms and isinstance(scan := terms[-1], ScanTerm):
+            total += scan.scores.take(self.radio_map.cells.locate(points))
+            terms = terms[:-1]
         for links, own in self._by_sensor(terms):
             links.add_log_likelihood(total, points, own)
         return total
@@ -52,6 +64,11 @@ class Likelihood:
     def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """How far each reading's log-density at one (2,) point lies below its peak."""
         drops: list[float] = []
+        if terms and isinstance(terms[-1], ScanTerm):
+            drops, terms = (
+                [-_SCAN_MISFIT * self.log_likelihood(point[None], terms[-1:])[0]],
+                terms[:-1],
+            )
         for links, own in self._by_sensor(terms):
             residuals, scales = links.residuals(point, own)
             start, tails = 0, links.model.tails

@@ -11,9 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
+from tracker.maps.building import Building
 from tracker.models.parameters import AwareModel
 from tracker.models.radio import density, lookup
 from tracker.models.radio.evidence import Term
+from tracker.models.radio.floors import BuildingLinks
 from tracker.models.radio.obstruction import materials_of, obstruction_at, wall_moments
 from tracker.models.radio.tables import LinkTables
 from tracker.models.recording import Site
@@ -40,6 +42,8 @@ class Links(Protocol):
 
 def links_of(site: Site, model: AwareModel) -> Links:
     """Tabled links for a smooth model, and exact ones for any other."""
+    if isinstance(site.plan, Building):
+        return BuildingLinks(site.plan, [links_of(own, model) for own in site.by_floor().values()])
     known = (model.correction(name, anchor) for name, anchor in site.anchors.items())
     if model.blur > 0 or any(each.bias or each.log_scale for each in known):
         return TabledLinks(site, model, LinkTables(site, model), {})

@@ -12,11 +12,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import ndimage
 
+from tracker.maps.building import Storey
 from tracker.maps.plan import FloorPlan, wall_builds, weigh_walls
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import ArrayCache, Grid
 from tracker.models.readings import Anchor
 from tracker.numeric import Floats
+
+SLAB, _SLAB_WORTH = "slab", 3.0
+"""The material of the slab between two floors, and the plain walls that it is worth at first."""
 
 _FINEST_CELL, _COARSEST_CELL = 0.1, 0.2
 _MOST_CELLS = 250_000
@@ -43,7 +47,8 @@ class Obstruction(NamedTuple):
 
 def materials_of(plan: FloorPlan) -> list[str]:
     """The materials that the plan names, in the order of `Obstruction.loads`."""
-    return sorted({build.material for build in wall_builds(plan) if build.material is not None})
+    named = {build.material for build in wall_builds(plan) if build.material is not None}
+    return sorted(named | {SLAB} if isinstance(plan, Storey) else named)
 
 
 def wall_moments(
@@ -85,16 +90,26 @@ def obstruction_at(
 ) -> Obstruction:
     """The walls between `anchor` and each of (n, 2) points, blurred as the model says."""
     if model.blur == 0:
-        return _exact(plan, anchor, model, points)
+        return _with_slabs(_exact(plan, anchor, model, points), plan, anchor)
     grid = table_grid(plan, model.blur)
-    return _unpack(_blurred(plan, anchor, model, grid)[:, grid.locate(points)].astype(float))
+    layers = _blurred(plan, anchor, model, grid)[:, grid.locate(points)].astype(float)
+    return _with_slabs(_unpack(layers), plan, anchor)
 
 
 def obstruction_on_grid(
     plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid
 ) -> Obstruction:
     """As `obstruction_at`, for every cell of a grid."""
-    return _unpack(_blurred(plan, anchor, model, grid))
+    return _with_slabs(_unpack(_blurred(plan, anchor, model, grid)), plan, anchor)
+
+
+def _with_slabs(walls: Obstruction, plan: FloorPlan, anchor: Anchor) -> Obstruction:
+    """A link from another floor crosses its slabs, beside the walls of the agent's floor."""
+    if not anchor.slabs:
+        return walls
+    loads = walls.loads.copy()
+    loads[1 + materials_of(plan).index(SLAB)] += _SLAB_WORTH * anchor.slabs
+    return Obstruction(walls.walls + anchor.slabs, np.ones_like(walls.blocked), walls.spread, loads)
 
 
 def _unpack(layers: Floats) -> Obstruction:

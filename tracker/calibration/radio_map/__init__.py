@@ -1,0 +1,1 @@
+"""Calibration for transmitters at unknown places: radio maps, walkable space and baselines."""

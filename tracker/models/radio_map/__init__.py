@@ -1,0 +1,1 @@
+"""What walks with truth teach of transmitters at unknown places, and of where people walk."""

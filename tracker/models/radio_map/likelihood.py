@@ -1,0 +1,158 @@
+"""The likelihood of a scan, given a radio map for each transmitter.
+
+The map says how strongly transmitter j is expected in cell c, as a class `s(j, c)`. One table,
+counted on walks that the map had not seen, gives the chance `p(z | s)` of a reading of z dBm, and
+so the chance `p(s)` of any reading. A scan is n draws from all that can be heard in a cell:
+
+    log L(c) = Σ_heard log p(z_j − level | s(j, c)) − n · log Σ_all p(s(j, c)).
+
+The last term is the evidence of silence: a cell loses by all that should be heard there and is
+not. As n is taken as given, a scan that is partial or cut short misleads no one.
+
+Errors are far from independent, so the sum is tempered: the readings of the last few seconds
+count as the root of their number. A phone's `level` is learned at each scan's likeliest cell.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tracker.maps.plan import FloorPlan
+from tracker.models.parameters import Propagation, Sensor
+from tracker.models.radio.evidence import Evidence, Term
+from tracker.models.radio_map.parameters import RadioMapModel
+from tracker.models.radio_map.scans import FreshReadings, Scan, scan_of
+from tracker.models.radio_map.survey import STRONGEST, WEAKEST, SparseRows, Survey, SurveyCells
+from tracker.models.readings import Anchor, Reading
+from tracker.numeric import Floats, Ints, kernel
+
+_LEVELS = np.arange(-20, 21)
+"""Decibels that a phone may add."""
+_LEVEL_MEMORY = 300.0
+"""Seconds."""
+
+
+class ScanTerm(Term):
+    """The factor that a scan makes. It names no anchors, and comes last among an epoch's terms."""
+
+    scores: Floats
+    """(cells,): the log-likelihood, which peaks at 0."""
+    age: float
+    """Seconds since the readings were made."""
+
+
+class RadioMap:
+    """A survey, laid on a plan."""
+
+    def __init__(self, plan: FloorPlan, model: RadioMapModel, survey: Survey):
+        self.model, self._strengths, self.cell = model, survey.strengths, survey.grid.cell
+        self.cells = SurveyCells(plan, survey.floors, survey.grid)
+        self.numbers = {name: number for number, name in enumerate(survey.transmitters)}
+        chances = survey.chances.astype(float)
+        heard = chances.sum(axis=0)
+        self._gains = np.log(chances / chances[:, :1]).astype(np.float32)
+        self._values = np.log(chances / heard)
+        audible = np.full(self.cells.count, len(self.numbers) * heard[0])
+        _add_rows(audible, survey.strengths, heard - heard[0])
+        self._silence = -np.log(audible).astype(np.float32)
+
+    def __deepcopy__(self, memo: object) -> "RadioMap":
+        return self
+
+    def scores(self, scan: Scan, level: float = 0.0) -> Floats:
+        """(cells,): the log-likelihood of a scan, up to a constant, before tempering."""
+        scores = len(scan.values) * self._silence
+        _add_scan(
+            scores, self._strengths, scan.transmitters, _bins(scan.values - level), self._gains
+        )
+        return scores
+
+    def level_scores(self, scan: Scan, cell: int) -> Floats:
+        """The log-likelihood of each of `_LEVELS`, for a scan that was made in `cell`."""
+        classes = _column(self._strengths, scan.transmitters, cell)
+        return self._values[_bins(scan.values - _LEVELS[:, None]), classes].sum(axis=1)
+
+
+class ScanEvidence(Evidence):
+    """`Evidence` that takes the RSS of all but the anchors as scans, and learns a phone's level."""
+
+    def __init__(
+        self, anchors: Mapping[str, Anchor], models: Mapping[Sensor, Propagation], maps: RadioMap
+    ):
+        super().__init__(anchors, models)
+        self._map, self._scanned = maps, FreshReadings(maps.model.oldest, maps.model.cached)
+        self._time, self._recent = 0.0, 0.0
+        self._level_scores = np.zeros(len(_LEVELS))
+        self.level = 0.0
+        """Decibels by which the phone reads higher than those of the survey."""
+
+    def news(self, readings: Sequence[Reading], time: float) -> Sequence[Reading]:
+        """See `Evidence`."""
+        anchored, scanned = self._split(readings)
+        return [*super().news(anchored, time), *self._scanned.among(scanned, time)]
+
+    def terms(self, readings: Sequence[Reading], time: float | None = None) -> list[Term]:
+        """See `Evidence`. Without a `time`, a scan is taken as the only one."""
+        anchored, scanned = self._split(readings)
+        terms = super().terms(anchored, time)
+        if not scanned:
+            return terms
+        if time is None:
+            return terms + ScanEvidence({}, {}, self._map).terms(scanned, 0.0)
+        scan = scan_of(self._scanned.among(scanned, time), self._map.numbers)
+        return [*terms, self._term(scan, time)] if len(scan.values) else terms
+
+    def _split(self, readings: Sequence[Reading]) -> tuple[list[Reading], list[Reading]]:
+        parts: tuple[list[Reading], list[Reading]] = [], []
+        for reading in readings:
+            parts[reading.kind == "rss" and reading.anchor not in self._anchors].append(reading)
+        return parts
+
+    def _term(self, scan: Scan, time: float) -> ScanTerm:
+        model, count = self._map.model, len(scan.values)
+        seconds, self._time = abs(time - self._time), time
+        before = self._recent * math.exp(-seconds / model.memory)
+        self._recent = before + count
+        weight = model.weight * (math.sqrt(self._recent) - math.sqrt(before)) / count
+        scores = self._map.scores(scan, self.level)
+        best = int(scores.argmax())
+        if model.level_sd > 0:
+            self._level_scores *= math.exp(-seconds / _LEVEL_MEMORY)
+            self._level_scores += weight * self._map.level_scores(scan, best)
+            belief = self._level_scores - (_LEVELS / model.level_sd) ** 2 / 2
+            self.level = float(np.average(_LEVELS, weights=np.exp(belief - belief.max())))
+        term = ScanTerm("rss", (), (), weight)
+        term.scores = (scores - scores[best]) * weight
+        term.age = float(np.median(scan.ages)) + model.latency
+        return term
+
+
+def _bins(values: Floats) -> Ints:
+    return np.rint(values.clip(WEAKEST, STRONGEST)).astype(np.int64) - WEAKEST
+
+
+@kernel
+def _add_rows(total: Floats, strengths: SparseRows, by_class: Floats) -> None:
+    for at in range(len(strengths.columns)):
+        total[strengths.columns[at]] += by_class[strengths.values[at]]
+
+
+@kernel
+def _add_scan(total: Floats, strengths: SparseRows, heard: Ints, bins: Ints, gains: Floats) -> None:
+    for i in range(len(heard)):
+        run = slice(strengths.starts[heard[i]], strengths.starts[heard[i] + 1])
+        cells, classes, gain = strengths.columns[run], strengths.values[run], gains[bins[i]]
+        for at in range(len(cells)):
+            total[cells[at]] += gain[classes[at]]
+
+
+@kernel
+def _column(strengths: SparseRows, heard: Ints, cell: int) -> Ints:
+    classes = np.zeros(len(heard), np.int64)
+    for i in range(len(heard)):
+        start, stop = strengths.starts[heard[i]], strengths.starts[heard[i] + 1]
+        at = start + np.searchsorted(strengths.columns[start:stop], cell)
+        if at < stop and strengths.columns[at] == cell:
+            classes[i] = strengths.values[at]
+    return classes
