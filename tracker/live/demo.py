@@ -16,7 +16,7 @@ from tracker.simulation.demo import WORLD, write_demo
 from tracker.simulation.radio import Radio, simulate_along
 from tracker.simulation.walks import WalkableFloor
 
-TAGS = ("Ada", "Grace", "Trolley", "Visitor")
+TAGS = ("Badge 1", "Badge 2", "Robot", "Trolley")
 
 _SECONDS, _RADIO = 180.0, Radio(dropouts=0.1)
 _PAUSE = 0.02
