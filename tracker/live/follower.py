@@ -116,7 +116,10 @@ class Follower:
         self._tags[name] = self._tags.pop(name)  # To the back of the line.
         if is_reading:
             followed.waited = self._waited
-        return self._noted(name, followed.live.add(event)) + self._forget_silent()
+        estimates = followed.live.add(event)
+        if not estimates and len(self._tags) <= MOST_TAGS:
+            return []
+        return self._noted(name, estimates) + self._forget_silent()
 
     def idle(self, seconds: float) -> Tagged:
         """Note that nothing came for `seconds`, and give up waiting where that is due."""

@@ -11,7 +11,7 @@ from tracker.estimators.base import Estimate
 from tracker.live.messages import RoomEvent
 
 _SURE = 0.8
-_SECONDS_IF_SURE, _SECONDS_IN_DOUBT = 0.6, 5.0
+_SECONDS_IF_SURE, _SECONDS_IN_DOUBT = 0.6, 3.0
 _MOST_REMEMBERED = 2000
 
 

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
+from operator import attrgetter
 
 from tracker.estimators.base import Estimate, Start
 from tracker.estimators.localiser import Localiser
@@ -14,6 +15,8 @@ _JUMP = 5.0
 _NEW_CLOCK = 5
 """Distinct times in a row, far in the past, that show that the clock was set back."""
 _MOST_HELD = 5000
+
+_time_of = attrgetter("time")
 
 
 class _Queue:
@@ -122,7 +125,3 @@ class LiveTag:
         for event in self._odometry.take(self._odometry.until(until)):
             if not isinstance(event.content, Reading):
                 self.localiser.add_motion(event.content)
-
-
-def _time_of(event: Event) -> float:
-    return event.time
