@@ -52,6 +52,6 @@ def _show_live(seed: int, address: str) -> None:
 
     setup = demo_setup()
     options = ServiceOptions(print_estimates=False, serve=address, page=live_page(setup))
-    live = LiveOptions(seed=seed, wait=0.1)
+    live = LiveOptions(seed=seed, wait=0.1, learn=True, share=True, real_time=True)
     say("Simulated tags walk through an office. Open the page in a browser; end with Ctrl-C.")
     run_service(setup, live, options, remark, simulated_tags(setup.site, seed))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from tracker.cli.shared.console import remark
-from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
+from tracker.cli.shared.options import Learn, ModelName, Particles, ScenarioFile, Seed
 from tracker.errors import InputError
 
 
@@ -20,6 +20,14 @@ def follow(
     model: ModelName = None,
     seed: Seed = 0,
     particles: Particles = None,
+    learn: Learn = None,
+    share: Annotated[
+        bool | None,
+        typer.Option(
+            show_default=False,
+            help="Let tags share what is learned.  [default: with --subscribe or --state]",
+        ),
+    ] = None,
     wait: Annotated[float, _option("SECONDS", "How long to wait for late readings.")] = 0.5,
     away: Annotated[float, _option("SECONDS", "A tag is away after this much silence.")] = 30.0,
     forget: Annotated[float, _option("SECONDS", "Forget a tag after this much silence.")] = 300.0,
@@ -66,7 +74,10 @@ def follow(
         broker = MqttOptions(address, subscribe or (), publish, prefix, home_assistant, queue)
     elif subscribe or publish or home_assistant or password_file or ca_file or cert_file:
         raise InputError("The options for MQTT need a broker. Name it with --mqtt mqtt://HOST.")
-    live = LiveOptions(estimator, seed, particles, wait, forget, real_time=bool(subscribe))
+    if state and share is False and learn is not False:
+        raise InputError("--state keeps what the tags share. Drop --no-share, or add --no-learn.")
+    share = bool(subscribe or state) if share is None else share
+    live = LiveOptions(estimator, seed, particles, wait, forget, learn, share, bool(subscribe))
     setup, page = load_setup(scenario, model), ""
     if serve is not None:
         from tracker.report.live_page import live_page

@@ -1,11 +1,12 @@
 """`tracker ros`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from tracker.cli.shared.options import ModelName, Particles, ScenarioFile, Seed
+from tracker.cli.shared.options import Learn, ModelName, Particles, ScenarioFile, Seed
 
 
 class Command(TyperCommand):
@@ -49,6 +50,10 @@ def ros(
     model: ModelName = None,
     seed: Seed = 0,
     particles: Particles = None,
+    learn: Learn = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep what is learned across restarts.")
+    ] = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for late readings.")
     ] = 0.05,
@@ -66,7 +71,8 @@ def ros(
     from tracker.live.follower import LiveOptions
 
     check_name(estimator, ("pf", "ekf"))
-    live, setup = LiveOptions(estimator, seed, particles, wait), load_setup(scenario, model)
+    live = LiveOptions(estimator, seed, particles, wait, learn=learn, share=True, real_time=True)
+    setup = load_setup(scenario, model)
     try:
         from tracker.adapters.ros.node import run_node
     except ImportError as error:
@@ -75,4 +81,5 @@ def ros(
             "/opt/ros/jazzy/setup.bash, and use the Python that it was built for."
         ) from None
     remark("note", setup.notes)
-    run_node(setup, live, RosOptions(ranges or (), odometry, map_frame, tf), ros_arguments or ())
+    options = RosOptions(ranges or (), odometry, map_frame, tf, state=state)
+    run_node(setup, live, options, ros_arguments or ())

@@ -13,14 +13,16 @@ from typing import TypeAlias
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate
-from tracker.estimators.catalogue import Estimators
+from tracker.estimators.catalogue import ONLINE, Estimators, check_name
+from tracker.estimators.learning.learner import Learner
 from tracker.estimators.localiser import Localiser
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES
 from tracker.formats.logs.events import Event
 from tracker.formats.scenario import Setup
+from tracker.live.learning import BackgroundLearner
 from tracker.live.tag import LiveTag
-from tracker.models.parameters import Model, sensor_of
-from tracker.models.readings import Epoch, Kind, Reading
+from tracker.live.warm_up import warm_up
+from tracker.models.readings import Reading
 
 MOST_TAGS = 500
 """Beyond this many, the tag that has been silent longest is forgotten."""
@@ -41,10 +43,15 @@ class LiveOptions:
     """Seconds by which a reading may be late and still be put in its place."""
     forget: float = 300.0
     """Seconds of silence after which a tag is forgotten."""
+    learn: bool | None = None
+    """None leaves it to the model."""
+    share: bool = False
+    """Whether the tags have one learner between them. If not, each gives its replay."""
     real_time: bool = False
-    """Whether a reading is held for `wait` at most, even if its tag sends nothing further."""
+    """Whether readings come as they are made. None is then held past `wait`, nor by a refit."""
 
     def __post_init__(self) -> None:
+        check_name(self.estimator, ONLINE)
         if not 0 <= self.wait <= 5:
             raise InputError(f"--wait must be from 0 to 5 seconds, not {self.wait}.")
         if not self.forget > 0:
@@ -54,6 +61,7 @@ class LiveOptions:
 @dataclass
 class _Followed:
     live: LiveTag
+    learner: Learner | None
     clock: float
     """How far the stream had moved on when the tag was last heard."""
     waited: float
@@ -67,12 +75,18 @@ class Follower:
 
     def __init__(self, setup: Setup, options: LiveOptions, warn: Callable[[str], None]):
         particles = DEFAULT_PARTICLES if options.particles is None else options.particles
-        self._estimators = Estimators(setup.site, setup.model, particles)
+        self._estimators = Estimators(setup.site, setup.model, particles, learn=options.learn)
+        self._shared = self._estimators.new_learner(options.estimator) if options.share else None
+        if self._shared is not None and options.real_time:
+            known = (
+                setup.site.layout() if options.estimator == "ekf" else self._estimators.likelihood
+            )
+            self._shared = BackgroundLearner(known, setup.model.learning(options.learn))
         self._setup, self._options, self._warn = setup, options, warn
         self._tags: dict[str | None, _Followed] = {}
         """The one that has been silent longest comes first."""
         self._clock = self._waited = 0.0
-        self._warm_up()
+        warm_up(setup, self._estimators, options.estimator)
 
     def __len__(self) -> int:
         return len(self._tags)
@@ -88,11 +102,11 @@ class Follower:
         clock, waited = (followed.clock, followed.waited) if followed else (0.0, 0.0)
         return max(self._clock - clock, self._waited - waited)
 
-    def learned_model(self) -> Model | None:
-        return None
-
-    def learned_offsets(self) -> dict[str, dict[str, float]]:
-        return {}
+    @property
+    def learner(self) -> Learner | None:
+        """The shared one, or else that of the tag that has learned most. None if none learns."""
+        own = (followed.learner for followed in self._tags.values() if followed.learner)
+        return self._shared or max(own, key=lambda learner: learner.version, default=None)
 
     def tag(self, name: str | None) -> LiveTag:
         """A tag's own queue and estimator."""
@@ -142,9 +156,10 @@ class Follower:
     def _followed(self, name: str | None) -> _Followed:
         if name not in self._tags:
             options = self._options
-            localiser = Localiser(self._estimators.online(options.estimator, options.seed))
+            learner = self._shared or self._estimators.new_learner(options.estimator)
+            localiser = Localiser(self._estimators.online(options.estimator, options.seed, learner))
             live = LiveTag(localiser, self._setup.epoch_window, options.wait, self._warn)
-            self._tags[name] = _Followed(live, self._clock, self._waited)
+            self._tags[name] = _Followed(live, learner, self._clock, self._waited)
         return self._tags[name]
 
     def _only_odometry(self) -> bool:
@@ -168,12 +183,3 @@ class Follower:
                 break
             done += [(name, estimate) for estimate in self._tags.pop(name).live.flush()]
         return done
-
-    def _warm_up(self) -> None:
-        """Load the kernels and tabulate the first anchors now, lest the first readings wait."""
-        model, estimator = self._setup.model, self._estimators.online(self._options.estimator)
-        logged = [sensor_of(log.reading_kind) for log in self._setup.measurements]
-        kind: Kind = logged[0] if logged else "range" if model.range else "rss"
-        readings = tuple(Reading(name, 1.0, kind) for name in list(self._setup.site.anchors)[:32])
-        for step in range(3):
-            estimator.update(Epoch(step / 10, readings))

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from tracker.errors import InputError
@@ -78,8 +78,7 @@ def run_service(
     tally = Tally(remark)
     remark("note", setup.notes)
     saved = SavedState.load(options.state, setup, remark) if options.state else None
-    learned = replace(setup, model=saved.model) if saved and saved.model else setup
-    follower = Follower(learned, live, tally.warn)
+    follower = Follower(saved.resumed(setup, live.learn) if saved else setup, live, tally.warn)
     rooms = RoomEvents(options.away, saved.rooms if saved else ())
     reader = LineReader(setup, tally.warn, options.rate)
     listeners: list[Listener] = [_Printer(options)]

@@ -2,11 +2,12 @@
 
 import json
 import os
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 from threading import Thread
 from time import monotonic
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
@@ -57,6 +58,20 @@ class SavedState(BaseModel):
             remark("note", [f"{sentence} The old state is kept as {aside}."])
         return fresh.model_copy(update={"rooms": saved.rooms})
 
+    def resumed(self, setup: Setup, learn: bool | None) -> Setup:
+        """The setup with the link models that were learned, which learn on if its own would.
+
+        The rest stays the scenario's. Speed is each tag's own, and a learner widens covariances
+        by itself.
+        """
+        if self.model is None:
+            return setup
+        if learn is False:
+            return replace(setup, model=self.model)
+        model = _with_links(setup.model, self.model)
+        unaware = _with_links(setup.model.unaware, self.model.unaware)
+        return replace(setup, model=replace(model, unaware=unaware))
+
 
 class StateFile(Listener):
     """Saves now, from time to time, and at the end. A slow disk holds up no tracking."""
@@ -88,7 +103,9 @@ class StateFile(Listener):
         self._save(self._current())
 
     def _current(self) -> SavedState:
-        model = self._follower.learned_model() or self._state.model
+        learner, model = self._follower.learner, self._state.model
+        if learner is not None and any(own.fit is not None for own in learner.sensors.values()):
+            model = learner.model()
         rooms = self._state.rooms if self._rooms is None else tuple(self._rooms.latest.values())
         return self._state.model_copy(update={"model": model, "rooms": rooms})
 
@@ -100,6 +117,12 @@ class StateFile(Listener):
         except InputError as error:
             self._remark("warning", [] if self._failing else [f"the state is not saved: {error}"])
             self._failing = True
+
+
+def _with_links(prior: Any, learned: Any) -> Any:
+    parts = ((name, getattr(prior, name), getattr(learned, name)) for name in ("range", "rss"))
+    kept = {name: replace(new, learn=old.learn) for name, old, new in parts if old and new}
+    return replace(prior, **kept)
 
 
 def _content(state: SavedState) -> bytes:

@@ -6,6 +6,7 @@ from time import monotonic
 from typing import Any
 
 from tracker.estimators.base import Estimate
+from tracker.estimators.learning.learner import Learner
 from tracker.formats.logs.events import Event
 from tracker.live.follower import MOST_TAGS, Follower
 from tracker.live.loop import Listener, Tally
@@ -54,7 +55,7 @@ class LiveStatus(Listener):
         self._tags = {tag: seen for tag, seen in newest if now - seen[0] <= self._forget}
         if self._watched and now >= self._offsets_due:
             self._offsets_due, self._watched = now + _OFFSET_PERIOD, False
-            self._offsets = self._follower.learned_offsets()
+            self._offsets = _learned_offsets(self._follower.learner)
 
     def snapshot(self) -> dict[str, Any]:
         """Plain values for JSON. An `age` is the seconds since something was last heard."""
@@ -88,3 +89,14 @@ class LiveStatus(Listener):
             "age": None if heard is None else round(max(now - heard, 0), 1),
             "offsets": self._offsets.get(name, {}),
         }
+
+
+def _learned_offsets(learner: Learner | None) -> dict[str, dict[str, float]]:
+    """By anchor and sensor: the metres or dB that it adds, with what all the anchors add."""
+    offsets: dict[str, dict[str, float]] = {}
+    for sensor, own in learner.sensors.items() if learner else ():
+        part = own.learned
+        for name, known in part.anchors.items() if own.fit is not None else ():
+            added = part.reading(part.offset + known.offset) - part.reading(0.0)
+            offsets.setdefault(name, {})[sensor] = round(float(added), 3)
+    return offsets

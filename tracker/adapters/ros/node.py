@@ -1,8 +1,8 @@
 """The node: ranges, odometry, TF and `initialpose` in; pose, particles and `map → odom` out."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -28,6 +28,8 @@ from tracker.errors import InputError
 from tracker.estimators.base import Estimate
 from tracker.formats.scenario import Setup
 from tracker.live.follower import LiveOptions
+from tracker.live.loop import Listener
+from tracker.live.state import SavedState, StateFile
 from tracker.models.odometry import OdometryPose
 from tracker.numeric import Floats
 
@@ -51,8 +53,8 @@ def run_node(
         raise InputError(f"ROS did not start: {error}. Check what follows `--ros-args`.") from None
     try:
         node = rclpy.create_node("tracker", automatically_declare_parameters_from_overrides=True)
-        LocaliserNode(node, setup, live, _with_parameters(options, node))
-        rclpy.spin(node)
+        with closing(LocaliserNode(node, setup, live, _with_parameters(options, node))):
+            rclpy.spin(node)
     except InvalidTopicNameException as error:
         raise InputError(str(error)) from None
     except (KeyboardInterrupt, ExternalShutdownException):
@@ -84,7 +86,12 @@ class LocaliserNode:
 
     def __init__(self, node: Any, setup: Setup, live: LiveOptions, options: RosOptions):
         self._node, self._log, self._options = node, node.get_logger(), options
-        self._robot = robot = RobotLocaliser(setup, live, options, self._warn)
+        saved = SavedState.load(options.state, setup, self._remark) if options.state else None
+        learned = saved.resumed(setup, live.learn) if saved else setup
+        self._robot = robot = RobotLocaliser(learned, live, options, self._warn)
+        self._state = Listener()
+        if options.state and saved:
+            self._state = StateFile(options.state, saved, robot.follower, None, self._remark)
         self._status, self._ticks_without_tf = "", 0
         self._ticked, self._cloud_shown = monotonic(), -math.inf
 
@@ -111,6 +118,10 @@ class LocaliserNode:
         ReadingTopics(
             node, setup, options, lambda event: self._publish(robot.add_reading(event)), self._warn
         )
+
+    def close(self) -> None:
+        """Save the state, if there is a file for it."""
+        self._state.close()
 
     def _on_odometry(self, message: Any) -> None:
         place, heading = messages.pose_in(message.pose.pose)
@@ -140,6 +151,7 @@ class LocaliserNode:
         robot, options = self._robot, self._options
         before, self._ticked = self._ticked, monotonic()
         self._publish(robot.idle(min(self._ticked - before, _TICK)))
+        self._state.on_tick()
         if robot.correction is None:
             return
         head = messages.header(options.global_frame_id, self._now() + options.transform_tolerance)
@@ -175,6 +187,13 @@ class LocaliserNode:
         if status != self._status:
             self._status = status
             self._log.info(status)
+
+    def _remark(self, label: str, sentences: Iterable[str]) -> None:
+        for sentence in sentences:
+            if label == "warning":  # rclpy refuses two severities from one line of source.
+                self._log.warning(sentence)
+            else:
+                self._log.info(sentence)
 
     def _warn(self, reason: str) -> None:
         self._log.warning(f"Skipped a message: {reason}", throttle_duration_sec=5.0)

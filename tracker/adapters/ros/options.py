@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 from tracker.adapters.ros.frames import Pose
@@ -36,6 +37,8 @@ class RosOptions:
     transform_tolerance: float = 1.0
     """Seconds by which the transform is dated ahead, so that Nav2 never has to extrapolate it."""
     initial_pose: Pose | None = None
+    state: Path | None = None
+    """The file that keeps what is learned."""
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
         """These options, overridden by those of a node's parameters that are in `PARAMETERS`."""

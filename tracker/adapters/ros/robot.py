@@ -15,7 +15,6 @@ from tracker.adapters.ros.frames import OdometryFrame, Pose, robot_pose, start_a
 from tracker.adapters.ros.options import RosOptions
 from tracker.adapters.ros.tree import Transform, TransformTree, planar_pose
 from tracker.estimators.base import Estimate, Start
-from tracker.estimators.particle.filter import ParticleFilter
 from tracker.formats.logs.events import Event
 from tracker.formats.scenario import Setup
 from tracker.live.follower import Follower, LiveOptions, Tagged
@@ -97,8 +96,8 @@ class RobotLocaliser:
 
     def particles(self, count: int) -> list[Pose]:
         """So many of the filter's particles, as poses of the robot."""
-        shown = self.follower.tag(None).localiser.estimator
-        if not isinstance(shown, ParticleFilter):
+        shown = self.follower.tag(None).localiser.particle_filter
+        if shown is None:
             return []
         cloud = shown.cloud.resampled(count, np.random.default_rng(0))
         # Without odometry the states are velocities, and the arrows show the way of travel.

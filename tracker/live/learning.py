@@ -1,0 +1,61 @@
+"""Learning that does not hold up tracking.
+
+A refit can take most of a second, and every tag would wait for it. So in real time a twin of the
+learner is fitted on a thread, and the learner takes up each result when it is next offered a
+keyframe. What is learned then depends on timing, as it does not in a replay.
+"""
+
+from collections import deque
+from threading import Thread
+from time import sleep, thread_time
+from typing import Any
+
+from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe
+from tracker.estimators.learning.learner import Learner
+from tracker.models.parameters import Model, Motion, Sensor
+from tracker.models.radio.likelihood import Likelihood
+from tracker.models.recording import AnchorLayout
+
+_SHARE_OF_TIME = 0.1
+_RESULTS = "fit", "values", "model", "learned", "variances"
+"""What a refit sets on a `SensorLearner`. It replaces each, and alters none of the old ones."""
+
+
+class BackgroundLearner(Learner):
+    """Spends a tenth of the time at most. If keyframes come faster, it takes the newest."""
+
+    def __init__(self, known: Likelihood | AnchorLayout, model: Model):
+        super().__init__(known, model)
+        self._twin = Learner(known, model)
+        self._offered: deque[tuple[Sensor, Keyframe, Motion]] = deque(maxlen=MOST_KEYFRAMES)
+        self._results: dict[Sensor, dict[str, Any]] = {}
+        self._worker: Thread | None = None
+
+    def begin(self, sensor: Sensor, differenced: bool) -> None:
+        """See `Learner`."""
+        super().begin(sensor, differenced)
+        self._twin.begin(sensor, differenced)
+
+    def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
+        """See `Learner`."""
+        self.motion = motion
+        self._offered.append((sensor, keyframe, motion))
+        if (result := self._results.pop(sensor, None)) is not None:
+            vars(self.sensors[sensor]).update(result)
+            self.version += 1
+        if self._worker is None or not self._worker.is_alive():
+            self._worker = Thread(target=self._fit, daemon=True)
+            self._worker.start()
+
+    def _fit(self) -> None:
+        while self._offered:
+            started = thread_time()
+            for _ in range(len(self._offered)):
+                sensor, keyframe, motion = self._offered.popleft()
+                version = self._twin.version
+                self._twin.add(sensor, keyframe, motion)
+                if self._twin.version != version:
+                    fitted = self._twin.sensors[sensor]
+                    self._results[sensor] = {name: getattr(fitted, name) for name in _RESULTS}
+                    break
+            sleep(max((thread_time() - started) * (1 / _SHARE_OF_TIME - 1), 0.05))
