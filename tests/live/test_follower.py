@@ -103,3 +103,18 @@ def test_a_pause_in_the_input_releases_what_waits():
     follower, _ = new()
     assert follower.add(EVENTS[0]) == follower.idle(0.3) == []
     assert [estimate.time for _, estimate in follower.idle(0.3)] == [EVENTS[0].time]
+
+
+def test_in_real_time_no_reading_is_held_past_the_wait():
+    follower, warnings = new(real_time=True)
+    now, done = LOG[0][0], []
+    for event in EVENTS:
+        while now + 0.01 <= event.time:
+            now += 0.01
+            done += [(now, estimate) for _, estimate in follower.idle(0.01)]
+        done += [(now, estimate) for _, estimate in follower.add(event)]
+    assert ([estimate for _, estimate in done], warnings) == (replayed(LOG)[: len(done)], [])
+    delays = [at - estimate.time for at, estimate in done]
+    assert len(delays) > 50
+    assert np.median(delays) < 0.5 + 0.1
+    assert min(delays) > 0.48

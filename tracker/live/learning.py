@@ -10,6 +10,9 @@ from threading import Thread
 from time import sleep, thread_time
 from typing import Any
 
+import numpy as np
+import shapely
+
 from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe
 from tracker.estimators.learning.learner import Learner
 from tracker.models.parameters import Model, Motion, Sensor
@@ -30,6 +33,10 @@ class BackgroundLearner(Learner):
         self._offered: deque[tuple[Sensor, Keyframe, Motion]] = deque(maxlen=MOST_KEYFRAMES)
         self._results: dict[Sensor, dict[str, Any]] = {}
         self._worker: Thread | None = None
+        if isinstance(known, Likelihood):
+            # GEOS indexes a shape at its first queries, and two threads must not both do that.
+            support = known.site.plan.support
+            shapely.intersects_xy(support, np.repeat(support.point_on_surface().coords, 3, 0))
 
     def begin(self, sensor: Sensor, differenced: bool) -> None:
         """See `Learner`."""

@@ -96,7 +96,7 @@ def _learned_offsets(learner: Learner | None) -> dict[str, dict[str, float]]:
     offsets: dict[str, dict[str, float]] = {}
     for sensor, own in learner.sensors.items() if learner else ():
         part = own.learned
-        for name, known in part.anchors.items() if own.fit is not None else ():
+        for name, known in part.anchors.items():
             added = part.reading(part.offset + known.offset) - part.reading(0.0)
             offsets.setdefault(name, {})[sensor] = round(float(added), 3)
     return offsets

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import time
-from itertools import islice, pairwise
+from itertools import count, islice, pairwise
 
 import jinja2
 import pytest
@@ -37,7 +37,7 @@ def test_each_tag_gets_its_replay_and_its_events_on_topics_of_its_own(start, wal
     broker, tags = start.broker(), {"cart": "cart", "a/+/#": "a%2F%2B%2F%23"}
     peer = start.peer(broker)
     peer.send("uwb/old", walk.rows("stale")[0], retain=True, qos=1).wait_for_publish()
-    options = "--home-assistant", "--wait", 2, "--away", 3
+    options = "--home-assistant", "--wait", 2, "--away", 3, "--no-share"
     command = follow(start, walk.path, broker, *options, topic="#")
     play(peer, [row for pair in zip(*map(walk.rows, tags), strict=True) for row in pair])
     until(lambda: [e["event"] for e in peer.objects(EVENTS)].count("away") == 2)
@@ -98,22 +98,44 @@ def test_tracking_resumes_when_a_killed_broker_is_back(start, walk):
 
 
 def test_a_killed_tracker_leaves_its_will_and_starts_again_from_its_state(start, walk, tmp_path):
+    pytest.importorskip("aiohttp")
     broker, state = start.broker(), tmp_path / "state.json"
-    peer, first = start.peer(broker), follow(start, walk.path, broker, "--state", state)
-    play(peer, walk.rows("cart", 0, 20) + walk.rows("gone", 0, 2))
-    until(lambda: len(peer.texts("where/")) == 110)
-    said = peer.objects(EVENTS + "cart")[-1]
-    until(lambda: f'{said["time"]}, "cart"' in state.read_text() and "gone" in state.read_text())
+    options = "--state", state, "--learn", "--serve", 0
+    peer, first = start.peer(broker), follow(start, walk.path, broker, *options)
+    visits = count()
+
+    def long_by_two_metres(rows):
+        return [row | {"value": row["value"] + 2} for row in rows]
+
+    def saved():
+        return json.loads(state.read_text())
+
+    def learned_from_one_more_visitor():
+        visit = next(visits)
+        play(
+            peer,
+            long_by_two_metres(walk.rows(f"visitor {visit}", visit % 6 * 5, visit % 6 * 5 + 5)),
+        )
+        time.sleep(0.5)
+        part = saved().get("model", {}).get("range", {})
+        return part.get("offset", 0) > 1.5 and len(part["anchors"]) == 8
+
+    until(learned_from_one_more_visitor)
+    play(peer, long_by_two_metres(walk.rows("cart", 0, 3)))
+    until(lambda: any(event[2] == "cart" for event in saved()["rooms"]))
     first.close()
     until(lambda: peer.texts(STATUS) == ["online", "offline"])
 
     peer.heard.clear()
-    second = follow(start, walk.path, broker, "--state", state, "--away", 3)
+    second = follow(start, walk.path, broker, *options, "--away", 3)
     second.said("going on from the state")
-    play(peer, walk.rows("cart", 19, 20))
-    until(lambda: peer.texts(EVENTS + "cart") and peer.texts(EVENTS + "gone"))
-    assert [event["event"] for event in peer.objects(EVENTS)] == ["away", "away"]
-    assert peer.objects(EVENTS + "cart")[0]["previous_room"] == said["room"]
+    play(peer, long_by_two_metres(walk.rows("cart", 0, 0.1)))
+    offsets = until(
+        lambda: [a["offsets"]["range"] for a in second.status()["anchors"] if a["offsets"]]
+    )
+    assert offsets == pytest.approx([2] * 8, abs=0.9)
+    until(lambda: peer.texts(EVENTS + "cart") and peer.texts(EVENTS + "visitor 0"))
+    assert {event["event"] for event in peer.objects(EVENTS)} == {"away"}
 
 
 def test_tls_and_a_password_that_is_never_shown(start, walk, tmp_path):
