@@ -17,14 +17,16 @@ from tracker.models.parameters import (
     UnawareModel,
     Uncertainty,
 )
+from tracker.models.radio_map.parameters import RadioMapModel
 
 _PAPER_WALL = (0.35, 5.12)
 _PAPER_LOSS = PathLoss("linear", power=-35.4, slope=0.79)
 _BLE_LOSS = PathLoss("log", power=-55.0, slope=2.0)
+_WIFI_LOSS = PathLoss("log", power=-40.0, slope=2.5)
 
 _UWB_KITS = Uncertainty(offset=0.7, stretch=0.01, per_wall=0.3, anchor_offset=0.3, clock_offset=2.5)
 _RTT_KITS = Uncertainty(offset=2.0, stretch=0.03, per_wall=0.2, anchor_offset=0.4, clock_offset=2.5)
-_BLE_KITS = Uncertainty(offset=8.0, stretch=0.15, per_wall=1.5, anchor_offset=1.5)
+_RSS_KITS = Uncertainty(offset=8.0, stretch=0.15, per_wall=1.5, anchor_offset=1.5)
 
 # fmt: off
 PRESETS: dict[str, Model] = {
@@ -76,13 +78,26 @@ PRESETS: dict[str, Model] = {
         rss=AwareModel(
             path_loss=_BLE_LOSS, noise=6.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
             dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_BLE_KITS,
+            learn=False, uncertainty=_RSS_KITS,
         ),
         unaware=Baseline(rss=UnawareModel(
             path_loss=_BLE_LOSS, noise=6.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,
             correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_BLE_KITS,
+            learn=False, uncertainty=_RSS_KITS,
         )),
+    ),
+    "wifi": Model(
+        rss=AwareModel(
+            path_loss=_WIFI_LOSS, noise=5.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
+            dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
+            learn=False, uncertainty=_RSS_KITS,
+        ),
+        unaware=Baseline(rss=UnawareModel(
+            path_loss=_WIFI_LOSS, noise=5.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,
+            correlation=0.6, correlation_time=2.0,
+            learn=False, uncertainty=_RSS_KITS,
+        )),
+        radio_map=RadioMapModel(),
     ),
 }
 # fmt: on
@@ -99,7 +114,9 @@ def combine(models: Iterable[Model]) -> Model:
             range=merged.unaware.range or other.unaware.range,
             rss=merged.unaware.rss or other.unaware.rss,
         )
+        first, second = (other, merged) if other.mapped and not merged.mapped else (merged, other)
         merged = replace(
-            merged, range=merged.range or other.range, rss=merged.rss or other.rss, unaware=unaware
-        )
+            merged, range=merged.range or other.range, rss=merged.rss or other.rss, unaware=unaware,
+            steps=merged.steps or other.steps, radio_map=first.radio_map or second.radio_map,
+        )  # fmt: skip
     return merged
