@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from tracker.checks.floors import building_facts
 from tracker.checks.warnings import plan_warnings, site_warnings, warnings_for
 from tracker.formats.load_report import counted
 from tracker.formats.scenario import Scenario, Setup, load_as_far_as_given
+from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
 from tracker.models.readings import KINDS, Anchor
 from tracker.models.recording import Recording, Trajectory
@@ -64,6 +66,12 @@ def inspect(path: Path, map_keys: Mapping[str, object] | None = None) -> Inspect
 
 
 def _plan_facts(plan: FloorPlan) -> Iterator[tuple[str, str]]:
+    if isinstance(plan, Building):
+        for floor in plan.floors:
+            yield "level", f"{floor.name}, at an elevation of {floor.elevation:g} m"
+            yield from _plan_facts(floor.plan)
+        yield from building_facts(plan)
+        return
     left, bottom, right, top = plan.bounds
     corners = f"x from {left:z.2f} to {right:z.2f}, y from {bottom:z.2f} to {top:z.2f}"
     yield "extent", f"{right - left:,.2f} m by {top - bottom:,.2f} m: {corners}"
@@ -80,6 +88,12 @@ def _site_facts(setup: Setup) -> Iterator[tuple[str, str]]:
     site = setup.site
     heights = [anchor.z for anchor in site.anchors.values() if anchor.z is not None]
     levels = " to ".join(dict.fromkeys(f"{pick(heights):.2f}" for pick in (min, max) if heights))
+    if setup.transmitters is not None:
+        mapped = f"maps of {counted(len(setup.transmitters), 'transmitter')} at unknown places"
+        yield (
+            "radio",
+            mapped if setup.transmitters else "no maps yet: `tracker calibrate` learns them",
+        )
     yield "anchors", f"{len(site.anchors):,}" + (f", at a height of {levels} m" if heights else "")
     if site.agent_height is not None:
         yield "agent", f"at a height of {site.agent_height:.2f} m"
@@ -110,6 +124,13 @@ def _recording_facts(recording: Recording) -> Iterator[tuple[str, str]]:
             "truth",
             f"{positions}, {_period(recording.truth.time)}; covers {share:.0%} of the log",
         )
+    if recording.steps:
+        lengths = [step.length for step in recording.steps if step.length]
+        period = _period(np.array([step.time for step in recording.steps]))
+        yield (
+            "imu",
+            f"{counted(len(lengths), 'step')}, {period}; about {sum(lengths):,.0f} m walked",
+        )
     if (odometry := recording.odometry) is not None:
         driven = np.hypot(*np.diff(odometry.pose[:, :2], axis=0).T).sum()
         poses = counted(len(odometry.time), "pose")
@@ -124,6 +145,8 @@ def _period(time: Floats) -> str:
 
 
 def _readings(scenario: Scenario) -> Iterator[tuple[str, ...]]:
+    if not scenario.site.anchors:
+        return
     logs = [recording.log for recording in scenario.recordings.values()]
     anchor, kind, value = (
         np.concatenate([getattr(log, column) for log in logs])

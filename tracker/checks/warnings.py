@@ -12,8 +12,10 @@ import numpy as np
 import shapely
 
 from tracker.calibration.level import excess_loss
+from tracker.checks.floors import building_warnings
 from tracker.formats.load_report import counted, listed
 from tracker.formats.scenario import Scenario
+from tracker.maps.building import Building, to_sheet
 from tracker.maps.linework import SMALLEST_BUILDING
 from tracker.maps.plan import FloorPlan
 from tracker.maps.pockets import sealed_rooms
@@ -47,7 +49,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
     placed = {tag: _of_placed_anchors(recording) for tag, recording in recordings.items()}
     placed = {tag: recording for tag, recording in placed.items() if len(recording.log)}
     found += _level_warnings(replace(scenario, recordings=placed)) if placed else []
-    for tag, recording in placed.items():
+    for tag, recording in (placed if site.anchors or scenario.unplaced else recordings).items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
         found += [whose + warning for warning in _recording_warnings(recording)]
     return found
@@ -73,7 +75,10 @@ def site_warnings(site: Site) -> list[str]:
 
 def plan_warnings(plan: FloorPlan) -> list[str]:
     """What looks wrong in a plan by itself."""
-    return [*plan.warnings, *_shape_warnings(plan)]
+    if not isinstance(plan, Building):
+        return [*plan.warnings, *_shape_warnings(plan)]
+    found = [f"On floor {f.name}: {said}" for f in plan.floors for said in _shape_warnings(f.plan)]
+    return [*plan.warnings, *found, *building_warnings(plan)]
 
 
 def _shape_warnings(plan: FloorPlan) -> list[str]:
@@ -99,6 +104,7 @@ def _shape_warnings(plan: FloorPlan) -> list[str]:
 def _anchor_warnings(site: Site) -> Iterator[str]:
     names, points = np.array(list(site.anchors)), _anchor_points(site)
     size = math.dist(site.plan.bounds[:2], site.plan.bounds[2:])
+    points = to_sheet(site.plan, points, [anchor.floor for anchor in site.anchors.values()])
     beyond = shapely.distance(site.plan.outline, shapely.points(points))
     if (off := beyond > min(_OFF_PLAN, size / 4)).any():
         yield (
@@ -118,8 +124,8 @@ def _anchor_warnings(site: Site) -> Iterator[str]:
 def _silent_anchors(scenario: Scenario) -> Iterator[str]:
     names = [*scenario.site.anchors, *scenario.unplaced]
     heard = np.zeros(len(names) + 1, bool)
-    for recording in scenario.recordings.values():
-        heard[recording.log.anchor] = heard[recording.log.reference] = True
+    for log in (recording.log for recording in scenario.recordings.values()):
+        heard[np.minimum(log.anchor, len(names))] = heard[log.reference] = True
     if not heard[:-1].all():
         silent = np.array(names)[~heard[:-1]]
         yield f"No reading comes from the {listed('anchor', silent)}. Check the ids in the log."
@@ -144,6 +150,8 @@ def _recording_warnings(recording: Recording) -> Iterator[str]:
     for name, other in (("truth", truth), ("odometry", recording.odometry)):
         if other is not None:
             yield from _overlap_warnings(log.time, other.time, name)
+    if recording.steps:
+        yield from _overlap_warnings(log.time, np.array([s.time for s in recording.steps]), "imu")
     astray = [] if truth is None else list(_truth_warnings(truth, recording.site.plan))
     yield from astray
     sample = log.select(np.random.default_rng(0).choice(len(log), min(len(log), _SAMPLE), False))
@@ -187,7 +195,8 @@ def _overlap_warnings(log: Floats, other: Floats, name: str) -> Iterator[str]:
 def _truth_warnings(truth: Trajectory, plan: FloorPlan) -> Iterator[str]:
     every = len(truth.time) // _SAMPLE + 1
     time, points = truth.time[::every], truth.position[::every]
-    if (share := 1 - plan.contains(points).mean()) > 0.1:
+    drawn = to_sheet(plan, points, truth.floor and truth.floor[::every])
+    if (share := 1 - plan.contains(drawn).mean()) > 0.1:
         yield (
             f"{share:.0%} of the truth lies off the plan's floor. "
             "Check that the truth and the plan share a unit, an origin and their axes."
@@ -227,7 +236,15 @@ def _range_warnings(log: Log, site: Site, truth: Trajectory | None) -> Iterator[
     known = ~np.isnan(where[:, 0])
     if known.sum() >= 20:
         log, where = log.select(known), where[known]
-        distances = np.array([a.distance(where, site.agent_height) for a in site.anchors.values()])
+        distances, floors = (
+            np.empty((len(site.anchors), len(log))),
+            truth and truth.floor_at(log.time),
+        )
+        for floor, own in site.by_floor().items():
+            rows = np.array(floors) == floor
+            distances[:, rows] = [
+                a.distance(where[rows], own.agent_height) for a in own.anchors.values()
+            ]
         true = distances[log.anchor, np.arange(len(log))]
         ratio = float(np.median(log.value / np.maximum(true, 0.01)))
         if not 0.5 < ratio < 1.9:

@@ -9,10 +9,18 @@ from tracker.errors import InputError, suggestion
 from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.config.model_file import read_model
 from tracker.formats.config.sections import resolve_path
-from tracker.formats.config.spec import MeasurementSpec, OdometrySpec, PlanOnlySpec, ScenarioSpec
+from tracker.formats.config.spec import (
+    ImuSpec,
+    MeasurementSpec,
+    OdometrySpec,
+    PlanOnlySpec,
+    ScenarioSpec,
+)
 from tracker.formats.config.yaml_file import Document, read_yaml
-from tracker.formats.load_report import LoadReport, listed
+from tracker.formats.floors import anchors_in_plans, read_floors
+from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.logs.columns import AnchorIds
+from tracker.formats.logs.imu import read_imu
 from tracker.formats.logs.measurements import read_logs
 from tracker.formats.logs.odometry import read_odometry
 from tracker.formats.logs.positions import (
@@ -22,7 +30,7 @@ from tracker.formats.logs.positions import (
     read_truth,
 )
 from tracker.formats.logs.span import within_span
-from tracker.formats.plans import is_plan, plan_anchors, read_plan
+from tracker.formats.plans import is_plan
 from tracker.formats.plans.kinds import kind_of
 from tracker.formats.plans.projection import Projection
 from tracker.formats.text import suffix_of
@@ -32,8 +40,9 @@ from tracker.models.parameters import Model, sensor_of
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
 from tracker.models.readings import Log
 from tracker.models.recording import Recording, Site, Trajectory
+from tracker.models.steps import Step
 
-_Series = TypeVar("_Series", Trajectory, Odometry)
+_Series = TypeVar("_Series", Trajectory, Odometry, tuple[Step, ...])
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,15 @@ class Setup:
     inputs: tuple[Path, ...]
     """Every file that was read."""
     odometry: OdometrySpec | None
+    imu: ImuSpec | None = field(default=None, kw_only=True)
+
+    @property
+    def transmitters(self) -> tuple[str, ...] | None:
+        """Those of the radio maps, which may be none yet. None if every id must be an anchor."""
+        maps = self.model.radio_map
+        return (
+            maps.survey.transmitters if maps and maps.survey else None if self.site.anchors else ()
+        )
 
 
 @dataclass(frozen=True)
@@ -113,19 +131,34 @@ def _load(path: Path, model: str | Path | None, *, surveyed: bool) -> Scenario:
         raise InputError(f"{path}: it names no log. Add `measurements`, with `file` and `kind`.")
     site, projection, unplaced = _site(path, spec, report, surveyed=surveyed)
     setup = _setup(path, spec, model, site, projection, report)
-    logs = _chosen(read_logs(spec.measurements, [*site.anchors, *unplaced] or None, report), setup)
-    heard = next(iter(logs.values())).anchor_ids[len(site.anchors) :]
-    unplaced = unplaced or dict.fromkeys(heard, UnplacedAnchor())
+    named = [*site.anchors, *unplaced]
+    if setup.model.mapped if named else _scans_alone(spec):
+        logs = _chosen(read_logs(spec.measurements, named, report, setup.transmitters or ()), setup)
+        _note_strangers(logs, setup, report)
+    else:
+        logs = _chosen(read_logs(spec.measurements, named or None, report), setup)
+        heard = next(iter(logs.values())).anchor_ids[len(site.anchors) :]
+        unplaced = unplaced or dict.fromkeys(heard, UnplacedAnchor())
+    walks: dict[str | None, tuple[Step, ...]] = {}
     truths: dict[str | None, Trajectory] = {}
     odometries: dict[str | None, Odometry] = {}
     if spec.truth is not None:
-        truths = read_truth(spec.truth, setup.projection, report)
+        truths = read_truth(spec.truth, setup.projection, report, site.plan)
         truths = _matched(truths, logs, "truth", spec.truth.file, report)
     if spec.odometry is not None:
         odometries = read_odometry(spec.odometry, report)
         odometries = _matched(odometries, logs, "odometry", spec.odometry.file, report)
+    if spec.imu is not None:
+        walks = _matched(read_imu(spec.imu, report), logs, "imu", spec.imu.file, report)
     recordings = {
-        tag: Recording(setup.site, log, truths.get(tag), spec.epoch_window, odometries.get(tag))
+        tag: Recording(
+            setup.site,
+            log,
+            truths.get(tag),
+            spec.epoch_window,
+            odometries.get(tag),
+            walks.get(tag, ()),
+        )
         for tag, log in logs.items()
     }
     if spec.span is not None:
@@ -150,17 +183,44 @@ def load_as_far_as_given(
     """
     report = LoadReport()
     if is_plan(path):
-        spec = Document(path, {"file": path, **(map_keys or {})}, {}).validated(MapSpec)
+        spec = PlanOnlySpec(
+            map=Document(path, {"file": path, **(map_keys or {})}, {}).validated(MapSpec)
+        )
     elif map_keys:
         raise InputError(f"{path}: it is a scenario, so set `{next(iter(map_keys))}` under `map`.")
     else:
         document = read_yaml(path, report)
         content = document.content
-        if "map" not in content or not content.keys() <= {"version", "name", "map"}:
+        if not is_plan_only(document):
             return (load_scenario if content.get("measurements") else load_setup)(path), report
         document.take_version()
-        spec = document.validated(PlanOnlySpec, context=path.parent).map
-    return read_plan(spec, report)[0], report
+        spec = document.validated(PlanOnlySpec, context=path.parent)
+    return read_floors(spec, report)[0], report
+
+
+def is_plan_only(document: Document) -> bool:
+    """Whether a scenario file names its plan and no more."""
+    return document.content.keys() - {"version", "name"} in ({"map"}, {"floors"})
+
+
+def _scans_alone(spec: ScenarioSpec) -> bool:
+    """Whether the scenario can do without anchors, given radio maps."""
+    return spec.anchors is None and all(log.kind == "rss" for log in spec.measurements)
+
+
+def _note_strangers(logs: dict[str | None, Log], setup: Setup, report: LoadReport) -> None:
+    known = len({*setup.site.anchors, *(setup.transmitters or ())})
+    total = sum(map(len, logs.values()))
+    new = sum(int((log.anchor >= known).sum()) for log in logs.values())
+    if setup.model.mapped and new == total:
+        raise InputError(
+            f"{setup.path}: the radio maps know none of the log's transmitters. Check that the "
+            "model is of this site, and that the ids are written as in its training logs."
+        )
+    if setup.model.mapped and new:
+        ids = counted(len(next(iter(logs.values())).anchor_ids) - known, "transmitter")
+        share = f"{new / total:.1%} of the readings"
+        report.note(setup.path, f"the radio maps lack {ids}, so {share} tell nothing.")
 
 
 def _read_spec(path: Path, report: LoadReport) -> ScenarioSpec:
@@ -197,6 +257,7 @@ def _setup(
         notes=report.notes,
         inputs=tuple(report.inputs),
         odometry=spec.odometry,
+        imu=spec.imu,
     )
 
 
@@ -208,25 +269,29 @@ def read_site(path: Path, spec: ScenarioSpec, report: LoadReport) -> tuple[Site,
 def _site(
     path: Path, spec: ScenarioSpec, report: LoadReport, *, surveyed: bool
 ) -> tuple[Site, Projection | None, dict[str, UnplacedAnchor]]:
-    plan, projection = read_plan(spec.map, report)
+    plan, projection = read_floors(spec, report)
     unplaced: dict[str, UnplacedAnchor] = {}
     if spec.anchors is None or suffix_of(spec.anchors.file) in (".yaml", ".yml"):
-        nodes = MapSpec(file=spec.anchors.file, level=spec.map.level) if spec.anchors else spec.map
-        anchors = plan_anchors(nodes, report)
+        nodes = MapSpec(file=spec.anchors.file) if spec.anchors else None
+        anchors = anchors_in_plans(spec, report, nodes)
         if spec.anchors and not anchors:
             raise InputError(
                 f"{spec.anchors.file}: it is no ESPresense configuration with nodes on this "
                 "floor. Give the anchors as a table of id,x,y."
             )
-        if surveyed and not anchors:
+        if (
+            surveyed
+            and not anchors
+            and not (_scans_alone(spec) and (spec.measurements or spec.model))
+        ):
             raise InputError(
                 f"{path}: the key `anchors` is missing. Add it, or run `tracker calibrate` to "
                 "find the anchors."
             )
     elif surveyed:
-        anchors = read_anchors(spec.anchors, projection, report)
+        anchors = read_anchors(spec.anchors, projection, report, plan)
     else:
-        anchors, unplaced = read_anchor_table(spec.anchors, projection, report)
+        anchors, unplaced = read_anchor_table(spec.anchors, projection, report, plan)
     return Site(plan, anchors, spec.agent.height, spec.agent.offset), projection, unplaced
 
 
@@ -239,6 +304,8 @@ def read_models(
     named = [(Path(source).name, read_model(source, report)) for source in sources]
     sensors = dict.fromkeys(sensor_of(log.reading_kind) for log in spec.measurements)
     for sensor in sensors or ([] if named else DEFAULT_PRESET):
+        if sensor == "rss" and _scans_alone(spec) and any(m.radio_map for _, m in named):
+            continue
         aware = any(getattr(model, sensor) for _, model in named)
         if not aware or not any(getattr(model.unaware, sensor) for _, model in named):
             preset = DEFAULT_PRESET[sensor]

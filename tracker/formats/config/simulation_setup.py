@@ -7,9 +7,10 @@ from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.config.model_file import read_model
 from tracker.formats.config.spec import PlanOnlySpec, PositionsSpec
 from tracker.formats.config.yaml_file import read_yaml
+from tracker.formats.floors import anchors_in_plans, read_floors
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.positions import read_anchors
-from tracker.formats.plans import is_plan, plan_anchors, read_plan
+from tracker.formats.plans import is_plan
 from tracker.formats.scenario import read_models, read_site, spec_of
 from tracker.models.parameters import Model
 from tracker.models.presets import DEFAULT_PRESET, PRESETS
@@ -43,10 +44,10 @@ def load_simulation_setup(
     source: Path, anchors: Path | None = None, model: str | None = None, kind: str | None = None
 ) -> SimulationSetup:
     """Read a scenario, but not its logs, or a plan by itself. The other arguments override it."""
-    report, name, spec = LoadReport(), source.stem, MapSpec(file=source)
+    report, name, spec = LoadReport(), source.stem, PlanOnlySpec(map=MapSpec(file=source))
     document = None if is_plan(source) else read_yaml(source, report)
     chosen = None if model is None else read_model(model, report)
-    if document is not None and document.content.keys() - {"version", "name", "map"}:
+    if document is not None and document.content.keys() - {"version", "name", "map", "floors"}:
         scenario = spec_of(document)
         offered = chosen or read_models(source, scenario, None, report)[0]
         name, (site, projection) = scenario.name or name, read_site(source, scenario, report)
@@ -58,12 +59,14 @@ def load_simulation_setup(
     else:
         if document is not None:
             document.take_version()
-            described = document.validated(PlanOnlySpec, context=source.parent)
-            name, spec = described.name or name, described.map
-        plan, projection = read_plan(spec, report)
-        site = Site(plan, plan_anchors(spec, report))
+            spec = document.validated(PlanOnlySpec, context=source.parent)
+            name = spec.name or name
+        plan, projection = read_floors(spec, report)
+        site = Site(plan, anchors_in_plans(spec, report))
     if anchors is not None:
-        site = replace(site, anchors=read_anchors(PositionsSpec(file=anchors), projection, report))
+        site = replace(
+            site, anchors=read_anchors(PositionsSpec(file=anchors), projection, report, site.plan)
+        )
     chosen = chosen or PRESETS[DEFAULT_PRESET["rss" if kind == "rss" else "range"]]
     return SimulationSetup(
         name, site, chosen, kind or ("range" if chosen.range else "rss"), report.notes

@@ -1,6 +1,6 @@
 """The keys of a scenario file. docs/scenario.md describes each."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -103,6 +103,21 @@ class OdometrySpec(TableSpec):
     wheel_base: Annotated[float, Field(ge=1e-3)] | None = None
 
 
+class ImuSpec(TableSpec):
+    """A phone's inertial sensors."""
+
+
+class FloorSpec(MapSpec):
+    """One floor of a building, or all the levels of one file."""
+
+    name: str | None = None
+    elevation: Coordinate | None = None
+
+
+def _as_floors(value: Any) -> Any:
+    return [{"file": each} if isinstance(each, str) else each for each in as_list(value)]
+
+
 class AgentSpec(Section):
     """Who is tracked."""
 
@@ -115,7 +130,18 @@ class PlanOnlySpec(Section):
     """The start of a scenario file, which is enough to check the plan."""
 
     name: str | None = None
-    map: MapSpec
+    map: MapSpec | None = None
+    floors: Annotated[
+        tuple[FloorSpec, ...], BeforeValidator(_as_floors), Field(max_length=200)
+    ] = ()
+
+    @model_validator(mode="after")
+    def _has_one_plan(self) -> Self:
+        if self.map is None and not self.floors:
+            raise ValueError("the key `map` is missing. Add it, or `floors` for a building")
+        if self.map is not None and self.floors:
+            raise ValueError("give `map` or `floors`, not both")
+        return self
 
 
 class ScenarioSpec(PlanOnlySpec):
@@ -125,8 +151,15 @@ class ScenarioSpec(PlanOnlySpec):
     measurements: Annotated[tuple[MeasurementSpec, ...], BeforeValidator(as_list)] = ()
     truth: PositionsSpec | None = None
     odometry: OdometrySpec | None = None
+    imu: ImuSpec | None = None
     span: tuple[float | None, float | None] | None = None
     agent: AgentSpec = Field(default_factory=AgentSpec)
     model: Texts = ()
     epoch_window: Annotated[float, Field(ge=0)] = EPOCH_WINDOW
     simulated: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_motion(self) -> Self:
+        if self.odometry is not None and self.imu is not None:
+            raise ValueError("give a robot's `odometry` or a walker's `imu`, not both")
+        return self

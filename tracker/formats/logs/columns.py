@@ -43,7 +43,12 @@ def log_layout(spec: MeasurementSpec, ids: "AnchorIds | None" = None) -> ColumnL
         name = wide_anchor(heading, spec.wide or "")
         return bool(name and (spec.wide != "{anchor}" or (ids and ids.index(name) is not None)))
 
-    return ColumnLayout(required, {"tag": TAG}, bare, is_anchors if spec.wide else None)
+    return ColumnLayout(
+        required,
+        {"tag": TAG} | ({} if spec.wide else {"age": "age"}),
+        bare,
+        is_anchors if spec.wide else None,
+    )
 
 
 def wide_anchor(heading: str, wide: str) -> str:
@@ -85,9 +90,10 @@ class AnchorIds:
     Letter case may differ, `7.0` stands for `7`, and a topic or frame such as `/uwb/A1/range`
     for the anchor that one of its parts names. A hexadecimal id may gain or lose `0x`, leading
     zeros, or the colons of an address. With no `names`, each new id becomes an anchor.
+    With the `transmitters` of radio maps, each new id in a log of RSS joins those.
     """
 
-    def __init__(self, names: Iterable[str] | None):
+    def __init__(self, names: Iterable[str] | None, transmitters: Iterable[str] | None = None):
         self.names: list[str] = []
         self.open = names is None
         self._exact: dict[str, int] = {}
@@ -95,6 +101,10 @@ class AnchorIds:
         self._hexadecimal: dict[str, list[int]] = {}
         for name in names or ():
             self.add(name)
+        self.mapped, self.anchors = transmitters is not None, len(self.names)
+        for name in transmitters or ():
+            if name not in self._exact:
+                self.add(name)
 
     def add(self, name: str) -> int:
         """Make `name` an anchor, and give its index."""

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec, OdometrySpec
+from tracker.formats.config.spec import UNITS_OF_KIND, ImuSpec, MeasurementSpec, OdometrySpec
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.columns import AnchorIds, log_layout
+from tracker.formats.logs.imu import IMU_LAYOUT, ImuReader
 from tracker.formats.logs.measurements import LogReader
 from tracker.formats.logs.odometry import ODOMETRY_LAYOUT, OdometryReader
 from tracker.formats.tables.bags import MessageRows
@@ -21,18 +22,21 @@ from tracker.formats.tables.source import Block, TableSource
 from tracker.formats.tables.table import Table
 from tracker.models.odometry import OdometryPose, Twist
 from tracker.models.readings import Reading
+from tracker.models.steps import ImuSample
 from tracker.numeric import Ints
+
+RowSpec: TypeAlias = MeasurementSpec | OdometrySpec | ImuSpec
 
 LIVE = Path("the input")
 """The `file` of a log that the scenario does not name."""
 
 
 class Event(NamedTuple):
-    """A reading or one sample of odometry, at a time in seconds."""
+    """A reading or one sample of odometry or of a phone, at a time in seconds."""
 
     time: float
     tag: str | None
-    content: Reading | Twist | OdometryPose
+    content: Reading | Twist | OdometryPose | ImuSample
 
 
 class _Warnings(LoadReport):
@@ -49,16 +53,18 @@ class _Warnings(LoadReport):
 
 
 class RowReader:
-    """Reads live rows of one `shape`, as one log or as odometry."""
+    """Reads live rows of one `shape`, as one log, as odometry or as a phone's sensors."""
 
-    def __init__(self, spec: MeasurementSpec | OdometrySpec, shape: TableSource, ids: AnchorIds):
+    def __init__(self, spec: RowSpec, shape: TableSource, ids: AnchorIds):
         self.spec, self._ids, self._report = spec, ids, _Warnings()
         self.table = Table(spec, _layout(spec), self._report, source=shape)
-        self._reader: LogReader | OdometryReader = (
-            LogReader(self.table, spec, ids)
-            if isinstance(spec, MeasurementSpec)
-            else OdometryReader(self.table, spec)
-        )
+        self._reader: LogReader | OdometryReader | ImuReader
+        if isinstance(spec, MeasurementSpec):
+            self._reader = LogReader(self.table, spec, ids)
+        elif isinstance(spec, OdometrySpec):
+            self._reader = OdometryReader(self.table, spec)
+        else:
+            self._reader = ImuReader(self.table)
 
     def fits(self, row: Sequence[str]) -> bool:
         """Whether the row is of this reader's kind, where rows of several kinds share a header."""
@@ -84,15 +90,25 @@ class RowReader:
         """
         self._report.tell, reader, tags = warn, self._reader, Labels()
         block = Block(np.array(places), list(zip(*rows, strict=True)), np.array(clock))
-        contents: list[Reading] | list[Twist | OdometryPose]
+        contents: list[Reading] | list[Twist | OdometryPose] | list[ImuSample]
         if isinstance(reader, LogReader):
-            time, anchor, value, reference, tag, _ = reader.readings(block, tags)
+            time, anchor, value, reference, tag, _, age = reader.readings(block, tags)
             for fault in reader.strangers():
                 warn(fault, reader.first_unknown)
             reader.first_unknown = 0
-            names, kind = [*self._ids.names, None], reader.kind
+            names, kind = self._ids.names, reader.kind
             columns = zip(anchor.tolist(), value.tolist(), reference.tolist(), strict=True)
-            contents = [Reading(self._ids.names[a], v, kind, names[r]) for a, v, r in columns]
+            contents = [
+                Reading(names[a], v, kind, names[r] if r >= 0 else None) for a, v, r in columns
+            ]
+            if age is not None:
+                pairs = zip(contents, age.tolist(), strict=True)
+                contents = [r.aged(seconds) if seconds >= 0 else r for r, seconds in pairs]
+        elif isinstance(reader, ImuReader):
+            time, values, tag, _ = usable_rows(
+                self.table, block, reader.values, tags, "acceleration"
+            )
+            contents = list(map(ImuSample._make, reader.samples(time, values).tolist()))
         else:
             time, values, tag, _ = usable_rows(self.table, block, reader.values, tags, "odometry")
             typed = OdometryPose if "x" in reader.needed else Twist
@@ -123,9 +139,10 @@ class MessageReader:
             return []
 
 
-def _layout(spec: MeasurementSpec | OdometrySpec) -> ColumnLayout:
+def _layout(spec: RowSpec) -> ColumnLayout:
     """A live row may lack a time, and may say which `kind` of reading it is."""
-    if isinstance(spec, OdometrySpec):
-        return replace(ODOMETRY_LAYOUT.untimed(), bare={})
+    if not isinstance(spec, MeasurementSpec):
+        own = ODOMETRY_LAYOUT if isinstance(spec, OdometrySpec) else IMU_LAYOUT
+        return replace(own.untimed(), bare={})
     layout = log_layout(spec).untimed()
     return replace(layout, optional={**layout.optional, "kind": "kind"})

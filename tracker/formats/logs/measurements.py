@@ -23,6 +23,7 @@ from tracker.formats.tables.header import name_and_unit
 from tracker.formats.tables.series import repeats, time_order
 from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
+from tracker.formats.units import PER_SECOND
 from tracker.models.readings import KINDS, Log
 from tracker.numeric import Bools, Floats, Ints
 
@@ -40,19 +41,23 @@ class _Readings(NamedTuple):
     reference: Ints
     tag: Ints
     place: Ints
+    age: Floats | None = None
 
     def select(self, rows: Bools | Ints | slice) -> "_Readings":
-        return _Readings._make(column[rows] for column in self)
+        return _Readings._make(None if column is None else column[rows] for column in self)
 
 
 def read_logs(
-    specs: Sequence[MeasurementSpec], anchor_ids: Iterable[str] | None, report: LoadReport
+    specs: Sequence[MeasurementSpec],
+    anchor_ids: Iterable[str] | None,
+    report: LoadReport,
+    transmitters: Iterable[str] | None = None,
 ) -> dict[str | None, Log]:
     """The logs merged by time, for each tag. The key is None if they name no tags.
 
-    With no `anchor_ids`, each id that is heard is an anchor.
+    With no `anchor_ids`, each id that is heard is an anchor. See `AnchorIds` for `transmitters`.
     """
-    tags, ids = Labels(), AnchorIds(anchor_ids)
+    tags, ids = Labels(), AnchorIds(anchor_ids, transmitters)
     parts = [_read_log(spec, ids, tags, report) for spec in specs]
     untagged = [spec.file for spec, part in zip(specs, parts, strict=True) if part.tag[0] < 0]
     if untagged and len(tags.names) > 1:
@@ -67,7 +72,7 @@ def read_logs(
         order = np.argsort(merged.time, kind="stable")
         merged, kind = merged.select(order), kind[order]
     anchor, reference = merged.anchor.astype(np.intp), merged.reference.astype(np.intp)
-    log = Log(tuple(ids.names), merged.time, anchor, merged.value, kind, reference)
+    log = Log(tuple(ids.names), merged.time, anchor, merged.value, kind, reference, merged.age)
     if len(tags.names) < 2:
         return {next(iter(tags.names), None): log}
     order = np.argsort(merged.tag, kind="stable")
@@ -79,9 +84,12 @@ def read_logs(
 
 def _joined(parts: list[_Readings]) -> _Readings:
     """Concatenate `parts`, and empty the list to free their memory."""
-    joined = (
-        parts[0] if len(parts) == 1 else _Readings(*map(np.concatenate, zip(*parts, strict=True)))
-    )
+    if len(parts) == 1:
+        return parts.pop()
+    joined = _Readings(*map(np.concatenate, zip(*(part[:-1] for part in parts), strict=True)))
+    if any(part.age is not None for part in parts):
+        ages = [np.full(len(p.time), np.nan) if p.age is None else p.age for p in parts]
+        joined = joined._replace(age=np.concatenate(ages))
     parts.clear()
     return joined
 
@@ -113,7 +121,7 @@ def _read_log(spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadR
     readings = readings.select(
         time_order(table, readings.time, readings.tag, readings.place, readings.anchor)
     )
-    repeated = repeats(*readings[:-1])
+    repeated = repeats(*readings[:5])
     table.skip(readings.place[repeated], "repeating an earlier one", unreadable=False)
     return readings.select(~repeated) if repeated.any() else readings
 
@@ -156,6 +164,8 @@ class LogReader:
         reference = ids["reference"][row] if "reference" in ids else np.full_like(anchor, -1)
         places = block.places[row].astype(np.uint32)
         found = _Readings(time[row], anchor, value, reference, tag[row], places)
+        if "age" in table.positions:
+            found = found._replace(age=self._ages(block)[row])
         strange = (anchor == _STRANGER) | (reference == _STRANGER)
         if not np.count_nonzero(dropped := strange | (anchor == reference)):
             return found
@@ -183,6 +193,15 @@ class LogReader:
         # Among many strangers, a likeness to some anchor's id is chance.
         return [f"{said}." + (f" {self._ids.hint(name)}" if len(others) < 3 else "")]
 
+    def _ages(self, block: Block) -> Floats:
+        """Seconds, or NaN where a cell gives none. Clocks that disagree can make one negative."""
+        table, position = self._table, self._table.positions["age"]
+        ages = table.numbers(block, position)
+        ages[np.isinf(ages)] = np.nan
+        garbled = table.garbled(block, position, ages)
+        table.skip(block.places[garbled], "in part, for an age that is not a number")
+        return np.maximum(ages / PER_SECOND.get(table.unit_at(position) or "s", 1), 0)
+
     def _ignores(self, name: str) -> bool:
         return names_any(name, self._spec.ignore)
 
@@ -191,7 +210,10 @@ class LogReader:
         index = self._ids.index(name, from_sheet=self._table.from_sheet)
         if self._spec.ignore and names_any(name, set(self._spec.ignore) - {"*"}):
             return _STRANGER
-        if index is None and self._ids.open:
+        scanned = self._ids.mapped and self.kind == "rss"
+        if self._ids.mapped and not scanned and (index or 0) >= self._ids.anchors:
+            return _STRANGER
+        if index is None and (self._ids.open or scanned):
             return self._ids.add(name)
         return _STRANGER if index is None else index
 
@@ -204,7 +226,7 @@ class LogReader:
             if position not in table.positions.values() and (anchor := wide_anchor(name, wide))
         }
         # If every name fits, the anchors' own ids pick the columns.
-        if wide == "{anchor}" and not self._ids.open:
+        if wide == "{anchor}" and not (self._ids.open or self._ids.mapped):
             others = {at: name for at, name in columns.items() if self._ids.index(name) is None}
             columns = {at: name for at, name in columns.items() if at not in others}
             if unknown := [name for name in others.values() if not self._ignores(name)]:

@@ -5,9 +5,9 @@ from functools import lru_cache
 from typing import Any
 
 from tracker.errors import InputError
-from tracker.formats.config.spec import MeasurementSpec, OdometrySpec
+from tracker.formats.config.spec import MeasurementSpec
 from tracker.formats.logs.columns import AnchorIds, UnitError
-from tracker.formats.logs.events import RowReader
+from tracker.formats.logs.events import RowReader, RowSpec
 from tracker.formats.logs.field_paths import fields_of
 from tracker.formats.logs.kits import Record, dwm1001
 from tracker.formats.logs.lines import JSON
@@ -20,7 +20,7 @@ _SHAPES_KEPT = 256
 class Shapes:
     """Makes a reader for each log and set of columns when they first come, and keeps it."""
 
-    def __init__(self, specs: Sequence[MeasurementSpec | OdometrySpec], ids: AnchorIds):
+    def __init__(self, specs: Sequence[RowSpec], ids: AnchorIds):
         self._specs, self._ids = specs, ids
         self.paths = sorted({p for spec in specs for p in (*spec.columns.values(), *spec.where)})
         """The columns that the scenario names."""

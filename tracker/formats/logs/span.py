@@ -9,7 +9,7 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.formats.load_report import LoadReport
 from tracker.models.odometry import Odometry
-from tracker.models.recording import Recording, Trajectory
+from tracker.models.recording import Recording
 from tracker.numeric import Floats
 
 
@@ -35,11 +35,12 @@ def within_span(
         if readings := rows(whole.log.time):
             truth = odometry = None
             if whole.truth and (own := rows(whole.truth.time, "truth")):
-                truth = Trajectory(whole.truth.time[own], whole.truth.position[own])
+                truth = whole.truth.select(own)
             if whole.odometry and (own := rows(whole.odometry.time, "odometry")):
                 odometry = Odometry(whole.odometry.time[own], whole.odometry.pose[own])
+            steps = [step for step in whole.steps if start <= step.time < end]
             kept[tag] = replace(
-                whole, log=whole.log.select(readings), truth=truth, odometry=odometry
+                whole, log=whole.log.select(readings), truth=truth, odometry=odometry, steps=steps
             )
     if not kept:
         last = max(recording.log.time[-1] for recording in recordings.values())

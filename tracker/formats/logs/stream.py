@@ -12,10 +12,10 @@ from operator import itemgetter
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.config.spec import MeasurementSpec, OdometrySpec
+from tracker.formats.config.spec import ImuSpec, MeasurementSpec, OdometrySpec
 from tracker.formats.logs import lines
 from tracker.formats.logs.columns import AnchorIds, names_any
-from tracker.formats.logs.events import LIVE, Event, RowReader
+from tracker.formats.logs.events import LIVE, Event, RowReader, RowSpec
 from tracker.formats.logs.json_text import decoded
 from tracker.formats.logs.kits import STAMP, Round, espresense
 from tracker.formats.logs.pattern import LinePattern
@@ -44,7 +44,8 @@ def logs_of(setup: Setup) -> Sequence[MeasurementSpec]:
     return setup.measurements or [
         MeasurementSpec(file=LIVE, kind=kind)
         for kind in ("range", "rss")
-        if getattr(setup.model, kind)
+        if (getattr(setup.model, kind) and setup.site.anchors)
+        or (kind == "rss" and setup.model.mapped)
     ]
 
 
@@ -57,11 +58,12 @@ class LineReader:
     def __init__(self, setup: Setup, warn: Callable[[str], None], rate: float | None = None):
         # A row with a reference would fit a log of ranges too, so TDOA has the first pick.
         logs = sorted(logs_of(setup), key=lambda log: log.kind != "tdoa")
-        specs: list[MeasurementSpec | OdometrySpec] = [
+        specs: list[RowSpec] = [
             *logs,
             setup.odometry or OdometrySpec(file=LIVE),
+            setup.imu or ImuSpec(file=LIVE),
         ]
-        self._ids, self._warn = AnchorIds(setup.site.anchors), warn
+        self._ids, self._warn = AnchorIds(setup.site.anchors, setup.transmitters), warn
         self._shapes = Shapes(specs, self._ids)
         self._rate = rate or next((log.rate for log in logs if log.rate), None)
         self._patterns = {spec.pattern: LinePattern(spec.pattern) for spec in specs if spec.pattern}
