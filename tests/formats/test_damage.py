@@ -17,6 +17,7 @@ from PIL import Image
 from tracker.checks.warnings import warnings_for
 from tracker.errors import InputError
 from tracker.formats.config.model_file import load_model, save_model
+from tracker.formats.logs.stream import LineReader
 from tracker.formats.scenario import load_scenario
 
 ROUNDS = int(os.environ.get("TRACKER_DAMAGE_ROUNDS", "40"))
@@ -113,6 +114,42 @@ SAMPLES = {
     "log.xlsx": ("log", workbook, {}),
     "lec.txt": ("log", table("dwm> lec", "{0}.5 DIST,1,AN0,0090,0.50,0.25,2.00,3.14"), {}),
     "les.txt": ("log", table("dwm> les", "0090[0.50,0.25,2.00]=3.1{0}"), {"rate": 10}),
+    "dw1000.txt": ("log", table("### TAG", "10:00:0{0}.5 -> from: 90\t Range: {0}.25 m"), {}),
+    "mauwb.txt": (
+        "log",
+        table("OK", "AT+RANGE=tid:3,mask:01,seq:{0},range:(288,0),rssi:(-7,0),ancid:(90,-1)"),
+        {"rate": 5},
+    ),
+    "dwm3001.txt": (
+        "log",
+        table(
+            "ok",
+            'SESSION_INFO_NTF: {{n={0}\n [mac_address=0x90, status="SUCCESS", distance[cm]=7]}}',
+        ),
+        {"rate": 5},
+    ),
+    "blocks.txt": (
+        "log",
+        table("", '{{"Block":{0},"results":[{{"Addr":"0x90","Status":"Ok","D_cm":301}}]}}'),
+        {"rate": 5},
+    ),
+    "links.txt": ("log", table("", '{{"links":[{{"A":"90","R":"2.{0}"}}]}}'), {"rate": 1}),
+    "mqtt.txt": (
+        "log",
+        table("", '{0} espresense/devices/k/0090 {{"rssi":-6{0}}}'),
+        {"kind": "rss"},
+    ),
+    "pretty.json": (
+        "log",
+        json.dumps([{"t": 1, "id": "0090", "range": 2}] * 2, indent=1).encode(),
+        {},
+    ),
+    "pattern.txt": (
+        "log",
+        table("boot", "id=0090 d={0}.5"),
+        {"pattern": r"id=(?P<anchor>\w+) d=(?P<value>\S+)", "rate": 2},
+    ),
+    "untimed.csv": ("log", table("r_0090,r_1E10", "{0},0"), {"wide": "r_{anchor}", "rate": 2}),
     "anchors.csv": (
         "anchors",
         b"id,x,y,z,max_range\n0090,1,1,2,9\n1E10,9,1,2,\nK\xc3\xbcche,5,7,,",
@@ -152,6 +189,18 @@ def use(scenario):
         assert np.isfinite([recording.log.time, recording.log.value]).all()
         assert (np.diff(recording.log.time) >= 0).all()
         assert recording.odometry is None or np.isfinite(recording.odometry.pose).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", [name for name in SAMPLES if re.search(r"\.(txt|jsonl?)$", name)])
+def test_streams(load, name):
+    _, content, options = SAMPLES[name]
+    reader = LineReader(load({name: content}, {"file": name} | options), lambda _: None)
+    for seed in range(3 * ROUNDS):
+        text = damaged(content, random.Random(seed)).decode(errors="replace")
+        for event in reader.read(text, topic=["", "kit/ranges"][seed % 2]):
+            assert isinstance(event.content.anchor, str)
+            assert np.isfinite([event.time, event.content.value]).all()
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

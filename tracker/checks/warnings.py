@@ -13,6 +13,8 @@ import shapely
 
 from tracker.calibration.level import excess_loss
 from tracker.checks.floors import building_warnings
+from tracker.checks.offsets import offset_warnings, shift_warnings
+from tracker.checks.values import value_warnings
 from tracker.formats.load_report import counted, listed
 from tracker.formats.scenario import Scenario
 from tracker.maps.building import Building, to_sheet
@@ -34,6 +36,8 @@ _OFF_PLAN = 2.0
 _LEVEL = 6.0
 """Decibels by which RSS may miss the level that a preset expects."""
 _SAMPLE = 2000
+_TAGS = 5
+"""So many are searched for offsets."""
 _FACTORS = {
     1000: "millimetres read as metres", 100: "centimetres read as metres",
     39.37: "inches read as metres", 3.281: "feet read as metres",
@@ -51,8 +55,20 @@ def warnings_for(scenario: Scenario) -> list[str]:
     found += _level_warnings(replace(scenario, recordings=placed)) if placed else []
     for tag, recording in (placed if site.anchors or scenario.unplaced else recordings).items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
-        found += [whose + warning for warning in _recording_warnings(recording)]
+        said = _recording_faults(scenario, recording, thorough=tag in list(placed)[:_TAGS])
+        found += [whose + warning for warning in said]
     return found
+
+
+def _recording_faults(scenario: Scenario, recording: Recording, *, thorough: bool) -> list[str]:
+    bounds, found = recording.site.plan.bounds, list(_recording_warnings(recording))
+    found += value_warnings(recording.log, math.dist(bounds[:2], bounds[2:]), scenario.units)
+    for shift in shift_warnings(recording) if thorough else ():
+        overlap = next((said for said in found if said.startswith("The truth and the log")), "")
+        found = [said for said in found if said != overlap]
+        found.append(f"{overlap.partition('Check `')[0]}{shift}")
+    # An offset is sought only where nothing else, such as a wrong unit, explains a misfit.
+    return found or list(offset_warnings(recording, scenario.model.range) if thorough else ())
 
 
 def _of_placed_anchors(recording: Recording) -> Recording:

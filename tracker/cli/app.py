@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-_COMMANDS = "demo check calibrate replay compare simulate study batch follow ros"
+_COMMANDS = "demo init check calibrate replay compare simulate study batch follow ros"
 
 for _name in _COMMANDS.split():
     _module = import_module(f"tracker.cli.{_name}")

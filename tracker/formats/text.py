@@ -51,7 +51,7 @@ def suffix_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def require_file(path: Path, most_bytes: int) -> None:
+def require_file(path: Path, most_bytes: float) -> None:
     """Refuse a `path` that is missing, is not a file, or is too large."""
     try:
         if path.is_dir():

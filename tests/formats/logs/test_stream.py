@@ -159,6 +159,7 @@ def test_a_batch_reads_as_its_messages_do_and_names_those_at_fault():
     events = reader.read_many([(text, "ble/hall", 99.0) for text in texts])
     assert events == [Event(r["time"], r["tag"], Reading("A1", r["value"], "rss")) for r in good]
     assert sorted(faulty) == [4, 5, 6, 8]
+    assert reader.origins == [0, 1, 2, 3, 7, 7, 7, 7, 9]
 
 
 def test_chatter_does_not_pass_for_a_header(read):

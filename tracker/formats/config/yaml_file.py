@@ -13,6 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import yaml
 from pydantic import TypeAdapter, ValidationError
+from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import ErrorDetails
 
 from tracker.errors import InputError, suggestion
@@ -88,7 +89,7 @@ def explain(fault: ErrorDetails, adapter: TypeAdapter[Any]) -> str:
     keys = [key for key in fault["loc"] if key != "[key]"]
     name = ".".join(key for key in keys if isinstance(key, str))
     if _is_unknown_key(fault):
-        known = _keys_at(adapter.json_schema(), keys[:-1])
+        known = _keys_at(adapter.json_schema(schema_generator=_AnyClass), keys[:-1])
         return f"unknown key `{name}`. {suggestion(str(keys[-1]), known)}"
     if fault["type"] == "missing" and keys and isinstance(keys[-1], str):
         return f"the key `{name}` is missing. Add it."
@@ -103,6 +104,13 @@ def explain(fault: ErrorDetails, adapter: TypeAdapter[Any]) -> str:
     wanted = re.sub(r"^\w+ |, unable to .*", "", fault["msg"]).replace("valid tuple", "list")
     mend = " Write decimals with a point." if re.fullmatch(r"'-?\d+,\d+'", given) else ""
     return f"`{name}` {wanted}, but is {given}.{mend}"
+
+
+class _AnyClass(GenerateJsonSchema):
+    """Only the keys of a schema matter here, so a field may be of a class that JSON lacks."""
+
+    def handle_invalid_for_json_schema(self, schema: Any, error_info: str) -> dict[str, Any]:
+        return {}
 
 
 def _is_unknown_key(fault: ErrorDetails) -> bool:

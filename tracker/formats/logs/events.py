@@ -57,6 +57,8 @@ class RowReader:
 
     def __init__(self, spec: RowSpec, shape: TableSource, ids: AnchorIds):
         self.spec, self._ids, self._report = spec, ids, _Warnings()
+        self.origins: Ints = np.zeros(0, int)
+        """The place of each of the last events."""
         self.table = Table(spec, _layout(spec), self._report, source=shape)
         self._reader: LogReader | OdometryReader | ImuReader
         if isinstance(spec, MeasurementSpec):
@@ -92,7 +94,7 @@ class RowReader:
         block = Block(np.array(places), list(zip(*rows, strict=True)), np.array(clock))
         contents: list[Reading] | list[Twist | OdometryPose] | list[ImuSample]
         if isinstance(reader, LogReader):
-            time, anchor, value, reference, tag, _, age = reader.readings(block, tags)
+            time, anchor, value, reference, tag, self.origins, age = reader.readings(block, tags)
             for fault in reader.strangers():
                 warn(fault, reader.first_unknown)
             reader.first_unknown = 0
@@ -105,12 +107,14 @@ class RowReader:
                 pairs = zip(contents, age.tolist(), strict=True)
                 contents = [r.aged(seconds) if seconds >= 0 else r for r, seconds in pairs]
         elif isinstance(reader, ImuReader):
-            time, values, tag, _ = usable_rows(
+            time, values, tag, self.origins = usable_rows(
                 self.table, block, reader.values, tags, "acceleration"
             )
             contents = list(map(ImuSample._make, reader.samples(time, values).tolist()))
         else:
-            time, values, tag, _ = usable_rows(self.table, block, reader.values, tags, "odometry")
+            time, values, tag, self.origins = usable_rows(
+                self.table, block, reader.values, tags, "odometry"
+            )
             typed = OdometryPose if "x" in reader.needed else Twist
             contents = [typed(*row) for row in np.column_stack([time, values]).tolist()]
         owners = [*tags.names, None]

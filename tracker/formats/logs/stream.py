@@ -74,6 +74,8 @@ class LineReader:
         self._forms: set[str] = set()
         self._topic, self._received = "", 0.0
         self._rows: list[tuple[RowReader, Sequence[str], float, int]] = []
+        self.origins: list[int] = []
+        """For each of the last events, the index of its message."""
         self.current = 0
         """While `warn` is called, the index of the message that it is about."""
 
@@ -98,11 +100,13 @@ class LineReader:
             for one in self._decoder.finish() if self._topic else ():
                 self._warn(f"skipped a row {one.fault}.")
         waiting, self._rows, events = self._rows, [], []
+        self.origins = []
         for reader, run in groupby(waiting, key=itemgetter(0)):
             _, rows, clock, places = zip(*run, strict=True)
             self.current = places[0]
             try:
                 events += (own := reader.events(rows, clock, places, self._warn_of))
+                self.origins += reader.origins.tolist()
                 self._timed |= bool(own) and "time" in reader.table.positions
             except InputError as error:
                 self._warn(str(error))

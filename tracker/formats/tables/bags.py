@@ -43,6 +43,16 @@ def is_bag(path: Path) -> bool:
         return False
 
 
+def bag_topics(path: Path) -> dict[str, str]:
+    """The type of each topic."""
+    highlevel = require_extra("rosbags.highlevel", "bags")
+    with (
+        guarded(path, _DAMAGED),
+        highlevel.AnyReader([path], default_typestore=_standard_types()) as bag,
+    ):
+        return {connection.topic: connection.msgtype for connection in bag.connections}
+
+
 def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:
     """A row for each message of the chosen topics, or for each item of a list in it."""
     messages = _messages(spec, report)

@@ -22,7 +22,7 @@ def framed(
     source: TableSource, spec: TableSpec, layout: ColumnLayout, report: LoadReport
 ) -> TableSource:
     """`source` with its names or its width, and with the header and any titles taken off."""
-    if source.names:
+    if source.names or source.fields:
         return source
     blocks = map(as_rows, source.blocks)
     first = next((rows for rows in blocks if any(map(is_filled, rows.cells))), None)

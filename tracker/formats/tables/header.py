@@ -134,11 +134,19 @@ def usual_width(rows: Sequence[Sequence[str]]) -> int:
 
 
 def assign(
-    layout: ColumnLayout, chosen: Mapping[str, str], names: Sequence[str], width: int, place: str
+    layout: ColumnLayout,
+    chosen: Mapping[str, str],
+    names: Sequence[str],
+    width: int,
+    place: str,
+    fields: Sequence[str] = (),
 ) -> dict[str, int]:
-    """The position of each role that the table has. `place` is the file and line, for errors."""
+    """The position of each role that the table has. `place` is the file and line, for errors.
+
+    They list the `fields` of JSON, if given, in the place of the names.
+    """
     positions = {}
-    shown = [name.strip() for name in names if name.strip()]
+    shown = [name.strip() for name in fields or names if name.strip()]
     for role, found in candidates(layout, chosen, names).items():
         example = f"`columns: {{{role}: ...}}`"
         if len(found) > 1:

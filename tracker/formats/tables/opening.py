@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 
 from tracker.errors import InputError
 from tracker.formats.config.spec import TableSpec
@@ -9,7 +10,8 @@ from tracker.formats.load_report import LoadReport
 from tracker.formats.tables import records
 from tracker.formats.tables.bags import bag_source, is_bag
 from tracker.formats.tables.delimited import delimited_source
-from tracker.formats.tables.header import ColumnLayout, is_header
+from tracker.formats.tables.frame import framed
+from tracker.formats.tables.header import TIME, ColumnLayout, is_header
 from tracker.formats.tables.source import TableSource
 from tracker.formats.tables.workbook import workbook_source
 from tracker.formats.text import read_chunks, suffix_of
@@ -43,6 +45,13 @@ def open_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Ta
     return delimited_source(
         spec.file, chain(head, chunks), partial(is_header, layout, spec.columns)
     )
+
+
+def column_names(path: Path) -> list[str]:
+    """The names in a table's header, or the paths in its JSON, whatever they may mean."""
+    spec, layout, report = TableSpec(file=path), ColumnLayout({"time": TIME}), LoadReport()
+    source = framed(open_source(spec, layout, report), spec, layout, report)
+    return [name.strip() for name in source.fields or source.names]
 
 
 def _allow(spec: TableSpec, *keys: str) -> None:

@@ -76,7 +76,7 @@ def points_source(spec: TableSpec, report: LoadReport) -> TableSource:
     if others := len(document["features"]) - len(points):
         report.note(path, f"its points were read, and not {counted(others, 'other feature')}.")
     batch = _Batch(list(points), list(range(len(points))), list(points.values()))
-    names = _names(spec, batch.records)
+    names = _names(spec, _fields(batch.records))
     return TableSource(iter([_block(spec, batch, names, report)]), names, "feature")
 
 
@@ -89,15 +89,22 @@ def lines_source(
     )
     if not (isinstance(spec, MeasurementSpec) and spec.wide):  # There, any line may add a column.
         sample = islice(sample, 5 * _SAMPLE)
-    if not (names := _names(spec, sample)):
+    fields = _fields(sample)
+    if not fields:
         cause = "fits `pattern`" if spec.pattern else f"holds a whole record of {form} with values"
         raise InputError(f"{spec.file}: none of its lines {cause}.")
+    names = _names(spec, fields)
     # An object with neither an anchor nor a value, such as a board's status, is not data.
     found = candidates(layout, spec.columns, names)
     paths = [names[at] for role in ("anchor", "value") for at in found.get(role, ())]
     keys = {key for path in paths for key in (path, re.split(r"[.\[]", path)[0])}
     batches = _batches(spec, form, keys if form == lines.JSON else (), report)
-    return TableSource((_block(spec, batch, names, report) for batch in batches), names, form=form)
+    return TableSource(
+        (_block(spec, batch, names, report) for batch in batches),
+        names,
+        form=form,
+        fields=list(fields),
+    )
 
 
 def field_names(fields: Collection[str], asked: Iterable[str]) -> list[str]:
@@ -133,8 +140,11 @@ def _asked(spec: TableSpec) -> list[str]:
     return list(dict.fromkeys([*spec.columns.values(), *spec.where]))
 
 
-def _names(spec: TableSpec, sample: Iterable[Record]) -> list[str]:
-    fields = {path: None for record in sample for path in fields_of(record)}
+def _fields(sample: Iterable[Record]) -> dict[str, None]:
+    return {path: None for record in sample for path in fields_of(record)}
+
+
+def _names(spec: TableSpec, fields: Collection[str]) -> list[str]:
     for path in _asked(spec):
         if "[]" in path and path not in fields:
             raise InputError(f"{spec.file}: there is no field {path!r}. {suggestion(path, fields)}")

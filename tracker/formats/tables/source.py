@@ -52,6 +52,8 @@ class TableSource:
     """The place of the header."""
     form: str = ""
     """The kit or format whose lines these are, if they are no table."""
+    fields: Sequence[str] = ()
+    """Every path in its records. Those within lists are no columns until they are asked for."""
 
 
 def cell_text(value: object) -> str:

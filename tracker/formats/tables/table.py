@@ -60,7 +60,9 @@ class Table:
             chosen = {role: str(position) for position, role in enumerate(order) if role}
             if self._width < 8:
                 report.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
-        self.positions = header.assign(layout, chosen, self.names, self._width, start)
+        self.positions = header.assign(
+            layout, chosen, self.names, self._width, start, source.fields
+        )
         """The position of each role that the table has."""
         if spec.rate and "time" in self.positions:
             report.note(self.path, "it has times of its own, so `rate` was not used.")
