@@ -27,6 +27,8 @@ UNENCLOSED = (
 
 _LEAST_HELD = 0.8
 """The share of the walls' length that lies in or around the rooms of a sound drawing."""
+_DETAILED = 5000
+"""Corners in a plan that is smoothed before its gaps are shut."""
 _APART = 1.5
 """Metres between two drawings on one sheet, at the least."""
 
@@ -101,9 +103,25 @@ def several_drawings(drawings: list[Geometry]) -> tuple[str, ...]:
 
 def _shut(parts: np.ndarray, gap: float) -> Geometry:
     """Thicken the walls until the gaps shut, fill the inside, and thin them again."""
-    thick = shapely.buffer(parts, gap / 2, cap_style="square", join_style="mitre")
-    shells = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(thick)))
-    return shapely.union_all(shapely.polygons(shells)).buffer(-gap / 2, join_style="mitre")
+    grown = lost = 0.0
+    if (corners := shapely.get_num_coordinates(parts)).sum() > _DETAILED or corners.max() > 500:
+        # Thickening fine detail by metres takes minutes, so it is smoothed away first.
+        grown, lost = 0.25, 0.03
+        smooth = shapely.buffer(
+            shapely.simplify(parts, lost),
+            grown,
+            cap_style="square",
+            join_style="mitre",
+            mitre_limit=1.5,
+        )
+        parts = shapely.simplify(shapely.get_parts(_filled(smooth)), lost)
+    thick = shapely.buffer(parts, gap / 2 - grown, cap_style="square", join_style="mitre")
+    return _filled(thick).buffer(-gap / 2 - lost, join_style="mitre")
+
+
+def _filled(areas: np.ndarray) -> Geometry:
+    shells = shapely.get_exterior_ring(shapely.get_parts(shapely.union_all(areas)))
+    return shapely.union_all(shapely.polygons(shells))
 
 
 def _drawings(parts: np.ndarray, floor: Geometry) -> list[Geometry]:

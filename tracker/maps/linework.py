@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from tracker.maps.enclosure import WIDEST_GAP
 from tracker.maps.features import area_of, segments_of, simple_parts
 from tracker.numeric import Bools, Floats
 
@@ -19,6 +20,8 @@ WIDEST_OPEN_END = 0.45
 SMALLEST_BUILDING = 1.8
 """Metres across the smallest plan that is likely to be in its right unit."""
 
+_SMALLEST_WALL, _LARGEST_SYMBOL = 0.25, 3.75
+"""Metres across a mark that stands free."""
 _SNAP = 1e-3
 _MOST_FACES = 1000
 
@@ -114,3 +117,33 @@ def floor_of_rooms(areas: list[Geometry]) -> tuple[Geometry, list[Geometry]]:
     gaps = shapely.get_parts(area_of(shut.difference(union)))
     gaps = gaps[shapely.area(gaps) > 0.01 * shapely.length(gaps)]
     return shut, list(gaps)
+
+
+def main_body(walls: list[Geometry]) -> list[Geometry]:
+    """The long walls, and the pieces among them or in line with them. The rest are symbols."""
+    parts = np.array(walls, dtype=object)
+    corners = shapely.bounds(parts).reshape(-1, 2, 2)
+    sizes = np.ptp(corners, axis=1).max(axis=1)
+    parts, sizes = parts[sizes >= _SMALLEST_WALL], sizes[sizes >= _SMALLEST_WALL]
+    if not len(parts):
+        return []
+    body = (sizes > sizes.max() / 3) | (sizes > _LARGEST_SYMBOL)
+    solid = shapely.get_dimensions(parts) == 2
+    while not body.all():
+        hull = shapely.GeometryCollection(list(parts[body])).convex_hull
+        joins = shapely.dwithin(hull, parts, 0.05) & ~body
+        ends = segments_of(
+            shapely.get_parts(np.where(solid, shapely.boundary(parts), parts)[body])
+        )[0].reshape(-1, 2, 2)
+        along = ends[:, 1] - ends[:, 0]
+        lengths = np.hypot(*along.T)[:, None]
+        longer = ends + (WIDEST_GAP * along / lengths)[:, None] * [[-1], [1]]
+        sights = shapely.STRtree(shapely.linestrings(longer[lengths[:, 0] > _SMALLEST_WALL]))
+        for index in np.flatnonzero(~body & ~joins & shapely.dwithin(hull, parts, WIDEST_GAP)):
+            edge = shapely.segmentize(parts[index], parts[index].length / 40)
+            points = shapely.points(shapely.get_coordinates(edge))
+            joins[index] = len(set(sights.query(points, "dwithin", 0.02)[0])) > 0.45 * len(points)
+        if not joins.any():
+            break
+        body |= joins
+    return list(parts[body])

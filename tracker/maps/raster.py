@@ -1,7 +1,7 @@
 """Floor plans from pixels."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -9,7 +9,7 @@ from scipy import ndimage
 from shapely import Geometry
 
 from tracker.errors import InputError
-from tracker.maps.enclosure import LEAST_ENCLOSED
+from tracker.maps.enclosure import LEAST_ENCLOSED, UNENCLOSED, separate_parts, several_drawings
 from tracker.maps.plan import FloorPlan, traced_plan
 from tracker.maps.tracing import trace
 from tracker.numeric import Bools
@@ -31,7 +31,6 @@ def plan_from_pixels(
     origin: Sequence[float],
     *,
     outline: Geometry | None = None,
-    doors: Iterable[Geometry] = (),
 ) -> FloorPlan:
     """A plan from (rows, columns) masks whose first row is the far edge, as in an image.
 
@@ -51,23 +50,23 @@ def plan_from_pixels(
 
     if free is None:
         solid = _fill_hairlines(_without_specks(occupied, resolution), resolution)
-        floor, unknown = _enclosed(solid, resolution), np.zeros_like(solid)
+        (floor, boxed), unknown = _enclosed(solid, resolution), np.zeros_like(solid)
     else:
         regions, count = ndimage.label(~free, np.ones((3, 3)))
         walled = np.zeros(count + 1, bool)
         walled[regions[occupied & ~free]] = True
         solid = _fill_hairlines(walled[regions], resolution)
-        floor, unknown = np.ones_like(free), ~free & ~solid
+        floor, boxed, unknown = np.ones_like(free), False, ~free & ~solid
 
     walkable = floor & ~solid & ~unknown
     if outline is None and not walkable.any():
         raise InputError("The plan has no free space. Check that its image is not inverted.")
-    doors = tuple(doors)
-    if outline is None:
-        outline = shapely.multipolygons(polygons(floor))
-        if not doors:
-            return traced_plan(polygons(solid), outline, shapely.multipolygons(polygons(walkable)))
-    return FloorPlan(polygons(solid), outline=outline, doors=doors, keep_out=polygons(unknown))
+    if outline is not None:
+        return FloorPlan(polygons(solid), outline=outline, keep_out=polygons(unknown))
+    outline = shapely.multipolygons(polygons(floor))
+    plan = traced_plan(polygons(solid), outline, shapely.multipolygons(polygons(walkable)))
+    plan.warnings = (UNENCLOSED,) if boxed else several_drawings(separate_parts(outline))
+    return plan
 
 
 def _without_specks(walls: Bools, resolution: float) -> Bools:
@@ -93,11 +92,11 @@ def _any_within(mask: Bools, size: int) -> Bools:
     return mask
 
 
-def _enclosed(walls: Bools, resolution: float) -> Bools:
-    """`enclosure.enclosed_floor`, on pixels. A blank drawing is all floor."""
+def _enclosed(walls: Bools, resolution: float) -> tuple[Bools, bool]:
+    """`enclosed_floor` on pixels, and whether that is the bounding box. A blank is all floor."""
     rows = np.flatnonzero(walls.any(axis=1))
     if len(rows) == 0:
-        return np.ones_like(walls)
+        return np.ones_like(walls), False
     first = walls[rows].argmax(axis=1)
     last = walls.shape[1] - 1 - walls[rows, ::-1].argmax(axis=1)
     box = np.s_[rows[0] : rows[-1] + 1, first.min() : last.max() + 1]
@@ -108,5 +107,6 @@ def _enclosed(walls: Bools, resolution: float) -> Bools:
     regions, _ = ndimage.label(~thick)
     inside = ~_any_within(regions == regions[0, 0], 2 * reach + 1)[1:-1, 1:-1]
     floor = np.zeros_like(walls)
-    floor[box] = inside if inside.sum() > LEAST_ENCLOSED * hull.area else True
-    return floor
+    boxed = bool(inside.sum() <= LEAST_ENCLOSED * hull.area)
+    floor[box] = boxed or inside
+    return floor, boxed

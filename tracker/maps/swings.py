@@ -21,6 +21,7 @@ _TURN = np.radians((0.2, 35))
 """By how much a curve turns from one of its segments to the next."""
 _SLACK = 0.08
 """How far a leaf may lie from its radius, as a share of that."""
+_JAMB = (0.065, 0.4)
 _AT_WALL = 0.25
 """Metres between a hinge or a latch and its wall, which leaves room for the frame."""
 
@@ -68,7 +69,7 @@ def hang_doors(
 
     Swings and leaves may be drawn among the walls, or among the `others`.
     """
-    if not swings:
+    if not swings or not len(walls):
         return [], []
     own, every = _segments(outlines(walls)), _segments(outlines([*walls, *others]))
     standing = shapely.STRtree(own[~_is_part_of(swings, own)])
@@ -106,7 +107,9 @@ def without_swings(shapes: np.ndarray, swings: list[Swing]) -> np.ndarray:
     if swings:
         for index in np.unique(shapely.STRtree(shapes).query(_zones(swings), "intersects")[1]):
             segments = _segments(outlines([shapes[index]]))
-            if (gone := _is_part_of(swings, segments)).any():
+            gone, lengths = _is_part_of(swings, segments), shapely.length(segments)
+            is_wall = shapes[index].area and lengths[gone].sum() < lengths.sum() / 2
+            if gone.any() and not is_wall:
                 shapes[index] = shapely.line_merge(shapely.MultiLineString(list(segments[~gone])))
     return shapes
 
@@ -162,7 +165,11 @@ def _zones(swings: list[Swing]) -> np.ndarray:
 def _is_part_of(swings: list[Swing], segments: np.ndarray) -> np.ndarray:
     """(s,): whether each segment belongs to an arc or a leaf."""
     found = np.zeros(len(segments), bool)
-    found[shapely.STRtree(segments).query(_zones(swings), "contains")[1]] = True
+    zone, segment = shapely.STRtree(segments).query(_zones(swings), "contains")
+    # A jamb lies there too. It is shorter than a leaf, and longer than a leaf is thick.
+    lengths = shapely.length(segments[segment])
+    jamb = (zone >= len(swings)) & (_JAMB[0] < lengths) & (lengths < _JAMB[1])
+    found[segment[~jamb]] = True
     return found
 
 

@@ -59,6 +59,13 @@ def case(name, **keys):
         ),
         *(("espresense.yaml", {"level": k}, 96, [ACROSS], []) for k in (0, "down", "Downstairs")),
         ("espresense.yaml", {"level": "top_floor"}, 48, [((2, 5), (6, 5), 1)], []),
+        (
+            "architect.png",
+            {"resolution": 0.01, "origin": (-2.5, -2.5)},
+            88,
+            BASE,
+            [(6, -1), (-1, 4)],
+        ),
         ("dashboard.svg", SVG, 87.9, MOVED, [(13.3, 5), (15, 5)]),
         ("strokes.svg", SVG, 87.9, MOVED, []),
     ],

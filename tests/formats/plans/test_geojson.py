@@ -9,7 +9,10 @@ from shapely import LineString, Point, box
 
 from tracker.errors import InputError
 from tracker.estimators.track import Track
+from tracker.formats.plans import load_plan
+from tracker.formats.plans.features import Feature
 from tracker.formats.plans.projection import Projection
+from tracker.formats.plans.roles import levels_of
 from tracker.formats.results.geojson_track import write_geojson_track
 
 FLOOR, PARTITION = box(0, 0, 10, 8), LineString([(4, 0), (4, 8)])
@@ -157,3 +160,44 @@ def test_a_grid_in_true_metres_keeps_its_coordinates(drawn):
 def test_faults(drawn, feature, message):
     with pytest.raises(InputError, match=message):
         drawn(feature)
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "epsg:3857",
+        {"properties": {"name": "http://www.opengis.net/def/crs/EPSG/0/3857"}},
+        {"properties": {"name": "urn:ogc:def:crs:EPSG:6.18.3:3857"}},
+        {"properties": {"name": "ESRI:102100"}},
+        {"type": "EPSG", "properties": {"code": 900913}},
+    ],
+)
+def test_each_spelling_of_a_crs(drawn, crs):
+    outline = shapely.transform(FLOOR.exterior, from_local("EPSG:3857")), {}
+    keys = {"anchors": {"file": "anchors.csv", "unit": "m"}}
+    plan = drawn(outline, crs=crs, keys=keys).site.plan
+    assert plan.bounds == pytest.approx((0, 0, 10, 8), abs=0.02)
+    with pytest.raises(InputError, match="Site grid is unknown"):
+        drawn(outline, crs={"properties": {"name": "Site grid"}})
+
+
+def test_positions_of_any_dimension(tmp_path):
+    ring = [[0, 0], [10, 0, 1], [10, 8, 1, 7], [0, 8, None, 7], [0, 0]]
+    (path := tmp_path / "plan.json").write_text(
+        json.dumps({"type": "Polygon", "coordinates": [ring]})
+    )
+    assert load_plan(path).bounds == (0, 0, 10, 8)
+
+
+@pytest.mark.parametrize(
+    ("about", "levels"),
+    [
+        ({"level": "-2--1"}, "-2 -1"),
+        ({"level": "-1-1; 3"}, "-1 0 1 3"),
+        ({"level": "0.5-2"}, "0.5 1 2"),
+        ({"level": "+1", "repeat_on": "02,3.0"}, "1 2 3"),
+        ({"level": [0.0, "EG"]}, "0 EG"),
+    ],
+)
+def test_lists_and_spans_of_levels(about, levels):
+    assert levels_of(Feature(1, FLOOR, about)) == set(levels.split())

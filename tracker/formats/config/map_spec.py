@@ -36,6 +36,7 @@ class MapSpec(Section):
     layers: Texts | None = None
     obstacle_layers: Texts | None = None
     unit: Annotated[Literal[LengthUnit, "deg"], BeforeValidator(lowered)] | None = None
+    tidy: bool | None = None
     level: str | None = None
     doors: tuple[_Mark, ...] = ()
     outline: _Area | None = None

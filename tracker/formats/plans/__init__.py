@@ -32,7 +32,7 @@ _Points = Sequence[Sequence[float]]
 _Reader = Callable[[Path, MapSpec, LoadReport], Drawing | FloorPlan]
 _READERS: dict[str, tuple[_Reader, str]] = {
     "ROS map": (read_ros_map, ""),
-    "image": (read_image, "resolution origin"),
+    "image": (read_image, "resolution origin tidy"),
     "SVG": (read_svg, "resolution origin"),
     "GeoJSON": (read_geojson, "unit level origin"),
     "IMDF": (read_geojson, "level origin"),
@@ -61,12 +61,14 @@ def load_plan(
     stairs: Sequence[Sequence[float] | _Points] = (),
     lifts: Sequence[Sequence[float] | _Points] = (),
     permeable: bool | None = None,
+    tidy: bool | None = None,
 ) -> FloorPlan:
     """Read a floor plan. The suffix tells the format, and the options are a scenario's `map` keys.
 
     An image or an SVG takes a `resolution` in metres a pixel, and the `origin` of its lower-left
     corner. A DXF drawing takes the patterns of its wall `layers` and its `obstacle_layers`. `unit`
     overrides that of a drawing or a table, and `level` is a floor's ordinal, id or name.
+    `tidy` says whether an image is an architect's, whose lettering and swings are no walls.
 
     On any plan, `doors` open walls and an `outline` bounds the floor. `obstacles`, and the walls
     in the areas of `low_walls`, block motion alone. `stairs` and `lifts` lead to other floors.
@@ -76,7 +78,7 @@ def load_plan(
         "file": path, "resolution": resolution, "origin": origin, "layers": layers,
         "unit": unit, "level": level, "doors": doors, "outline": outline,
         "obstacle_layers": obstacle_layers, "obstacles": obstacles, "low_walls": low_walls,
-        "stairs": stairs, "lifts": lifts, "permeable": permeable,
+        "stairs": stairs, "lifts": lifts, "permeable": permeable, "tidy": tidy,
     }  # fmt: skip
     try:
         spec = MapSpec.model_validate(options)
@@ -100,7 +102,7 @@ def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection 
 
 def _allow(spec: MapSpec, *keys: str) -> None:
     """Refuse options that this kind of plan would ignore."""
-    for key in ("resolution", "origin", "layers", "obstacle_layers", "unit", "level"):
+    for key in ("resolution", "origin", "layers", "obstacle_layers", "unit", "level", "tidy"):
         if key not in keys and getattr(spec, key) is not None:
             source = spec.file or "map"
             raise InputError(f"{source}: `{key}` does not apply to this kind of plan. Remove it.")

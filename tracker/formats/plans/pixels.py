@@ -14,14 +14,17 @@ from tracker.formats import limits
 from tracker.formats.config.map_spec import MARKS, MapSpec
 from tracker.formats.config.sections import resolve_path
 from tracker.formats.config.yaml_file import read_yaml
-from tracker.formats.load_report import LoadReport
+from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.plans.drawing import Drawing, blamed_on
 from tracker.formats.plans.marks import marked_plan, marks
+from tracker.formats.plans.traced import COARSEST, FINEST, trace_ink
 from tracker.formats.text import read_bytes
 from tracker.maps.plan import FloorPlan
 from tracker.numeric import Bools, Ints
 
 _UNKNOWN_GREY = 205
+_FAINT_INK = 176
+"""A line thinner than a pixel comes out grey."""
 _FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
 
 _Share = Annotated[float, Field(ge=0, le=1)]
@@ -54,7 +57,7 @@ class _RosMap(BaseModel):
         return mode.lower() if isinstance(mode, str) else mode
 
 
-def read_image(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
+def read_image(path: Path, spec: MapSpec, report: LoadReport) -> Drawing | FloorPlan:
     """A drawing with dark walls on a light or transparent ground."""
     grey, alpha = _read_pixels(path, report)
     if spec.resolution is None:
@@ -62,9 +65,18 @@ def read_image(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
             f"{path}: an image needs a scale. Set `resolution` to the metres in a pixel: a known "
             "length over its length in pixels. For a ROS map, name its YAML file instead."
         )
-    dark = grey < 128 if alpha is None else (255 - grey.astype(np.uint16)) * alpha > 127 * 255
+    if alpha is not None:
+        grey = 255 - ((255 - grey.astype(np.uint16)) * alpha + 254) // 255
+    dark = grey < 128
     if dark.mean() > 0.5:
         report.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
+    elif spec.tidy is not False and (drawing := _tidied(grey < _FAINT_INK, spec.resolution, spec)):
+        report.note(
+            path,
+            f"it was read as an architect's drawing, with {counted(len(drawing.doors), 'door')}, "
+            "and without lettering or dimension lines. `tidy: false` takes all ink as walls.",
+        )
+        return drawing
     return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec, report)
 
 
@@ -107,6 +119,18 @@ def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
     return _plan(occupied, free, keys.resolution, keys.origin, spec, report)
 
 
+def _tidied(ink: Bools, resolution: float, spec: MapSpec) -> Drawing | None:
+    """The walls and doors of an architect's drawing, if that is what the image shows."""
+    if FINEST <= resolution <= COARSEST and _corners(ink) <= limits.SEGMENTS:
+        with blamed_on(spec):
+            return trace_ink(ink[::-1], resolution, spec.origin or (0, 0), sure=bool(spec.tidy))
+    if spec.tidy:
+        raise InputError(
+            f"{spec.file}: `tidy` needs a clean image of {FINEST} to {COARSEST} m a pixel."
+        )
+    return None
+
+
 def _plan(
     occupied: Bools,
     free: Bools | None,
@@ -128,7 +152,11 @@ def _plan(
         solids = shapely.union_all([wall.geometry for wall in plan.walls])
         unknown = plan.outline.difference(plan.support).difference(solids)
     return marked_plan(
-        Drawing(list(plan.walls), keep_out=[unknown], outline=plan.outline), spec, report
+        Drawing(
+            list(plan.walls), keep_out=[unknown], doubts=list(plan.warnings), outline=plan.outline
+        ),
+        spec,
+        report,
     )
 
 

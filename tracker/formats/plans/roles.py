@@ -92,7 +92,7 @@ def levels_of(feature: Feature) -> set[str]:
     items = own if isinstance(own, list) else [feature.text("level", "level_id", "floor")]
     found = set()
     for item in ";".join(map(str, [*items, feature.text("repeat_on")])).split(";"):
-        parts = item.split(",") if re.fullmatch(r"[-\d, ]+", item) else [item]
+        parts = item.split(",") if re.fullmatch(r"[-+\d., ]+", item) else [item]
         for part in map(str.strip, parts):
             if span := _SPAN.fullmatch(part):
                 low, high = sorted(map(float, span.groups()))

@@ -14,19 +14,18 @@ from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
 from tracker.formats.plans.svg_shapes import Page, Paint
 from tracker.formats.plans.svg_styles import tag_of
+from tracker.formats.plans.traced import trace_lines
 from tracker.formats.plans.xml_file import read_xml
-from tracker.maps.enclosure import UNENCLOSED, WIDEST_GAP, enclose
-from tracker.maps.features import Wall, area_of, segments_of, simple_parts
-from tracker.maps.linework import WIDEST_SOLID, walls_of_linework
-from tracker.maps.swings import find_swings, hang_doors, outlines, without_swings
+from tracker.maps.enclosure import UNENCLOSED, enclose
+from tracker.maps.features import Wall, area_of, simple_parts
+from tracker.maps.linework import WIDEST_SOLID, main_body
+from tracker.maps.swings import Swing, find_swings, hang_doors, without_swings
 
 _THINNEST_WALL = 0.04
 """Metres. A thinner stroke is a hairline, such as a swing or a window's frame."""
 _DARK = 90
 """The brightest channel of a dark paint, out of 255."""
 _LARGEST_ICON = 2.5
-_SMALLEST_WALL = 0.25
-"""Metres across a mark that stands free."""
 
 
 def read_svg(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
@@ -91,23 +90,31 @@ def _best_drawing(paints: list[Paint]) -> tuple[Drawing | None, str]:
     whole = shapely.box(*shapely.total_bounds(shapes)).area
     tried: list[tuple[float, Drawing, str]] = []
     for name, chosen, hairlines in _readings(paints):
-        hung, doors = hang_doors(swings, shapes[chosen | hairlines], shapes[is_stroke])
-        bare = shapes.copy()
-        bare[is_stroke] = without_swings(shapes[is_stroke], hung)
-        walls = _visible_ink(paints, bare, chosen)
         if hairlines.any():
-            walls = walls_of_linework(np.array([*walls, *outlines(bare[hairlines])], dtype=object))
-        if walls := _main_body(walls):
-            floor, doubts = enclose(walls, sheet=True)
-            free = (floor.area - shapely.area(walls).sum()) * (UNENCLOSED not in doubts)
-            drawing = Drawing(
-                [Wall(wall) for wall in walls], doors, outline=floor, doubts=list(doubts)
-            )
+            drawing = trace_lines(shapes[hairlines], _visible_ink(paints, shapes, chosen))
+        else:
+            drawing = _solid_drawing(paints, shapes, chosen, swings)
+        if drawing is not None and drawing.outline is not None:
+            free = drawing.outline.area - sum(wall.geometry.area for wall in drawing.walls)
+            free *= UNENCLOSED not in drawing.doubts
             if free > 0.15 * whole:
                 return drawing, name
             tried.append((free, drawing, name))
     most = max((free for free, _, _ in tried), default=0)
     return next(((drawing, name) for free, drawing, name in tried if free >= most / 2), (None, ""))
+
+
+def _solid_drawing(
+    paints: list[Paint], shapes: np.ndarray, chosen: np.ndarray, swings: list[Swing]
+) -> Drawing | None:
+    is_stroke = np.array([paint.width > 0 for paint in paints])
+    hung, doors = hang_doors(swings, shapes[chosen], shapes[is_stroke])
+    bare = shapes.copy()
+    bare[is_stroke & chosen] = without_swings(shapes[is_stroke & chosen], hung)
+    if not (walls := main_body(_visible_ink(paints, bare, chosen))):
+        return None
+    floor, doubts = enclose(walls, sheet=True)
+    return Drawing([Wall(wall) for wall in walls], doors, outline=floor, doubts=list(doubts))
 
 
 def _readings(paints: list[Paint]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -126,7 +133,7 @@ def _readings(paints: list[Paint]) -> Iterator[tuple[str, np.ndarray, np.ndarray
         same = np.array([paint.colour == colour for paint in paints])
         yield "shapes in #{:02x}{:02x}{:02x}".format(*colour), same & slender, none
     if (dark & thin).any():
-        yield "dark fills and lines", dark & solid, dark & thin
+        yield "dark fills and lines", dark & solid, dark & ~solid
     if (thin & ~dark).any():
         yield "lines of every colour", dark & solid, thin
 
@@ -143,6 +150,8 @@ def _is_slender(area: Geometry) -> bool:
 
 def _visible_ink(paints: list[Paint], shapes: np.ndarray, chosen: np.ndarray) -> list[Geometry]:
     """The polygons that the chosen paints leave, where later ones do not cover them."""
+    if not chosen.any():
+        return []
     covering = [p.opaque and not 0 < p.width < _THINNEST_WALL and not _is_icon(p) for p in paints]
     covers = np.flatnonzero(np.array(covering) & ~chosen)
     areas = shapes.copy()
@@ -165,30 +174,3 @@ def _visible_ink(paints: list[Paint], shapes: np.ndarray, chosen: np.ndarray) ->
     )
     parts, _ = simple_parts([whole.buffer(-0.005, join_style="mitre")])
     return [part for part in parts if _is_slender(part) or part.area < _LARGEST_ICON**2 / 2]
-
-
-def _main_body(walls: list[Geometry]) -> list[Geometry]:
-    """The long walls, and the pieces among them or in line with them. The rest are controls."""
-    parts = np.array(walls, dtype=object)
-    corners = shapely.bounds(parts).reshape(-1, 2, 2)
-    sizes = np.ptp(corners, axis=1).max(axis=1)
-    parts, sizes = parts[sizes >= _SMALLEST_WALL], sizes[sizes >= _SMALLEST_WALL]
-    if not len(parts):
-        return []
-    body = (sizes > sizes.max() / 3) | (sizes > 1.5 * _LARGEST_ICON)
-    while not body.all():
-        hull = shapely.GeometryCollection(list(parts[body])).convex_hull
-        joins = shapely.dwithin(hull, parts, 0.05) & ~body
-        ends = segments_of(outlines(parts[body]))[0].reshape(-1, 2, 2)
-        along = ends[:, 1] - ends[:, 0]
-        lengths = np.hypot(*along.T)[:, None]
-        longer = ends + (WIDEST_GAP * along / lengths)[:, None] * [[-1], [1]]
-        sights = shapely.STRtree(shapely.linestrings(longer[lengths[:, 0] > _SMALLEST_WALL]))
-        for index in np.flatnonzero(~body & ~joins & shapely.dwithin(hull, parts, WIDEST_GAP)):
-            edge = shapely.segmentize(parts[index], parts[index].length / 40)
-            points = shapely.points(shapely.get_coordinates(edge))
-            joins[index] = len(set(sights.query(points, "dwithin", 0.02)[0])) > 0.45 * len(points)
-        if not joins.any():
-            break
-        body |= joins
-    return list(parts[body])
