@@ -27,7 +27,7 @@ def find_pixel_swings(ink: Bools, resolution: float) -> list[Swing]:
     margin = 2 * most
     coarse = np.pad(coarse, margin)
     near = ndimage.binary_dilation(coarse)
-    hinges = near & ~ndimage.minimum_filter(coarse, round(0.2 / cell))
+    hinges = near & ~ndimage.minimum_filter(coarse, 5)  # A hinge is on the face of its wall.
     found = np.empty((_MOST_FOUND, 6))
     found = found[: _search(coarse, near, np.argwhere(hinges), least, most, found)]
 

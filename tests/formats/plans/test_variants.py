@@ -176,7 +176,8 @@ def svg(body, head=""):
         '<rect x="-2" y="-2" width="204" height="104"/>'
         '<rect x="2" y="2" width="196" height="96" fill="#eee"/>',
         '<path fill-rule="evenodd" d="M-2-2H202V102H-2ZM2 2H198V98H2Z"/>',
-        f'<symbol id="s" viewBox="0 0 100 50">{ROOM}</symbol><use href="#s" width="100" height="50"/>',
+        f'<symbol id="s" viewBox="0 0 100 50">{ROOM}</symbol>'
+        '<use href="#s" width="100" height="50"/>',
         f'{ROOM}<mask><path d="M99 0h4v99h-4z"/></mask><path opacity=".1" d="M50 0h4v99h-4z"/>',
         f'<style>g .w{{stroke:none}}@media print{{path{{display:none}}}}</style>'
         f'{ROOM}<g stroke="#000" stroke-width="4"><path class="w" d="M50 0v99"/></g>',
