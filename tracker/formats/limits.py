@@ -9,7 +9,7 @@ BAG_BYTES = 200_000_000_000
 WORKBOOK_BYTES = 1_000_000_000
 """A workbook, once unzipped."""
 DOCUMENT_BYTES = 200_000_000
-"""A file that is held whole: GeoJSON, DXF, an image, a JSON array or a workbook."""
+"""A file that is held whole: GeoJSON, DXF, an image or a workbook."""
 YAML_BYTES = 20_000_000
 YAML_VALUES = 2_000_000
 """Values in a YAML file, counting each use of an alias in full."""

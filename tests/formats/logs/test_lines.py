@@ -60,6 +60,42 @@ def test_megabytes_of_json_with_no_line_end(load):
         assert (len(scenario.recording.log), scenario.notes) == (40_000, ())
 
 
+def test_a_list_deep_in_an_array_on_each_line(both):
+    heard = [{"anchorId": "2", "rss": -80.5}, {"anchorId": "0", "rss": -70}]
+    lines = [[{"tagId": "7", "timestamp": t, "data": {"anchorData": heard[:t]}}] for t in range(3)]
+    columns = {"anchor": "data.anchorData[].anchorId", "value": "data.anchorData[].rss"}
+    found = both("\n".join(map(json.dumps, lines)), kind="rss", columns=columns)
+    assert found == [(1, "2", -80.5), (2, "2", -80.5), (2, "0", -70)]
+
+
+def test_stray_bytes_spoil_no_header_and_change_no_number(load):
+    for text in (
+        b"\xff\xfe\x01time,anchor,range\n0,2,12.5\n1,2,1\xff.5\n2,2,1\x01.5\n",
+        b"\xe0from: 2\t Range: 12.5 m\nfrom: 2\t Range: 1\xff.5 m\nfrom: 2\t Range: 1\x01.5 m\n",
+    ):
+        scenario = load(ANCHORS | {"log.csv": text}, {"rate": 1})
+        live = LineReader(scenario, lambda _: None).read(text.decode(errors="replace"))
+        assert [(e.time, e.content) for e in live] == list(scenario.recording.log)
+        assert scenario.recording.log.value.tolist() == [12.5]
+
+
+def test_a_stray_number_is_no_clock(load):
+    line = "from: 2\t Range: 1.5 m\n"
+    text = line * 3 + "5 " + line * 2
+    with pytest.raises(InputError, match="Set `rate`"):
+        load(ANCHORS | {"log.csv": text})
+    scenario = load(ANCHORS | {"log.csv": "1,2,3"})
+    reader = LineReader(scenario, pytest.fail)
+    assert sum(len(reader.read(one)) for one in text.split("\n")) == 5
+
+
+def test_failed_rows_may_lack_a_time_but_not_nearly_all_rows(load, rows):
+    text = "time,anchor,range\n1,0090,2\n"
+    assert rows(load({"log.csv": text + ",0090,0\n" * 5})) == [(1, "0090", 2)]
+    with pytest.raises(InputError, match="50 rows with no time"):
+        load({"log.csv": text + ",0090,3\n" * 50})
+
+
 def test_json_in_a_cell_leaves_a_table_a_table(both):
     assert both('time\tanchor\trange\tmore\n1\t2\t3\t{"id": 0, "range": 9}') == [(1, "2", 3)]
 

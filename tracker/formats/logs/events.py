@@ -12,6 +12,7 @@ from tracker.formats.config.spec import UNITS_OF_KIND, ImuSpec, MeasurementSpec,
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.columns import AnchorIds, log_layout
 from tracker.formats.logs.imu import IMU_LAYOUT, ImuReader
+from tracker.formats.logs.kits import STAMP
 from tracker.formats.logs.measurements import LogReader
 from tracker.formats.logs.odometry import ODOMETRY_LAYOUT, OdometryReader
 from tracker.formats.tables.bags import MessageRows
@@ -67,6 +68,12 @@ class RowReader:
             self._reader = OdometryReader(self.table, spec)
         else:
             self._reader = ImuReader(self.table)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the rows have times of their own, which a logger's stamps are not."""
+        at, names = self.table.positions.get("time"), self.table.names
+        return at is not None and not (names and names[at] == STAMP)
 
     def fits(self, row: Sequence[str]) -> bool:
         """Whether the row is of this reader's kind, where rows of several kinds share a header."""

@@ -27,7 +27,7 @@ _TEXT_KITS = (dw1000, mauwb, dwm3001, dwm1001)
 _JSON_KITS = {"links": dw1000.links, "results": dwm3001.block, "range": mauwb.slots}
 _MARKS = ("{", *(mark for kit in _TEXT_KITS for mark in kit.MARKS))
 _ANY_KIT = re.compile("|".join(map(re.escape, _MARKS[1:])))
-_NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f\ufffd]")
+_NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\r]")
 _MOMENT = re.compile(
     r"(?<![\d:.])(?:(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]+)?\d\d?:\d\d:\d\d(?:[.,]\d+|:\d{3})?"
     r"(?:Z|Z?[+-]\d\d:?\d\d)?(?!:?\w)|\b1\d{9}(?:\.\d+|\d{3})?\b)"
@@ -44,7 +44,7 @@ def may_hold_records(text: str) -> bool:
 
 
 def without_noise(line: str) -> str:
-    """`line` less a terminal's colours and the stray bytes of a serial port."""
+    """`line` less a terminal's colours and NULs. Another stray byte may have replaced a digit."""
     return line if line.isascii() and line.isprintable() else _NOISE.sub("", line)
 
 

@@ -107,7 +107,7 @@ class LineReader:
             try:
                 events += (own := reader.events(rows, clock, places, self._warn_of))
                 self.origins += reader.origins.tolist()
-                self._timed |= bool(own) and "time" in reader.table.positions
+                self._timed |= bool(own) and reader.has_clock
             except InputError as error:
                 self._warn(str(error))
         if self._tag is None:

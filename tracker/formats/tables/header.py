@@ -16,6 +16,8 @@ _UNITS = {
     "rad": "rad radians", "m/s": "mps", "deg/s": "dps",
 }  # fmt: skip
 _UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_STRAY = re.compile(r"^.*[^ -~]")
+"""What a serial port may have put before a header."""
 
 TIME = "time timestamp ts t stamp datetime unixtime epochtime timeutc epoch tst loggertime"
 TAG = "tag tagid"
@@ -104,6 +106,9 @@ def candidates(
     found = {role: columns_named(column, names) for role, column in chosen.items()}
     taken = {index for indices in found.values() for index in indices}
     plain = ["" if i in taken else name_and_unit(name)[0] for i, name in enumerate(names)]
+    if plain and plain[0] and (clean := _STRAY.sub("", names[0])) != names[0]:
+        first = name_and_unit(clean)[0]
+        plain[0] = first if first in " ".join(layout.roles.values()).split() else plain[0]
     for role, known in layout.roles.items():
         if role not in found:
             best = next((name for name in known.split() if name in plain), None)

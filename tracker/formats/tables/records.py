@@ -141,7 +141,14 @@ def _asked(spec: TableSpec) -> list[str]:
 
 
 def _fields(sample: Iterable[Record]) -> dict[str, None]:
-    return {path: None for record in sample for path in fields_of(record)}
+    """The paths of the records' values. A few stamps among many lines are stray digits."""
+    fields: dict[str, None] = {}
+    stamps = 0
+    for record in sample:
+        flat = set(map(type, record.values())) == {str}
+        fields |= dict.fromkeys(record) if flat else fields_of(record)
+        stamps += 1 if STAMP in record else -1
+    return {path: None for path in fields if path != STAMP or stamps >= 0}
 
 
 def _names(spec: TableSpec, fields: Collection[str]) -> list[str]:

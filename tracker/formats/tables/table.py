@@ -66,7 +66,7 @@ class Table:
         """The position of each role that the table has."""
         if spec.rate and "time" in self.positions:
             report.note(self.path, "it has times of its own, so `rate` was not used.")
-        self._rounds = self._rows_read = self._rows_lost = 0
+        self._rounds = self._rows_read = self._rows_lost = self._rows_untimed = 0
         unit = self.unit_at(self.positions["time"]) if "time" in self.positions else None
         self._clock = Clock(spec, unit, report, typed=source.place == "row")
         self._marks = [Counter[str]() for _ in range(self._width)]
@@ -146,7 +146,7 @@ class Table:
 
     def require_usable(self, kept: int, what: str) -> None:
         """Refuse a table with nothing usable, or so little that it was surely misunderstood."""
-        if kept == 0 or self._rows_lost > max(kept, 2):
+        if kept == 0 or self._rows_lost > max(kept, 2) or self._rows_untimed > 10 * kept:
             reasons = "; ".join(self.report.skips_in(self.path)[:2])
             if not reasons:
                 raise InputError(f"{self.path}: it holds no {what}.")
@@ -190,6 +190,7 @@ class Table:
         if np.count_nonzero(faulty := np.isnan(time)):
             column = block.columns[self.positions["time"]]
             blank = np.array([cell.strip().lower() in cells.NO_VALUE for cell in column])
+            self._rows_untimed += int(np.sum(faulty & blank))  # As phones write a failed range.
             self.reject(block, usable, faulty & blank, "with no time", unreadable=False)
             self.reject(block, usable, faulty, "whose time cannot be read")
         if "tag" in self.positions:
