@@ -10,6 +10,7 @@ from tracker.formats.scenario import load_scenario
 from tracker.live import follower as live
 from tracker.live.follower import Follower, LiveOptions
 from tracker.models.readings import group_into_epochs
+from tracker.models.steps import ImuSample, StepDetector
 
 SCENARIO = load_scenario(Path(__file__).parents[2] / "scenarios" / "simulated" / "toa.yaml")
 # The readings of each round are spread in time, so that epochs end in every possible way.
@@ -118,3 +119,18 @@ def test_in_real_time_no_reading_is_held_past_the_wait():
     assert len(delays) > 50
     assert np.median(delays) < 0.5 + 0.1
     assert min(delays) > 0.48
+
+
+@pytest.mark.parametrize("wait", [0, 0.5])
+def test_a_phones_steps_make_the_epochs_of_a_replay(wait):
+    time = np.arange(0, 15, 0.02)
+    samples = [ImuSample(t, 0, 0, 9.8 + 3 * np.sin(11 * t), 0, 0, 0.1) for t in time.tolist()]
+    recording = SCENARIO.recording
+    scans = recording.log.select((recording.log.time < 12) & (recording.log.time % 3 == 2))
+    steps = StepDetector().steps(np.array(samples))
+    epochs = replace(recording, log=scans, steps=steps).epochs()
+    expected = list(Estimators(SCENARIO.site, SCENARIO.model, 200).run("pf", epochs, 4))
+    assert len(expected) > 2 * len(set(scans.time))
+    events = [Event(t, "phone", reading) for t, reading in scans]
+    events += [Event(sample.time, None, sample) for sample in samples]
+    assert followed(sorted(events, key=lambda e: e.time), "phone", wait=wait) == (expected, [])

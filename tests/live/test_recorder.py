@@ -1,6 +1,8 @@
 import json
+import math
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from tests.cli.test_follow import assert_same, rows_of
@@ -11,6 +13,7 @@ from tracker.formats.logs.events import Event
 from tracker.formats.scenario import load_scenario, load_setup
 from tracker.live.recorder import Recorder
 from tracker.models.readings import Reading
+from tracker.models.steps import ImuSample, StepDetector
 
 
 def test_sigterm_ends_it_cleanly_and_the_recording_replays(start, run_tracker, tmp_path):
@@ -81,3 +84,19 @@ def test_a_full_disk_is_reported_once_and_stops_nothing(walk, tmp_path):
     recorder.close()
     assert len(remarks) == 1
     assert (tmp_path / "a.csv").read_text().split()[1:] == ["0,A1,1.25,agent", "4,A1,1.25,agent"]
+
+
+def test_a_phones_scans_and_sensors_are_kept(walk, tmp_path):
+    content = {"map": {"file": str(walk.path.with_name("plan.geojson")), "unit": "m"}}
+    content |= {"anchors": {"file": str(walk.path.with_name("anchors.csv"))}, "model": "ble"}
+    (tmp_path / "site.yaml").write_text(json.dumps(content))
+    times = np.arange(0, 4, 0.02).tolist()
+    samples = [ImuSample(t, 0, 0, 9.8 + 3 * math.sin(11 * t), 0, 0, 0.1) for t in times]
+    scan = [Reading("A1", -60.0, "rss").aged(1.5), Reading("A2", -70.0, "rss")]
+    setup = load_setup(tmp_path / "site.yaml")
+    with closing(Recorder(tmp_path / "kept.csv", setup, None, pytest.fail)) as recorder:
+        recorder.on_input([Event(2.0, None, reading) for reading in scan])
+        recorder.on_input([Event(sample.time, None, sample) for sample in samples])
+    kept = load_scenario(recorder.scenario).recording
+    assert [(reading, reading.age) for _, reading in kept.log] == [(r, r.age) for r in scan]
+    assert list(kept.steps) == StepDetector().steps(np.array(samples)) != []

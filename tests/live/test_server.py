@@ -1,6 +1,7 @@
 """The live page: its server, and the page itself in headless Chromium."""
 
 import http.client
+import json
 import shutil
 import socket
 from dataclasses import replace
@@ -8,6 +9,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+import yaml
 from shapely import box
 
 from tests.live.harness import until
@@ -97,6 +99,35 @@ def test_tags_move_on_the_plan_and_names_stay_text(start, walk, page, tmp_path):
     until(lambda: abs(page.evaluate(CENTRE_OF_COLOUR, ["#map", BLUE]) - middle).max() < 3)
     assert command.stopped() == 0
     page.wait_for_selector(".stale")
+
+
+def test_each_floor_has_a_tab_and_a_followed_tag_takes_it_along(start, walk, page, tmp_path):
+    plan, anchors = walk.path.with_name("plan.geojson"), walk.scenario.site.anchors
+    floors = {"Ground": 0, MARKUP: 4}
+    rows = [
+        f"{name}{height},{anchor.x},{anchor.y},{floor}"
+        for floor, height in floors.items()
+        for name, anchor in anchors.items()
+    ]
+    (tmp_path / "anchors.csv").write_text("\n".join(["id,x,y,floor", *rows]))
+    content = {"anchors": {"file": "anchors.csv"}, "model": "uwb"}
+    content["floors"] = [
+        {"name": name, "file": str(plan), "unit": "m", "elevation": z} for name, z in floors.items()
+    ]
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(content))
+    command = start.command("follow", tmp_path / "site.yaml", "--serve", 0, "--events")
+    command.write(row | {"anchor": row["anchor"] + "4"} for row in walk.rows("cart", 0, 8))
+    until(lambda: any('"time": 7.8' in line for line in command.printed))
+    page.goto(command.url)
+    page.wait_for_selector("#tags button")
+    assert page.locator("#floors button").all_inner_texts() == list(floors)
+    assert page.inner_text("#tags .place").startswith(MARKUP)
+    assert page.evaluate(CENTRE_OF_COLOUR, ["#map", BLUE]) is None
+    page.click("#tags button")
+    assert page.inner_text("#floors [aria-pressed=true]") == MARKUP
+    assert page.evaluate(CENTRE_OF_COLOUR, ["#map", BLUE]) is not None
+    lines = list(map(json.loads, command.printed))
+    assert lines[-1]["floor"] == [line for line in lines if "event" in line][-1]["floor"] == MARKUP
 
 
 def test_the_demo_moves_tags_whatever_a_browser_does(start):

@@ -10,6 +10,8 @@ from tracker.estimators.catalogue import Estimators
 from tracker.formats.config.model_file import load_model
 from tracker.formats.logs.events import Event
 from tracker.live.follower import Follower, LiveOptions
+from tracker.live.messages import RoomEvent
+from tracker.live.rooms import RoomEvents
 from tracker.live.state import SavedState, StateFile
 from tracker.models.readings import group_into_epochs
 
@@ -83,6 +85,13 @@ def test_the_state_of_another_model_is_set_aside(walk, taught, tmp_path):
     other = replace(walk.scenario, model=load_model("ble"))
     assert SavedState.load(path, other, ignore).resumed(other, None) is other
     assert (tmp_path / "state.json.old").read_bytes() == taught[1].read_bytes()
+
+
+def test_any_tags_name_survives(walk, taught, tmp_path):
+    path, said = tmp_path / "state.json", (RoomEvent("room", 1.5, '\ud800"\0é', "Hall"),)
+    fresh = SavedState.load(path, walk.scenario, ignore)
+    StateFile(path, fresh, taught[0], RoomEvents(30, said), ignore).close()
+    assert SavedState.load(path, walk.scenario, ignore).rooms == said
 
 
 @pytest.mark.parametrize("content", [b"my notes", b'{"version": 2, "basis": ""}', b"\xff{", b"[]"])

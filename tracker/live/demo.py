@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from tracker.formats.scenario import Setup, load_setup
-from tracker.live.messages import Message
+from tracker.live.messages import Message, Source
 from tracker.models.readings import Epoch
 from tracker.models.recording import Site
 from tracker.simulation.demo import WORLD, write_demo
@@ -28,7 +28,7 @@ def demo_setup() -> Setup:
         return load_setup(write_demo(folder))
 
 
-def simulated_tags(site: Site, seed: int) -> Iterator[Message | float]:
+def simulated_tags(site: Site, seed: int) -> Source:
     """Ranges as lines of JSON, without end. Each tag walks its route out and back."""
     rng, floor = np.random.default_rng(seed), WalkableFloor(site.plan)
     walks = [simulate_along(floor.walk(_SECONDS, rng), site, WORLD, _RADIO, rng) for _ in TAGS]
@@ -39,10 +39,12 @@ def simulated_tags(site: Site, seed: int) -> Iterator[Message | float]:
         while time.monotonic() < due:
             time.sleep(_PAUSE)
             yield _PAUSE
-        for tag, epoch in zip(TAGS, epochs, strict=True):
-            for anchor, value, *_ in epoch.readings:
-                row = {"time": count / _RADIO.rate, "tag": tag, "anchor": anchor, "value": value}
-                yield Message(json.dumps(row))
+        rows = (
+            {"time": count / _RADIO.rate, "tag": tag, "anchor": anchor, "value": value}
+            for tag, epoch in zip(TAGS, epochs, strict=True)
+            for anchor, value, *_ in epoch.readings
+        )
+        yield [Message(json.dumps(row), "", time.time()) for row in rows]
 
 
 def _out_and_back(epochs: list[Epoch]) -> Iterator[Epoch]:

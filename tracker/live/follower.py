@@ -23,6 +23,7 @@ from tracker.live.learning import BackgroundLearner
 from tracker.live.tag import LiveTag
 from tracker.live.warm_up import warm_up
 from tracker.models.readings import Reading
+from tracker.models.steps import ImuSample
 
 MOST_TAGS = 500
 """Beyond this many, the tag that has been silent longest is forgotten."""
@@ -128,7 +129,7 @@ class Follower:
             self._tags[name] = self._tags.pop(None)
         followed = self._followed(name)
         self._tags[name] = self._tags.pop(name)  # To the back of the line.
-        if is_reading:
+        if is_reading or isinstance(event.content, ImuSample):
             followed.waited = self._waited
         estimates = followed.live.add(event)
         if not estimates and len(self._tags) <= MOST_TAGS:
@@ -165,7 +166,7 @@ class Follower:
     def _only_odometry(self) -> bool:
         """Whether all that has come so far is odometry with no tag."""
         nameless = self._tags.get(None) if len(self._tags) == 1 else None
-        return nameless is not None and math.isnan(nameless.time) and not nameless.live.holding
+        return nameless is not None and not nameless.live.has_heard
 
     def _noted(self, name: str | None, estimates: list[Estimate]) -> Tagged:
         followed = self._tags[name]

@@ -11,7 +11,7 @@ from tracker.estimators.base import Estimate
 from tracker.formats.logs.events import Event
 from tracker.formats.logs.stream import LineReader
 from tracker.live.follower import Follower, Tagged
-from tracker.live.messages import Message, RoomEvent
+from tracker.live.messages import Message, RoomEvent, Source
 from tracker.live.rooms import RoomEvents
 
 Remark: TypeAlias = Callable[[str, Iterable[str]], None]
@@ -28,7 +28,7 @@ class Listener:
     """Is told what happens, on the loop's thread. It must not keep the loop waiting."""
 
     def on_input(self, events: Sequence[Event]) -> None:
-        """The readings and the motion in one message, before they are put in order."""
+        """The readings and the motion in some messages, before they are put in order."""
 
     def on_estimate(self, tag: str | None, estimate: Estimate) -> None:
         """A tag's new estimate."""
@@ -53,14 +53,15 @@ class Tally:
         """Of a broker's messages: lost to overload, not published, and ignored as stale."""
         self.connected: bool | None = None
         """None without a broker."""
-        self.topic = self.last_warning = ""
+        self.place: Callable[[], str] = lambda: "the input"
+        """Names the message at hand, by its topic or its line."""
+        self.last_warning = ""
         self._shown = -math.inf
 
-    def warn(self, reason: str) -> None:
+    def warn(self, reason: str, place: str = "") -> None:
         """After the first few, warnings thin out, so that a faulty kit cannot fill the disk."""
         self.warnings += 1
-        place = self.topic[:200] or f"line {self.messages}"
-        text = self.last_warning = f"{place}: {reason}"
+        text = self.last_warning = f"{place or self.place():.200}: {reason}"
         if self.warnings > _WARNINGS_IN_FULL:
             if self.warnings.bit_count() > 1 and monotonic() - self._shown < _WARNING_PERIOD:
                 return
@@ -70,7 +71,7 @@ class Tally:
 
 
 class Loop:
-    """Runs an input, which yields messages and, between them, the seconds that it has waited."""
+    """Reads an input, tracks its tags and tells the listeners."""
 
     def __init__(
         self, reader: LineReader, follower: Follower, rooms: RoomEvents,
@@ -81,11 +82,11 @@ class Loop:
         self._ticked = self._departures_checked = 0.0
         self._deadline = math.inf
 
-    def run(self, source: Iterable[Message | float]) -> bool:
+    def run(self, source: Source) -> bool:
         """Go on until the input ends, which gives True, or until SIGTERM or SIGINT."""
         with self._stopped_by_signals():
             for item in source:
-                if isinstance(item, Message):
+                if isinstance(item, list):
                     self._read(item)
                 else:
                     self._tell(self._follower.idle(item))
@@ -99,13 +100,15 @@ class Loop:
             self._tell(self._follower.flush())
         return self._deadline == math.inf
 
-    def _read(self, message: Message) -> None:
-        self._tally.messages += 1
-        self._tally.topic = message.topic
-        events = self._reader.read(message.text)
+    def _read(self, batch: list[Message]) -> None:
+        tally, reader, first = self._tally, self._reader, self._tally.messages + 1
+        tally.messages += len(batch)
+        tally.place = lambda: batch[reader.current].topic or f"line {first + reader.current}"
+        events = reader.read_many(batch)
         for listener in self._listeners:
             listener.on_input(events)
-        for event in events:
+        for event, origin in zip(events, reader.origins, strict=True):
+            reader.current = origin
             if estimates := self._follower.add(event):
                 self._tell(estimates)
 

@@ -1,21 +1,28 @@
 """What comes in, and the JSON that goes out: a line of standard output, or an MQTT payload."""
 
 import json
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeAlias
 
 from tracker.estimators.base import Estimate
 
 STREAM_VERSION = 1
+BATCH = 256
+"""The most messages that are read at once. That is far cheaper than one by one."""
 NAMELESS = "agent"
 """Stands for the tag of readings that name none."""
 
 
 class Message(NamedTuple):
-    """A line or a payload, with its topic and its Unix time of arrival if it came from a broker."""
+    """A line, or a payload and its topic, with the Unix time at which it came."""
 
     text: str
-    topic: str = ""
-    received: float | None = None
+    topic: str
+    received: float
+
+
+Source: TypeAlias = Iterable[list[Message] | float]
+"""An input: messages that came together and, between them, the seconds that it has waited."""
 
 
 class RoomEvent(NamedTuple):
@@ -44,6 +51,8 @@ def estimate_line(estimate: Estimate, tag: str | None) -> str:
     content["version"] = STREAM_VERSION
     if e.room_probability is not None:
         content["room_probability"] = round(e.room_probability, 3)
+    if e.floor is not None:
+        content["floor"] = e.floor
     return json.dumps(content)
 
 

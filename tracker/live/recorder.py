@@ -6,6 +6,7 @@ arrival if they had no others, and before any is found to be late. A new run app
 
 import csv
 import io
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,11 +24,11 @@ from tracker.formats.results.output import atomic_write, require_not_input
 from tracker.formats.scenario import Setup, spec_of
 from tracker.live.loop import Listener, Remark
 from tracker.live.messages import NAMELESS
-from tracker.models.odometry import OdometryPose, Twist
+from tracker.models.odometry import MotionInput, OdometryPose
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Reading
+from tracker.models.steps import ImuSample
 
-_MOTION_COLUMNS = {Twist: ("speed", "yaw_rate"), OdometryPose: ("x", "y", "yaw")}
 _HEADING = "# Written by `tracker follow --record`, which writes it again at each start.\n"
 
 
@@ -80,7 +81,7 @@ class _CsvLog:
 
 
 class Recorder(Listener):
-    """Writes `path`, and beside it `STEM.scenario.yaml` and any odometry as `STEM.odometry.csv`."""
+    """Writes `path`, and beside it `STEM.scenario.yaml` and any `.odometry.csv` or `.imu.csv`."""
 
     def __init__(self, path: Path, setup: Setup, model: str | None, remark: Remark):
         if path.suffix.lower() != ".csv":
@@ -91,8 +92,9 @@ class Recorder(Listener):
         self._setup, self._remark, self._troubles = setup, remark, set[str]()
         self._kinds = list(dict.fromkeys(log.reading_kind for log in logs_of(setup)))
         self._extra = ["reference"] * ("tdoa" in self._kinds) + ["kind"] * (len(self._kinds) > 1)
+        self._extra += ["age"] * ("rss" in self._kinds)
         self._readings = _CsvLog(path, ["time", "anchor", "value", "tag", *self._extra])
-        self._motion: _CsvLog | None = None
+        self._motions: dict[str, _CsvLog] = {}
         self.scenario = path.with_suffix(".scenario.yaml")
         self._site = _site_keys(setup.path.absolute(), model, path.resolve().parent)
         self._write_scenario()
@@ -107,7 +109,7 @@ class Recorder(Listener):
                 self._add_motion(content, tag)
 
     def on_tick(self) -> None:
-        for log in filter(None, (self._readings, self._motion)):
+        for log in (self._readings, *self._motions.values()):
             try:
                 log.flush()
             except OSError as error:
@@ -115,21 +117,27 @@ class Recorder(Listener):
 
     def close(self) -> None:
         self.on_tick()
-        for log in filter(None, (self._readings, self._motion)):
+        for log in (self._readings, *self._motions.values()):
             log.close()
 
-    def _add_motion(self, motion: Twist | OdometryPose, tag: str | None) -> None:
-        header = ("time", *_MOTION_COLUMNS[type(motion)], *["tag"] * (tag is not None))
-        if self._motion is None and "odometry" not in self._troubles:
+    def _add_motion(self, motion: MotionInput, tag: str | None) -> None:
+        key = "imu" if isinstance(motion, ImuSample) else "odometry"
+        columns = ("time", "x", "y", "yaw") if isinstance(motion, OdometryPose) else motion._fields
+        header = (*columns, *["tag"] * (tag is not None))
+        if key not in self._motions and key not in self._troubles:
             try:
-                self._motion = _CsvLog(self._readings.path.with_suffix(".odometry.csv"), header)
+                self._motions[key] = _CsvLog(self._beside(key), header)
                 self._write_scenario()
             except InputError as error:
-                self._warn("odometry", f"odometry is not recorded: {error}")
-        if self._motion is not None and self._motion.header == header:
-            self._motion.add((*motion, tag)[: len(header)])
+                self._warn(key, f"{key} is not recorded: {error}")
+        if key in self._motions and self._motions[key].header == header:
+            values = (None if math.isnan(value) else value for value in motion)
+            self._motions[key].add((*values, tag)[: len(header)])
         else:
-            self._warn("odometry", "odometry comes in several forms, and one alone is recorded.")
+            self._warn(key, f"{key} comes in several forms, and one alone is recorded.")
+
+    def _beside(self, key: str) -> Path:
+        return self._readings.path.with_suffix(f".{key}.csv")
 
     def _write_scenario(self) -> None:
         if self.scenario in map(Path, self._setup.inputs):
@@ -142,8 +150,9 @@ class Recorder(Listener):
             log |= {"unit": "m"} if kind == "tdoa" else {}
             logs.append(log | ({"where": {"kind": kind}} if len(self._kinds) > 1 else {}))
         content = {"version": 1, **self._site, "measurements": logs}
-        if (odometry := path.with_suffix(".odometry.csv")).exists():
-            content["odometry"] = {"file": odometry.name, "time_unit": "s"}
+        for key in ("odometry", "imu"):
+            if self._beside(key).exists():
+                content[key] = {"file": self._beside(key).name, "time_unit": "s"}
         with atomic_write(self.scenario, self._setup.inputs) as temporary:
             text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
             temporary.write_text(_HEADING + text, "utf-8")

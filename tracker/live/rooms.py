@@ -40,7 +40,7 @@ class RoomEvents:
             presence, events = None, self._leave(tag)
         if presence is None:
             presence = self._present[tag] = _Presence()
-        presence.heard, place = estimate.time, (None, estimate.room)
+        presence.heard, place = estimate.time, (estimate.floor, estimate.room)
         last = self.latest.get(tag)
         arriving = last is None or last.event == "away"
         if last is not None and not arriving and place == (last.floor, last.room):

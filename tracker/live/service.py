@@ -4,7 +4,6 @@ import gc
 import math
 import os
 import sys
-from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,7 @@ from tracker.formats.logs.stream import LineReader
 from tracker.formats.scenario import Setup
 from tracker.live.follower import Follower, LiveOptions
 from tracker.live.loop import Listener, Loop, Remark, Tally
-from tracker.live.messages import Message, RoomEvent, estimate_line, event_line
+from tracker.live.messages import RoomEvent, Source, estimate_line, event_line
 from tracker.live.mqtt.options import MqttOptions
 from tracker.live.recorder import Recorder
 from tracker.live.rooms import RoomEvents
@@ -69,7 +68,7 @@ class _Printer(Listener):
 
 def run_service(
     setup: Setup, live: LiveOptions, options: ServiceOptions, remark: Remark,
-    source: Iterable[Message | float] | None = None,
+    source: Source | None = None,
 ) -> None:  # fmt: skip
     """Follow until the input ends, the output is closed, or a signal comes.
 
@@ -123,7 +122,7 @@ def _serve(address: str, page: str, status: LiveStatus, stack: ExitStack, remark
 
 def _connect(
     options: MqttOptions, rooms: RoomEvents, tally: Tally, stack: ExitStack
-) -> tuple[Listener, Iterable[Message | float] | None]:
+) -> tuple[Listener, Source | None]:
     from tracker.live.mqtt.connection import BrokerConnection
     from tracker.live.mqtt.publisher import Publisher
     from tracker.live.mqtt.subscriber import Subscriber
@@ -136,12 +135,12 @@ def _connect(
     return publisher, stack.enter_context(closing(Subscriber(connection, options, tally)))
 
 
-def _standard_input(setup: Setup, remark: Remark) -> Iterable[Message | float]:
+def _standard_input(setup: Setup, remark: Remark) -> Source:
     if setup.odometry is not None:
         remark("note", ["odometry is taken from standard input, not from the scenario's file."])
     if os.isatty(0):
         remark("note", ["waiting for lines of time,anchor,value. End with Ctrl-D."])
-    return (Message(item) if isinstance(item, str) else item for item in lines_and_pauses(0))
+    return lines_and_pauses(0)
 
 
 def _losses(tally: Tally, unit: str) -> list[str]:

@@ -9,7 +9,7 @@ from threading import Thread
 from time import monotonic
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from tracker.errors import InputError
 from tracker.formats.results.output import atomic_write, require_not_input
@@ -42,10 +42,10 @@ class SavedState(BaseModel):
         fresh = cls(basis=_basis_of(setup))
         try:
             content = path.read_bytes() if path.exists() else b""
-            saved = cls.model_validate_json(content) if content else fresh
+            saved = cls.model_validate(json.loads(content)) if content else fresh
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-        except ValidationError:
+        except (ValueError, RecursionError):
             raise InputError(
                 f"{path} is not a state file that this version wrote. Delete it, or name another."
             ) from None

@@ -37,7 +37,7 @@ class LiveStatus(Listener):
         now = monotonic()
         for _, _, content in events:
             if isinstance(content, Reading):
-                for name in filter(None, (content.anchor, content.reference)):
+                for name in self._site.anchors.keys() & (content.anchor, content.reference):
                     self._counts[name] += 1
                     self._heard[name] = now
 
@@ -78,7 +78,7 @@ class LiveStatus(Listener):
             "tag": tag, "age": round(age, 2), "status": "away" if age > self._away else e.status,
             "time": e.time, "x": round(e.x, 3), "y": round(e.y, 3),
             "var_x": e.var_x, "var_y": e.var_y, "cov_xy": e.cov_xy, "heading": e.heading,
-            "room": e.room, "room_probability": e.room_probability, "floor": None,
+            "room": e.room, "room_probability": e.room_probability, "floor": e.floor,
         }  # fmt: skip
 
     def _anchor(self, name: str, now: float) -> dict[str, Any]:

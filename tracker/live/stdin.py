@@ -1,27 +1,30 @@
 """Lines from a pipe or a device, with notice of how long it has been quiet."""
 
 import os
+import re
 from collections.abc import Iterator
 from queue import Empty, Queue
 from threading import Thread
-from time import monotonic
+from time import monotonic, time
 
 from tracker.errors import InputError
 from tracker.formats import limits
+from tracker.live.messages import BATCH, Message
 
 _CHUNK, _CHUNKS_AHEAD = 1 << 16, 8
 _TICK = 0.02
+_JSON_MARKS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[{}]')
 
 
-def lines_and_pauses(descriptor: int) -> Iterator[str | float]:
-    """Each line as it arrives and, between lines, the seconds spent waiting for more.
+def lines_and_pauses(descriptor: int) -> Iterator[list[Message] | float]:
+    """Lines as they arrive and, between them, the seconds spent waiting for more.
 
     A thread does the reading, since not every system can poll a pipe. Bytes that are not UTF-8
     are replaced, and a line without end is cut short, so that memory stays bounded.
     """
     chunks: Queue[bytes | OSError] = Queue(_CHUNKS_AHEAD)
     Thread(target=_fill, args=(descriptor, chunks), daemon=True).start()
-    rest, after_return = b"", False
+    rest, owed = b"", b""  # `owed` is what may yet come of the end of a line that was given.
     while True:
         waiting_since, starved = monotonic(), chunks.empty()
         try:
@@ -35,14 +38,31 @@ def lines_and_pauses(descriptor: int) -> Iterator[str | float]:
             break
         if starved:
             yield min(monotonic() - waiting_since, _TICK)
-        text = rest + (chunk.removeprefix(b"\n") if after_return else chunk)
-        lines, after_return = text.splitlines(), chunk.endswith(b"\r")
+        chunk = chunk.replace(b"\0", b"")
+        text = rest + chunk.removeprefix(owed[:-1]).removeprefix(owed[-1:])
+        lines, owed = text.splitlines(), b"\n" * chunk.endswith(b"\r")
         ended = not lines or text.endswith((b"\n", b"\r"))
         rest = b"" if ended else lines.pop()[: 4 * limits.LINE_CHARACTERS + 1]
-        for line in lines:
-            yield line.decode(errors="replace")
+        if whole := _whole_objects(rest):
+            lines, rest = [*lines, whole], rest[len(whole) :]
+            owed = b"" if rest else b"\r\n"
+        for first in range(0, len(lines), BATCH):
+            yield _messages(lines[first : first + BATCH])
     if rest:
-        yield rest.decode(errors="replace")
+        yield _messages([rest])
+
+
+def _messages(lines: list[bytes]) -> list[Message]:
+    return [Message(line.decode(errors="replace"), "", time()) for line in lines]
+
+
+def _whole_objects(unended: bytes) -> bytes:
+    """The complete JSON objects that begin a line. Some kits never send a line's end."""
+    depth = end = 0
+    for mark in _JSON_MARKS.finditer(unended) if unended.startswith(b"{") else ():
+        depth += (mark[0] == b"{") - (mark[0] == b"}")
+        end = end if depth or mark[0] != b"}" else mark.end()
+    return unended[:end]
 
 
 def _fill(descriptor: int, chunks: "Queue[bytes | OSError]") -> None:

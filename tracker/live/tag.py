@@ -5,10 +5,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from operator import attrgetter
 
+import numpy as np
+
 from tracker.estimators.base import Estimate, Start
 from tracker.estimators.localiser import Localiser
 from tracker.formats.logs.events import Event
 from tracker.models.readings import Reading, group_into_epochs
+from tracker.models.recording import _STEP_EPOCH
+from tracker.models.steps import ImuSample, StepDetector
 
 _JUMP = 5.0
 """Seconds by which a time must be out of line to be wrong, rather than late."""
@@ -60,24 +64,33 @@ class _Queue:
 
 
 class LiveTag:
-    """Holds each event until one `wait` seconds later has come, or until it is flushed."""
+    """Holds each event until one `wait` seconds later has come, or until it is flushed.
+
+    Odometry only waits for the next readings. A phone's steps make epochs of their own too.
+    """
 
     def __init__(
         self, localiser: Localiser, epoch_window: float, wait: float, warn: Callable[[str], None]
     ):
         self.localiser, self._window, self._wait, self._warn = localiser, epoch_window, wait, warn
-        self._readings, self._odometry = _Queue(warn), _Queue(warn)
-        self._settled = -math.inf
-        """The time before which no more was expected, when the last reading came."""
+        self._forget()
 
     @property
     def holding(self) -> bool:
-        """Whether any reading waits."""
-        return bool(self._readings.held)
+        """Whether anything waits that may give an estimate."""
+        return bool(self._readings.held or self._phone.held)
+
+    @property
+    def has_heard(self) -> bool:
+        """Whether any reading has come."""
+        return bool(self._readings.held) or self._last_epoch < math.inf
 
     def add(self, event: Event) -> list[Estimate]:
         """Take in an event, and give the estimates of the epochs that it completes."""
-        queue = self._readings if isinstance(event.content, Reading) else self._odometry
+        if isinstance(event.content, Reading):
+            queue = self._readings
+        else:
+            queue = self._phone if isinstance(event.content, ImuSample) else self._odometry
         if not queue.add(event):
             if len(queue.times_behind) < _NEW_CLOCK:
                 return []
@@ -86,11 +99,11 @@ class LiveTag:
             self.reset()
             return last + self.add(event)
         settled = math.inf if len(queue.held) > _MOST_HELD else event.time - self._wait
-        if queue is self._readings:
-            self._settled = event.time - self._wait
-            return self._release(settled)
-        self._pass_odometry(settled)
-        return []
+        if queue is self._odometry:
+            self._pass_odometry(settled)
+            return []
+        self._settled = event.time - self._wait
+        return self._release(settled)
 
     def age(self, seconds: float) -> list[Estimate]:
         """The estimates that are due `seconds` after the last reading came."""
@@ -98,13 +111,20 @@ class LiveTag:
         return self._release(settled) if held and held[0].time < settled else []
 
     def flush(self) -> list[Estimate]:
-        """The estimates of all the readings that wait."""
+        """The estimates of all that waits."""
         return self._release(math.inf)
 
     def reset(self, start: Start | None = None) -> None:
         """Forget the past, with the events that wait."""
         self.localiser.reset(start)
-        self._readings, self._odometry = _Queue(self._warn), _Queue(self._warn)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._readings, self._odometry, self._phone = (_Queue(self._warn) for _ in range(3))
+        self._detector = StepDetector()
+        self._settled = -math.inf
+        """The time before which no more was expected, when the last reading came."""
+        self._last_epoch = math.inf
 
     def _release(self, settled: float) -> list[Estimate]:
         """Run the epochs that no reading from `settled` on could join."""
@@ -115,13 +135,30 @@ class LiveTag:
             count = len(epoch.readings)
             closed = queue.held[0].time + self._window <= settled or queue.until(settled) > count
             if epoch.time >= settled or not closed:
+                settled = queue.held[0].time
                 break
             queue.take(count)
             self._pass_odometry(epoch.time)
+            estimates += self._pass_steps(epoch.time, before=epoch.time)
             estimates.append(self.localiser.update(epoch.time, epoch.readings))
+            self._last_epoch = epoch.time
+        if self._phone.held:
+            estimates += self._pass_steps(math.nextafter(settled, -math.inf), before=settled)
         return estimates
 
     def _pass_odometry(self, until: float) -> None:
         for event in self._odometry.take(self._odometry.until(until)):
             if not isinstance(event.content, Reading):
                 self.localiser.add_motion(event.content)
+
+    def _pass_steps(self, until: float, before: float) -> list[Estimate]:
+        """Pass on the steps up to a time. Those `before` another make epochs, as in a replay."""
+        samples = [event.content for event in self._phone.take(self._phone.until(until))]
+        estimates = []
+        for step in self._detector.steps(np.array(samples)) if samples else ():
+            self.localiser.add_motion(step)
+            if self._last_epoch + _STEP_EPOCH <= step.time < before:
+                estimates.append(self.localiser.update(step.time, ()))
+                self._last_epoch = step.time
+                self._readings.passed = max(self._readings.passed, step.time)
+        return estimates

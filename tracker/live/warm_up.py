@@ -23,7 +23,7 @@ def warm_up(setup: Setup, estimators: Estimators, name: str) -> None:
     readings = tuple(Reading(anchor, 1.0, sensors[0]) for anchor in anchors[:4])
     for step in range(4):
         estimator.update(Epoch(float(step), readings))
-    if name in _MAP_UNAWARE:
+    if name in _MAP_UNAWARE or setup.model.mapped:
         return
     point, started, noted = np.array([setup.site.plan.bounds[:2]]), monotonic(), False
     for count, anchor in enumerate(anchors):

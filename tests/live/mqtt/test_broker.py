@@ -13,7 +13,7 @@ import pytest
 from tests.live.harness import until
 from tracker.estimators.catalogue import Estimators
 from tracker.live.loop import Tally
-from tracker.live.messages import Message, estimate_line
+from tracker.live.messages import estimate_line
 
 STATUS, EVENTS = "mapaware-tracker/status", "mapaware-tracker/events/"
 FEW = "--particles", 300
@@ -201,7 +201,8 @@ def test_under_overload_the_oldest_messages_are_dropped_and_counted(start):
     for number in range(3000):
         peer.send("uwb/ranges", str(number))
     until(lambda: connection.poll() or tally.dropped == 2950)
-    kept = islice((int(item.text) for item in subscriber if isinstance(item, Message)), 50)
+    batches = (item for item in subscriber if isinstance(item, list))
+    kept = islice((int(message.text) for batch in batches for message in batch), 50)
     assert list(kept) == list(range(2950, 3000))
     assert sum("oldest are dropped" in remark for remark in remarks) == 1
     connection.close()

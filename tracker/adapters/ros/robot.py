@@ -18,6 +18,7 @@ from tracker.estimators.base import Estimate, Start
 from tracker.formats.logs.events import Event
 from tracker.formats.scenario import Setup
 from tracker.live.follower import Follower, LiveOptions, Tagged
+from tracker.maps.building import Building
 from tracker.models.odometry import OdometryPose
 from tracker.numeric import Floats
 
@@ -44,6 +45,9 @@ class RobotLocaliser:
         self.has_tf = False
         """Whether TF has given `odom → base`."""
         self._options, self._warn, self._latency = options, warn, setup.model.odometry.latency
+        self._plan = setup.site.plan
+        self._floor: str | None = None
+        """Of the last estimate. An initial pose is taken to be on it."""
         self._tree, self._history = TransformTree(), OdometryFrame()
         self._base_frame = options.base_frame_id or "base_link"
         self._topic_time = -math.inf
@@ -85,7 +89,7 @@ class RobotLocaliser:
 
     def set_pose(self, robot: Pose, covariance: Floats) -> None:
         """Start again from the robot's pose, with a (6, 6) covariance as ROS orders it."""
-        start = start_at(robot, covariance, self.offset)
+        start = replace(start_at(robot, covariance, self.offset), floor=self._floor)
         self.follower.tag(None).reset(start)
         self.correction = self._history.correction(robot)
         self._placed = (robot, start) if self.correction is None else None
@@ -100,8 +104,10 @@ class RobotLocaliser:
         if shown is None:
             return []
         cloud = shown.cloud.resampled(count, np.random.default_rng(0))
+        plan, points = self._plan, cloud.positions
+        points = plan.from_sheet(points)[0] if isinstance(plan, Building) else points
         # Without odometry the states are velocities, and the arrows show the way of travel.
-        places, headings = cloud.positions @ (1, 1j), np.angle(cloud.states @ (1, 1j))
+        places, headings = points @ (1, 1j), np.angle(cloud.states @ (1, 1j))
         places -= self.offset * np.exp(1j * headings) * shown.driven
         return list(map(Pose, places.tolist(), headings.tolist()))
 
@@ -143,6 +149,7 @@ class RobotLocaliser:
 
     def _corrected(self, tagged: Tagged) -> list[Estimate]:
         for _, estimate in tagged:
+            self._floor = estimate.floor
             if estimate.status != "tracking":
                 continue
             robot, covariance = robot_pose(estimate, self.offset)

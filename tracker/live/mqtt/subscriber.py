@@ -8,13 +8,13 @@ from typing import Any
 
 from tracker.formats import limits
 from tracker.live.loop import Tally
-from tracker.live.messages import Message, is_estimate
+from tracker.live.messages import BATCH, Message, is_estimate
 from tracker.live.mqtt.connection import BrokerConnection
 from tracker.live.mqtt.home_assistant import DISCOVERY_PREFIX
 from tracker.live.mqtt.options import MqttOptions
 
 _STEP = 0.01
-"""Seconds of work between two looks at the broker, and the grain of the pauses that are told."""
+"""Seconds between two looks at the broker, unless the work takes longer."""
 _MOST_BYTES = 64 << 20
 _OVERLOAD_PERIOD = 60.0
 _DEAF_AFTER = 6.0
@@ -31,22 +31,22 @@ class Subscriber:
         self._bytes, self._warned = 0, -math.inf
         connection.on_message = self._take
 
-    def __iter__(self) -> Iterator[Message | float]:
+    def __iter__(self) -> Iterator[list[Message] | float]:
         """Messages, and the seconds between their arrivals, however late they are worked on."""
-        told = connected = time.monotonic()
+        told = connected = polled = time.monotonic()
         while True:
-            self._connection.poll(0.0 if self._queue else _STEP)
+            if not self._queue:  # Let a few messages gather.
+                time.sleep(max(polled + _STEP - time.monotonic(), 0))
             polled = time.monotonic()
+            self._connection.poll()
             connected = polled if self._tally.connected else connected
-            while self._queue and time.monotonic() - polled < _STEP:
-                arrival, message = self._pop()
-                if arrival - told >= _STEP:
-                    yield arrival - told
-                    told = arrival
-                yield message
-            if not self._queue and polled - told >= _STEP:
-                yield polled - told if polled - connected < _DEAF_AFTER else 0.0
-                told = polled
+            now = self._queue[0][0] if self._queue else polled
+            yield max(now - told, 0.0) if polled - connected < _DEAF_AFTER else 0.0
+            told, batch = max(now, told), list[Message]()
+            while self._queue and self._queue[0][0] < now + _STEP and len(batch) < BATCH:
+                batch.append(self._pop())
+            if batch:
+                yield batch
 
     def close(self) -> None:
         """Count what still waits as dropped."""
@@ -61,8 +61,7 @@ class Subscriber:
             self._tally.retained += 1
             return
         if len(payload) > 4 * limits.LINE_CHARACTERS:
-            self._tally.topic = topic
-            self._tally.warn("it is too long.")
+            self._tally.warn("it is too long.", topic)
             return
         message, now = (
             Message(payload.decode(errors="replace"), topic, time.time()),
@@ -81,7 +80,7 @@ class Subscriber:
                 )
                 self._tally.remark("warning", [sentence])
 
-    def _pop(self) -> tuple[float, Message]:
-        arrival, message = self._queue.popleft()
+    def _pop(self) -> Message:
+        _, message = self._queue.popleft()
         self._bytes -= len(message.text) + len(message.topic)
-        return arrival, message
+        return message

@@ -96,7 +96,7 @@ function show(status) {
   showLink(status.connected === false ? "No broker" : "Live", status.connected !== false);
   const present = status.tags.filter((tag) => tag.status !== "away").length;
   const heard = `${status.anchors.length - map.silent.size} of ${counted(status.anchors.length, "anchor")} heard`;
-  write(one("#summary"), `${counted(present, "tag")} · ${heard}`);
+  write(one("#summary"), counted(present, "tag") + (status.anchors.length ? ` · ${heard}` : ""));
   const troubles = [
     status.dropped && `${counted(status.dropped, "message")} dropped under overload.`,
     status.unsent && `${counted(status.unsent, "message")} not published.`,
