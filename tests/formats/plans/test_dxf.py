@@ -145,6 +145,7 @@ def test_widths_at_each_vertex(drawing, plan_of, old):
     ("name", "content"),
     [
         *((n, "wall") for n in ("AR_Außenwand", "MUROS", "Стены", "ŚCIANY", "I-WALL-FULL", "벽체")),
+        *((n, "wall") for n in ("Lightweight walls", "Stair wall", "WALL_HATCH")),
         *((n, "door") for n in ("Türen", "A-DOOR", "01_Puertas", "建筑-门")),
         *((n, "other") for n in ("A-WALL-IDEN", "Wall lights", "COTAS", "Möbel")),
         *((n, "opening") for n in ("Doors & Windows", "门窗", "CARPINTERIA")),

@@ -201,3 +201,14 @@ def test_positions_of_any_dimension(tmp_path):
 )
 def test_lists_and_spans_of_levels(about, levels):
     assert levels_of(Feature(1, FLOOR, about)) == set(levels.split())
+
+
+def test_openstreetmaps_closed_walls_and_other_tags(drawn):
+    plan = drawn(
+        (FLOOR, {"indoor": "area", "level": "0"}),
+        (box(2, 2, 6, 6), {"indoor": "wall", "level": "0"}),
+        (LineString([(8, 0), (8, 8)]), {"tactile_paving": "yes", "level": "0"}),
+        (LineString([(30, 0), (35, 0)]), {"highway": "steps"}),
+    ).site.plan
+    assert (plan.support.area, plan.stairs) == (80, ())
+    assert plan.count_walls([(9, 4)], (4, 4)).tolist() == [1]

@@ -25,7 +25,8 @@ _WORDS = {
     r"|витраж|窗|窓|창",
     "door": r"(?<!in)(?<!out)door|\bdrs?\b|\bt(ü|ue?)r(en?)?\b|tür|\bport[ae]s?\b|puerta|\bdeur"
     r"|\bd[öø]rr?|\bov(i|et)\b|drzwi|\bdve[řr]e|\bkap[ıi]|ajt[óo]|pintu|двер|门|門|扉|ドア"
-    r"|\b문\b|창호",
+    r"|\b문\b|창호"
+    r"|\bdor lib",
     "opening": r"opening|[öo]e?ffnung|menuiser|ouvertur|carpinter|abertura|\bvanos?\b|infiss"
     r"|serrament|esquadri|kozijn|stolarka|про[её]м|建具",
     "remark": r"\bdim|dims?\b|anno|te?xt|\biden|\bpatt\b|\bhead|\bdemo|defpoints|\btags?\b"
@@ -40,6 +41,7 @@ _WORDS = {
     r"|\bejes?\b|\beixos?\b|arred|\bscal[ae]\b|retin[io]|\bmeble|мебел|\bоси\b|лестн|сантех"
     r"|штрих|家具|洁具|楼梯|轴|填充|图框|通り?芯|階段|가구|계단",
 }
+_ON_WALLS = r"lights?\b|lighting|furn|\bfixt|\bcase|equip|sanit|\belec|symb|\bax[ie]s?\b|轴"
 
 
 def short(layer: str) -> str:
@@ -63,8 +65,8 @@ def content_of(name: str) -> Content:
         return "opening"
     if "door" in says:
         return "door"
-    # A wall's hatch is a wall, but a wall light or a wall cabinet is not.
-    if "other" in says and not ("wall" in says and re.search("hatch|schraff|hachur|填充", spaced)):
+    # A wall's hatch or a stair's wall is a wall, but a wall light or a wall cabinet is not.
+    if "other" in says and ("wall" not in says or re.search(_ON_WALLS, spaced)):
         return "other"
     kinds: tuple[Content, ...] = ("wall", "column", "window")
     return next((kind for kind in kinds if kind in says), "unknown")

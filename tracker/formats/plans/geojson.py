@@ -51,7 +51,8 @@ def read_geojson(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
         drawing.doors_optional = is_imdf or is_osm
         _add_floor(drawing, found, path, report)
     for feature in features:
-        if (kind := roles.connection_of(feature)) and not feature.shape.is_empty:
+        kind, floor = roles.connection_of(feature), drawing.outline or feature.shape
+        if kind and shapely.dwithin(floor, feature.shape, 1):
             getattr(drawing, kind).append(feature.shape)
     drawing.projection = projection
     return drawing
@@ -127,11 +128,13 @@ def _by_role(features: list[Feature], osm: bool, path: Path, report: LoadReport)
             name, role = roles.role_of(feature, osm)
             if role in _AREAS and shape.geom_type == "LineString" and shape.is_ring:
                 shape = shapely.Polygon(shape.coords)
+            if osm and role == "wall" and shape.area and not _is_thin(shape):
+                shape = shape.boundary  # Converters make a polygon of any closed way.
             dimension = -1 if shape.is_empty else shapely.get_dimensions(shape)
             if not name and dimension == 1:
                 role = "wall"
             elif not name and dimension == 2:
-                role = "wall" if is_narrow(np.array([area_of(shape)]), WIDEST_SOLID)[0] else "room"
+                role = "wall" if _is_thin(shape) else "room"
                 untyped[role] += 1
             if role is not None and dimension >= (2 if role in _AREAS else role != "door"):
                 found[role].append(feature._replace(shape=shape))
@@ -148,6 +151,10 @@ def _by_role(features: list[Feature], osm: bool, path: Path, report: LoadReport)
     for role, count in untyped.items():
         report.note(path, f"took each of {counted(count, 'untyped polygon')} as a {role}.")
     return found
+
+
+def _is_thin(shape: Geometry) -> bool:
+    return bool(is_narrow(np.array([area_of(shape)]), WIDEST_SOLID)[0])
 
 
 def _parts(found: _ByRole, per_metre: float, osm: bool) -> Drawing:

@@ -29,6 +29,8 @@ _OSM_KEYS = (
     "building", "building:part", "leisure", "tourism", "landuse", "natural", "man_made", "power",
     "waterway", "aeroway", "route", "boundary", "place", "emergency", "historic", "@id", "osm_id",
 )  # fmt: skip
+_PLAIN_KEYS = ("id", "level", "name", "ref", "thickness", "permittivity", "material", *_TYPE_KEYS)
+"""Those that a feature may have, and still be untyped."""
 _USE_KEYS = (*_TYPE_KEYS, "category", "room", "highway", "buildingpart:verticalpassage")
 _STAIRS = {"stairs", "staircase", "stairway", "steps", "escalator"}
 _LIFTS = {"elevator", "lift"}
@@ -58,7 +60,8 @@ def role_of(feature: Feature, osm: bool) -> tuple[str, str | None]:
             return name, "column" if use in ("structure", *MATERIALS) else _ROLES.get(use, "room")
         if role := _ROLES.get(name) or _ROLES.get(name.removesuffix("s")):
             return name, role
-    if osm and (key := next((key for key in _OSM_KEYS if feature.text(key)), None)):
+    tags = (key for key in (*_OSM_KEYS, *feature.about) if key not in _PLAIN_KEYS)
+    if osm and (key := next(filter(feature.text, tags), None)):
         return key, _role_of_tags(feature)
     return next(filter(None, names), ""), None
 

@@ -68,15 +68,19 @@ def _in_metres(page: Page, resolution: float, origin: tuple[float, ...]) -> list
     if not page.paints:
         return []
     shapes = np.array([paint.shape for paint in page.paints], dtype=object)
-    left, top, _, height = page.box or (0, 0, 0, shapely.total_bounds(shapes)[3])
+    left, top, width, height = page.box or (0, 0, *shapely.total_bounds(shapes)[2:])
     cos, sin = np.cos(sum(origin[2:])), np.sin(sum(origin[2:]))
     turn = resolution * np.array([[cos, sin], [sin, -cos]])
+    shown = shapely.intersects(
+        shapely.box(left, top, left + width, top + height), shapely.envelope(shapes)
+    )
     shapes = shapely.transform(shapes, lambda xy: (xy - (left, top + height)) @ turn + origin[:2])
     return [
         paint._replace(
             shape=shape if paint.width else area_of(shape), width=paint.width * resolution
         )
-        for paint, shape in zip(page.paints, shapes, strict=True)
+        for paint, shape, on_page in zip(page.paints, shapes, shown, strict=True)
+        if on_page or page.box is None
     ]
 
 
