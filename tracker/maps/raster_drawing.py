@@ -22,12 +22,16 @@ from tracker.numeric import Bools, Ints
 
 _LETTER = (0.07, 0.7)
 """Metres across the smallest and the largest letter."""
+_LEGIBLE = 5.5
+"""Pixels across a letter, at the least. Smaller marks are noise."""
 _THINNEST_WALL = 0.06
 _CAVITY, _THICK_CAVITY = 0.42, 0.85
 """Metres across the inside of a hollow wall, and of a thicker one that adjoins such a wall."""
 _OPEN_CAVITY = 0.2
 _LONGEST_PIER = 2.5
 _SHORTEST_PARTITION = 1.0
+_FLOOR_A_DOOR = 150.0
+"""Square metres. Swings that are rarer than this may be chance shapes in a scan."""
 _CORNERS = np.ones((3, 3), bool)
 
 
@@ -43,7 +47,7 @@ class TracedDrawing(NamedTuple):
 def trace_drawing(ink: Bools, resolution: float, *, sure: bool = False) -> TracedDrawing | None:
     """The parts of a drawing; or None if it has no walls, or does not look like an architect's.
 
-    Unless the caller is `sure`, it must show words, or clean swings and little else that is dirty.
+    Unless the caller is `sure`, it must show words, or door swings and few specks.
     """
     marks, _ = ndimage.label(ink, _CORNERS)
     boxes = _boxes(marks)
@@ -51,7 +55,8 @@ def trace_drawing(ink: Bools, resolution: float, *, sure: bool = False) -> Trace
     filled = np.bincount(marks.ravel())[1:] * resolution**2 / sizes.prod(axis=1)
     small = (sizes.max(axis=1) < _LETTER[1]) & ~((filled > 0.75) & (sizes.min(axis=1) > 0.15))
     letters = _letters(
-        boxes * resolution, small & (sizes.max(axis=1) > _LETTER[0]) & (filled < 0.75)
+        boxes * resolution,
+        small & (sizes.max(axis=1) > max(_LETTER[0], _LEGIBLE * resolution)) & (filled < 0.75),
     )
     lines = ink & ~np.r_[False, small][marks]
     lettered = letters.sum() >= max(8, 0.2 * small.sum())
@@ -77,6 +82,8 @@ def trace_drawing(ink: Bools, resolution: float, *, sure: bool = False) -> Trace
         return None
     leaves = [shapely.LineString([(z.real, z.imag) for z in (s.hinge, s.arc[0])]) for s in swings]
     _, doors = hang_doors(swings, np.array([*walls, *partitions], dtype=object), leaves)
+    if not (sure or lettered or len(doors) >= max(1, enclosure.floor.area / _FLOOR_A_DOOR)):
+        return None
     shapes = np.array(walls, dtype=object)
     low = _is_furniture(shapes, shapely.GeometryCollection([enclosure.floor.boundary, *doors]))
     return TracedDrawing(list(shapes[~low]), partitions, list(shapes[low]), doors, enclosure)

@@ -60,7 +60,9 @@ def save_inspection(path: Path, found: Inspection) -> None:
     width, height = 11 * (high - low) / (high - low).max()
     figure.set_size_inches(max(width, 6) + 0.7, max(height, 1.5) + 1.2)
     ax.set_title(found.name, loc="left", color=INK, fontsize=11, parse_math=False)
-    figure.legend(handles=keys, loc="outside lower center", ncols=7, frameon=False, fontsize=8)
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=min(len(keys), 8), frameon=False, fontsize=8
+    )
     with atomic_write(path, found.inputs) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A name may be in a script that the font lacks.
         figure.savefig(temporary, dpi=150)

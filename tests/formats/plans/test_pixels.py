@@ -67,3 +67,14 @@ def test_an_image_takes_a_scale_and_the_users_marks(tmp_path):
     )
     assert marked.bounds == (11, 1, 18, 6)
     assert not marked.blocks(*move).any()
+
+
+def test_a_door_opens_a_turned_map(tmp_path):
+    pixels = np.pad(np.full((76, 96), 254, np.uint8), 2)
+    pixels[:, 40:42] = 0
+    Image.fromarray(pixels).save(tmp_path / "map.png")
+    (tmp_path / "map.yaml").write_text("image: map.png\nresolution: 0.1\norigin: [0, 0, 0.7]")
+    start, door, end = (
+        (np.array([3 + 4j, 4.1 + 4j, 5 + 4j]) * np.exp(0.7j)).view(float).reshape(3, 2)
+    )
+    assert not load_plan(tmp_path / "map.yaml", doors=[door.tolist()]).blocks([start], [end]).any()

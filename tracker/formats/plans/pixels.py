@@ -150,10 +150,12 @@ def _plan(
         if not any(getattr(spec, key) for key in MARKS):
             return plan
         solids = shapely.union_all([wall.geometry for wall in plan.walls])
-        unknown = plan.outline.difference(plan.support).difference(solids)
+        rest = shapely.get_parts(plan.outline.difference(plan.support).difference(solids))
+        # Rounding leaves slivers along the walls, which would lie across the doors.
+        unknown = [part for part in rest if part.area > resolution**2 / 100]
     return marked_plan(
         Drawing(
-            list(plan.walls), keep_out=[unknown], doubts=list(plan.warnings), outline=plan.outline
+            list(plan.walls), keep_out=unknown, doubts=list(plan.warnings), outline=plan.outline
         ),
         spec,
         report,
