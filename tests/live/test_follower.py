@@ -117,8 +117,7 @@ def test_in_real_time_no_reading_is_held_past_the_wait():
     assert ([estimate for _, estimate in done], warnings) == (replayed(LOG)[: len(done)], [])
     delays = [at - estimate.time for at, estimate in done]
     assert len(delays) > 50
-    assert np.median(delays) < 0.5 + 0.1
-    assert min(delays) > 0.48
+    assert delays == pytest.approx([0.5] * len(delays), abs=0.021)
 
 
 @pytest.mark.parametrize("wait", [0, 0.5])

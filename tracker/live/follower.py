@@ -69,6 +69,8 @@ class _Followed:
     """How long the input had kept us waiting by its last reading."""
     time: float = math.nan
     """Of its last estimate."""
+    due: float = -math.inf
+    """Until the input has kept us waiting this long, the tag needs no looking at."""
 
 
 class Follower:
@@ -79,9 +81,8 @@ class Follower:
         self._estimators = Estimators(setup.site, setup.model, particles, learn=options.learn)
         self._shared = self._estimators.new_learner(options.estimator) if options.share else None
         if self._shared is not None and options.real_time:
-            known = (
-                setup.site.layout() if options.estimator == "ekf" else self._estimators.likelihood
-            )
+            aware = options.estimator != "ekf"
+            known = self._estimators.likelihood if aware else setup.site.layout()
             self._shared = BackgroundLearner(known, setup.model.learning(options.learn))
         self._setup, self._options, self._warn = setup, options, warn
         self._tags: dict[str | None, _Followed] = {}
@@ -130,7 +131,7 @@ class Follower:
         followed = self._followed(name)
         self._tags[name] = self._tags.pop(name)  # To the back of the line.
         if is_reading or isinstance(event.content, ImuSample):
-            followed.waited = self._waited
+            followed.waited, followed.due = self._waited, -math.inf
         estimates = followed.live.add(event)
         if not estimates and len(self._tags) <= MOST_TAGS:
             return []
@@ -142,11 +143,15 @@ class Follower:
         patience = max(self._options.wait, self._setup.epoch_window, _LEAST_PATIENCE)
         done: Tagged = []
         for name, followed in self._tags.items():
-            silence = self._waited - followed.waited
-            if followed.live.holding and silence >= patience:
-                done += self._noted(name, followed.live.flush())
-            elif self._options.real_time and (estimates := followed.live.age(silence)):
-                done += self._noted(name, estimates)
+            if self._waited < followed.due:
+                continue
+            live, silence = followed.live, self._waited - followed.waited
+            if silence >= patience:
+                done += self._noted(name, live.flush())
+            elif self._options.real_time:
+                done += self._noted(name, live.age(silence))
+            soonest = min(patience, live.first_due) if self._options.real_time else patience
+            followed.due = followed.waited + soonest if live.holding else math.inf
         return done + self._forget_silent()
 
     def flush(self) -> Tagged:
@@ -159,7 +164,8 @@ class Follower:
             options = self._options
             learner = self._shared or self._estimators.new_learner(options.estimator)
             localiser = Localiser(self._estimators.online(options.estimator, options.seed, learner))
-            live = LiveTag(localiser, self._setup.epoch_window, options.wait, self._warn)
+            window = self._setup.epoch_window
+            live = LiveTag(localiser, window, options.wait, self._warn, prompt=options.real_time)
             self._tags[name] = _Followed(live, learner, self._clock, self._waited)
         return self._tags[name]
 

@@ -10,7 +10,7 @@ import numpy as np
 from tracker.estimators.base import Estimate, Start
 from tracker.estimators.localiser import Localiser
 from tracker.formats.logs.events import Event
-from tracker.models.readings import Reading, group_into_epochs
+from tracker.models.readings import Epoch, Reading, group_into_epochs
 from tracker.models.recording import _STEP_EPOCH
 from tracker.models.steps import ImuSample, StepDetector
 
@@ -67,11 +67,17 @@ class LiveTag:
     """Holds each event until one `wait` seconds later has come, or until it is flushed.
 
     Odometry only waits for the next readings. A phone's steps make epochs of their own too.
+
+    The end of an epoch's window is waited for as well, unless the tag is `prompt`. Then a
+    straggler from there may come to make an epoch of its own.
     """
 
     def __init__(
-        self, localiser: Localiser, epoch_window: float, wait: float, warn: Callable[[str], None]
-    ):
+        self, localiser: Localiser, epoch_window: float, wait: float, warn: Callable[[str], None],
+        prompt: bool = False,
+    ):  # fmt: skip
+        self._closing = epoch_window - wait * prompt
+        """An epoch is whole once all is settled up to this long after its first reading."""
         self.localiser, self._window, self._wait, self._warn = localiser, epoch_window, wait, warn
         self._forget()
 
@@ -107,8 +113,13 @@ class LiveTag:
 
     def age(self, seconds: float) -> list[Estimate]:
         """The estimates that are due `seconds` after the last reading came."""
-        held, settled = self._readings.held, self._settled + seconds
-        return self._release(settled) if held and held[0].time < settled else []
+        return self._release(self._settled + seconds)
+
+    @property
+    def first_due(self) -> float:
+        """The least `age` that may give an estimate."""
+        held = self._readings.held or self._phone.held
+        return held[0].time - self._settled if held else math.inf
 
     def flush(self) -> list[Estimate]:
         """The estimates of all that waits."""
@@ -130,14 +141,10 @@ class LiveTag:
         """Run the epochs that no reading from `settled` on could join."""
         queue, estimates = self._readings, []
         while queue.held and queue.held[0].time < settled:
-            timed = ((e.time, e.content) for e in queue.held if isinstance(e.content, Reading))
-            epoch = next(group_into_epochs(timed, self._window))
-            count = len(epoch.readings)
-            closed = queue.held[0].time + self._window <= settled or queue.until(settled) > count
-            if epoch.time >= settled or not closed:
+            if (epoch := self._whole_epoch(settled)) is None:
                 settled = queue.held[0].time
                 break
-            queue.take(count)
+            queue.take(len(epoch.readings))
             self._pass_odometry(epoch.time)
             estimates += self._pass_steps(epoch.time, before=epoch.time)
             estimates.append(self.localiser.update(epoch.time, epoch.readings))
@@ -145,6 +152,16 @@ class LiveTag:
         if self._phone.held:
             estimates += self._pass_steps(math.nextafter(settled, -math.inf), before=settled)
         return estimates
+
+    def _whole_epoch(self, settled: float) -> Epoch | None:
+        """The first epoch, if its window has passed, or a later reading that is settled ends it."""
+        held, count = self._readings.held, self._readings.until(settled)
+        passed = held[0].time + self._closing <= settled
+        if not passed and held[count - 1].time == held[0].time:
+            return None
+        timed = ((e.time, e.content) for e in held if isinstance(e.content, Reading))
+        epoch = next(group_into_epochs(timed, self._window))
+        return epoch if epoch.time < settled and (passed or count > len(epoch.readings)) else None
 
     def _pass_odometry(self, until: float) -> None:
         for event in self._odometry.take(self._odometry.until(until)):
