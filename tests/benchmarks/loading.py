@@ -32,8 +32,8 @@ def seconds(read, path):
     read(path)
     return time.process_time() - start
 _, scenario, log = sys.argv
-pairs = [(seconds(load_scenario, scenario), seconds(pandas.read_csv, log)) for _ in range(5)]
-ours, theirs = (sorted(times)[2] for times in zip(*pairs))
+pairs = [(seconds(load_scenario, scenario), seconds(pandas.read_csv, log)) for _ in range(7)]
+ours, theirs = (sorted(times)[3] for times in zip(*pairs))
 print(f"{ours:5.2f} s to load, {ours / theirs:.1f} times the {theirs:.2f} s of pandas.read_csv")
 """
 
@@ -103,7 +103,7 @@ def main() -> None:
         measure("Nothing but imports", "box.csv", "short.csv")
         write_log(folder / "long.txt", 2_000_000, "{:.4f},A{},{:.3f}\n")
         measure("2,000,000 rows, CSV", "box.csv", "long.txt")
-        print(f"{'The same, less imports (median of 5)':<44}", end="", flush=True)
+        print(f"{'The same, less imports (median of 7)':<44}", end="", flush=True)
         paths = folder / "scenario.yaml", folder / "long.txt"
         subprocess.run([sys.executable, "-c", AGAINST_PANDAS, *paths], check=True)
         write_plans(folder)

@@ -116,7 +116,7 @@ def read_chunks(path: Path, report: LoadReport, encoding: str | None = None) -> 
     """A text file in runs of whole lines, about a megabyte each, less the last line's end."""
     unfinished = ""
     for text in _decoded(path, report, limits.TABLE_BYTES, encoding):
-        lines, end, unfinished = (unfinished + text.replace("\0", "")).rpartition("\n")
+        lines, end, unfinished = (unfinished + _without(text, "\0")).rpartition("\n")
         if len(unfinished) > _CHUNK // 2 and '{"' in unfinished:  # JSON with no line ends.
             *objects, unfinished = re.sub(_JOINT, r"\g<0>\n ", unfinished).split("\n")
             lines, end = "\n".join([lines] * len(end) + objects), end or "\n" * bool(objects)
@@ -140,10 +140,17 @@ def _decoded(
     try:
         for chunk in _chunks(report.read(path), most_bytes):
             # Joined files hold marks midway, and DOS ends a file with Ctrl-Z.
-            yield decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", "")
+            yield _without(decoder.decode(chunk), "\ufeff\x1a")
         yield decoder.decode(b"", final=True)
     except UnicodeError:
         raise InputError(f"{path}: it is not {encoding} text. Correct `encoding`.") from None
+
+
+def _without(text: str, characters: str) -> str:
+    for character in characters:
+        if character in text:  # Looking is quicker than replacing nothing.
+            text = text.replace(character, "")
+    return text
 
 
 def _encoding_of(path: Path, report: LoadReport, most_bytes: int) -> str:

@@ -87,3 +87,12 @@ def test_arrow_reads_a_long_log_as_python_does(load, monkeypatch, odd):
     assert scenario.recording.log.value.tolist() == values
     assert scenario.recording.log.anchor.tolist() == [time % 3 for time in range(70_000)]
     assert ["(line 60002)" in note for note in scenario.notes] == [True] * odd.startswith("7")
+
+
+@pytest.mark.parametrize("row", ["{0}.5,7.10,{1}", '"{0}.5","7.10","{1}"', "{0}.5;7.10;{1}"])
+def test_arrow_keeps_an_id_that_looks_like_a_number(load, row):
+    values = [f"{value:.2f}" for value in np.random.default_rng(0).uniform(0, 30, 40_000)]
+    text = "\n".join(row.format(time, value) for time, value in enumerate(values))
+    log = load({"log.csv": text, "anchors.csv": "id,x,y\n7.1,1,1\n7.10,2,2"}).recording.log
+    assert log.value.tolist() == list(map(float, values))
+    assert set(log.anchor.tolist()) == {1}

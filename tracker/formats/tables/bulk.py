@@ -53,7 +53,7 @@ def arrow_columns(text: str, separator: str) -> list[ArrowCells] | None:
     """The columns of `text`, if its lines are of one width, and none is blank or a comment."""
     from pyarrow import compute, csv, py_buffer
 
-    if separator == " " or ' "' in text or "#" in text:
+    if separator == " " or "#" in text or ('"' in text and ' "' in text):
         return None
     names = [str(at) for at in range(text.count(separator, 0, text.find("\n")) + 1)]
     try:
@@ -65,6 +65,8 @@ def arrow_columns(text: str, separator: str) -> list[ArrowCells] | None:
         )
     except ValueError:
         return None
-    shortest = compute.min(compute.binary_length(compute.ascii_trim_whitespace(table[0])))
-    plain = shortest.as_py() and ('"' not in text or len(table) == text.count("\n"))
+    leads = compute.ascii_trim_whitespace(table[0]) if " " in text or "\t" in text else table[0]
+    plain = compute.min(compute.binary_length(leads)).as_py() and (
+        '"' not in text or len(table) == text.count("\n")
+    )
     return [ArrowCells(column, text) for column in table.columns] if plain else None

@@ -102,9 +102,12 @@ def repeats(*columns: Floats | Ints) -> Bools:
     """(n,): whether each row equals an earlier one in all the (n,) `columns`."""
     # Sorting one hash is much quicker than sorting by every column, and leaves few suspects.
     repeated = np.zeros(len(columns[0]), bool)
-    if (columns[0][1:] > columns[0][:-1]).all():
-        return repeated
-    hashed = columns[0] + sum(column / (np.pi + at) for at, column in enumerate(columns[1:3]))
+    first, second = columns[:2]
+    if ((first[1:] > first[:-1]) | (first[1:] == first[:-1]) & (second[1:] > second[:-1])).all():
+        return repeated  # As when each round goes through the anchors in turn.
+    hashed = np.subtract(columns[0], columns[0][0], dtype=float)
+    for at, column in enumerate(columns[1:3]):
+        hashed += column / (np.pi + at)
     ranked = np.sort(hashed)
     shared = ranked[1:][ranked[1:] == ranked[:-1]]
     if len(shared):
