@@ -1,11 +1,10 @@
 """Tables of anchors."""
 
-import math
-
 import pytest
 
 from tracker.checks.warnings import warnings_for
 from tracker.errors import InputError
+from tracker.formats.logs.positions import UnplacedAnchor
 from tracker.formats.scenario import load_unsurveyed
 from tracker.models.readings import Anchor
 
@@ -30,7 +29,7 @@ def test_blank_positions_are_for_calibration_to_find(load, rows, tmp_path):
         load({"anchors.csv": BLANK})
     scenario = load_unsurveyed(tmp_path / "scenario.yaml")
     assert list(scenario.site.anchors) == ["1E10"]
-    assert scenario.unplaced == {"0090": (2.5, math.inf), "Küche": (None, 20)}
+    assert scenario.unplaced == {"0090": UnplacedAnchor(2.5), "Küche": UnplacedAnchor(None, 20)}
     assert scenario.recording.log.anchor_ids == ("1E10", "0090", "Küche")
     assert rows(scenario) == rows(load())
     assert warnings_for(scenario) == []

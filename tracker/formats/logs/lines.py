@@ -1,7 +1,7 @@
 """Lines that are no table, as rounds of records: a kit's output, or JSON. For files and streams."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from tracker.errors import InputError
 from tracker.formats.logs.json_text import JsonObject, JsonScanner, decoded
@@ -99,6 +99,16 @@ class LineDecoder:
     def holding(self) -> bool:
         """Whether a JSON object has begun and not ended."""
         return self._scanner.holding
+
+    def plain_objects(self, text: str, keys: Collection[str]) -> list[Record]:
+        """A short cut for many lines, if each is one object, of no kit, with one of any `keys`."""
+        lists = any(f'"{key}"' in text for key in self._json_kits) and "[" in text
+        if self.holding or lists or '"topic"' in text:
+            return []
+        found = decoded("[" + text.replace("\n", ",") + "]") or []
+        if len(found) != text.count("\n") + 1 or set(map(type, found)) != {dict}:
+            return []
+        return found if not keys or any(all(key in one for one in found) for key in keys) else []
 
     def finish(self) -> list[Round]:
         """The round that was cut short at the end of the input, if one was."""

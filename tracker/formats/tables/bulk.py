@@ -59,7 +59,7 @@ def arrow_columns(text: str, separator: str) -> list[ArrowCells] | None:
     try:
         table = csv.read_csv(
             py_buffer(text.encode()),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 17),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
             csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=dict.fromkeys(names, "string"), check_utf8=False),
         )
