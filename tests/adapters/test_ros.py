@@ -90,7 +90,7 @@ def test_started_as_by_a_launch_file_it_gives_nav2_a_transform_at_once(isolated,
     parameters |= {"set_initial_pose": "true", "initial_pose.x": 2.0, "initial_pose.y": 10.0}
     done = isolated(
         sys.executable, Path(__file__).with_name("ros_startup.py"), tmp_path,
-        drive(1).write(tmp_path), "--ranges", "/uwb/*",
+        drive(1).write(tmp_path), "--ranges", "/uwb/*", "--state", tmp_path / "state.json",
         "--ros-args", "-r", "__node:=tracker", "--params-file", SCENARIOS / "nav2" / "params.yaml",
         *(word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")),
         "--ros-args",
@@ -98,6 +98,7 @@ def test_started_as_by_a_launch_file_it_gives_nav2_a_transform_at_once(isolated,
     assert done.returncode == 0, done.stderr
     heard = json.loads((tmp_path / "heard.json").read_text())
     assert (heard["exit"], heard["state"]) == (0, "active")
+    assert json.loads((tmp_path / "state.json").read_text())["version"] == 1
     assert done.stderr.count("Skipping /uwb/status") == 1
     assert "no effect: alpha1." in done.stderr
     assert "Traceback" not in done.stderr

@@ -149,23 +149,26 @@ def test_tls_and_a_password_that_is_never_shown(start, walk, tmp_path):
         ["mosquitto_passwd", "-c", "-b", users, "kit", "sésame 42"],
     ):  # fmt: skip
         subprocess.run(command, check=True, capture_output=True)
-    broker = start.broker(f"certfile {cert}\nkeyfile {key}\npassword_file {users}")
+    broker = start.broker(
+        f"certfile {cert}\nkeyfile {key}\ncafile {cert}\nrequire_certificate true\n"
+        f"password_file {users}"
+    )
+    (both := tmp_path / "both").write_text(cert.read_text() + key.read_text())
+    certificates = "--ca-file", cert, "--cert-file", both
     url = f"mqtts://kit@127.0.0.1:{broker.port}"
     secret.write_text("sésame 42\r\n", "utf-8")
 
     def prepare(client):
-        client.tls_set(str(cert))
+        client.tls_set(str(cert), str(both))
         client.username_pw_set("kit", "sésame 42")
 
     peer = start.peer(broker, prepare=prepare)
-    command = follow(
-        start, walk.path, broker, "--ca-file", cert, "--password-file", secret, url=url
-    )
+    command = follow(start, walk.path, broker, *certificates, "--password-file", secret, url=url)
     play(peer, walk.rows("cart", 0, 10))
     until(lambda: len(peer.texts("where/cart")) == 50)
     assert command.stopped() == 0
     remarks = command.remarks
-    for options, trouble in ((("--ca-file", cert), "refused the user"), ((), "not trusted")):
+    for options, trouble in ((certificates, "refused the user"), ((), "not trusted")):
         wrong = {"TRACKER_MQTT_PASSWORD": "sésame 43"}
         refused = start.command("follow", walk.path, "--mqtt", url, *FEW, *options, env=wrong)
         assert refused.ended() == 2
@@ -185,6 +188,27 @@ def test_standard_input_can_be_published(start, walk):
     assert command.ended() == 0
     until(lambda: peer.texts(STATUS) == ["online", "offline"])
     assert len(peer.texts("at/cart")) == 20
+
+
+def test_an_outage_keeps_events_and_is_no_silence_of_the_tags(start, monkeypatch):
+    broker = start.broker()
+    from tracker.live.mqtt import subscriber
+    from tracker.live.mqtt.connection import BrokerConnection
+    from tracker.live.mqtt.options import BrokerAddress, MqttOptions
+
+    monkeypatch.setattr(subscriber, "_DEAF_AFTER", 0.0)
+    options, tally = MqttOptions(BrokerAddress.of(broker.url), ["uwb/#"]), Tally(lambda *_: None)
+    connection = BrokerConnection(options, tally)
+    pauses = iter(subscriber.Subscriber(connection, options, tally))
+    connection.await_first_attempt()
+    broker.close()
+    until(lambda: next(pauses) == 0 and not tally.connected)
+    connection.deliver(EVENTS + "cart", "meanwhile")
+    assert sum(islice(pauses, 5)) == 0
+    broker.start()
+    peer = start.peer(broker)
+    until(lambda: connection.poll() or peer.texts(EVENTS) == ["meanwhile"])
+    connection.close()
 
 
 def test_under_overload_the_oldest_messages_are_dropped_and_counted(start):
