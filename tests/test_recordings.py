@@ -52,7 +52,7 @@ def test_intel_office_recovers_from_a_splice(intel, intel_model):
 
 def test_intel_office_without_truth(intel):
     blind, start = replace(intel[0].recording, truth=None), intel[0].model
-    learned, _ = with_learned_truth([blind], start, 0, lambda share: None)
+    learned = with_learned_truth([blind], start, 0, lambda share: None).recordings
     model = AwareFitter(Training(learned, start)).model(Recipe())
     assert scores(model, intel[1], "pf")[0].median <= 0.75
 

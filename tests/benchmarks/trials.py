@@ -1,5 +1,6 @@
 """Experiments that both the accuracy tables and the tests run."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import Accuracy, accuracy
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import Model
+from tracker.models.parameters import AnchorCorrection, Model
 from tracker.models.presets import PRESETS
 from tracker.models.readings import Anchor, Epoch, Log, Reading
 from tracker.models.recording import Recording, Site, Trajectory
@@ -21,6 +22,14 @@ from tracker.simulation.radio import Radio, simulate_along, simulate_walk
 def score(estimators: Estimators, name: str, recordings: list[Recording], seed: int) -> Accuracy:
     """An estimator's accuracy on recordings of one site, pooled."""
     return accuracy([(Track.of(estimators.run(name, r.epochs(), seed)), r) for r in recordings])
+
+
+def with_delays(model: Model, anchors: Iterable[str], least: float, most: float) -> Model:
+    """The model of a kit whose anchors have delays spread evenly over so many metres."""
+    names = list(anchors)
+    delays = np.random.default_rng(0).permutation(np.linspace(least, most, len(names))).tolist()
+    known = {name: AnchorCorrection(offset=d) for name, d in zip(names, delays, strict=True)}
+    return replace(model, range=replace(model.range, anchors=known))
 
 
 def differenced(recording: Recording) -> Recording:
@@ -74,7 +83,7 @@ def wall_push(preset: str, gap: float, walks: int = 8) -> tuple[float, float, fl
     for seed in range(walks):
         walk = simulate_along(truth, walled, model, Radio(), np.random.default_rng(seed))
         for site, found in zip((walled, free), errors, strict=True):
-            track = Track.of(Estimators(site, model).run("pf", walk.epochs(), seed))
+            track = Track.of(Estimators(site, model, learn=False).run("pf", walk.epochs(), seed))
             found.extend(track.position[track.time > 5, 1] - gap)
     with_wall, without = np.sqrt(np.mean(np.square(errors), axis=1))
     return np.mean(errors[0]) - np.mean(errors[1]), with_wall, without

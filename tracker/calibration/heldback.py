@@ -28,9 +28,6 @@ _RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 50
 """The epochs before a stretch, which the estimator sees but is not scored on."""
 _WORST_ERROR = 5.0
 """Metres. Larger errors count as this one, so that one lost stretch does not decide all."""
-_HELD = 98
-"""The percentage of held-back epochs that the 95% ellipse must hold. Another day's log is less
-like the training log than its own stretches are."""
 
 
 class Stretch(NamedTuple):
@@ -55,23 +52,22 @@ class Trial(NamedTuple):
         """The mean error, by which forms are compared."""
         return float(np.minimum(self.metres, _WORST_ERROR).mean())
 
-    @property
-    def covariance_scale(self) -> float:
-        """The factor that makes the 95% ellipse honest."""
-        return float(np.clip(np.percentile(self.squared, _HELD) / ELLIPSE_95, 0.5, 100))
+    def covariance_scale(self, held: float) -> float:
+        """The factor with which the 95% ellipse holds the truth in `held` percent of epochs."""
+        return float(np.clip(np.percentile(self.squared, held) / ELLIPSE_95, 0.5, 100))
 
 
 class HeldBack:
     """The stretches of recordings with truth. There are none if the logs are too short."""
 
     def __init__(self, recordings: Sequence[Recording]):
-        self._truths = [recording.truth for recording in recordings]
+        self.truths = [recording.truth for recording in recordings]
         self.stretches: list[Stretch] = []
         logs = [list(recording.epochs()) for recording in recordings]
         times = [np.array([epoch.time for epoch in log]) for log in logs]
         usable = [
             np.flatnonzero(np.isfinite(truth.at(time)[:, 0]) if truth else [])
-            for truth, time in zip(self._truths, times, strict=True)
+            for truth, time in zip(self.truths, times, strict=True)
         ]
         length = sum(map(len, usable)) / _STRETCHES
         if length < _FEWEST_SCORED:
@@ -107,7 +103,7 @@ class HeldBack:
         """Score the estimates that `run` gives for each stretch."""
         scored = []
         for stretch in sorted(self.stretches, key=lambda s: (s.fold, s.recording)):
-            truth = self._truths[stretch.recording]
+            truth = self.truths[stretch.recording]
             assert truth is not None
             scored.append(np.array(Track.of(run(stretch)).errors(truth))[:, stretch.run_in :])
         pooled = np.hstack(scored)

@@ -15,9 +15,12 @@ from tracker.models.recording import Recording
 
 Progress = Callable[[str, float], None]
 
+_HELD = 98
+"""The percentage of held-back epochs that the 95% ellipse must hold. Another day's log is less
+like the training log than its own stretches are."""
 _UNCHECKED_COVARIANCE = {"range": 3.0, "rss": 8.0}
-"""The factor on covariances where no held-back truth gives one: a fit flatters its own log.
-The smoother's is twice that, since a lasting error reaches it from both sides."""
+"""The factor on covariances where the log is too short to hold stretches back: a fit flatters its
+own log. The smoother's is twice that, since a lasting error reaches it from both sides."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ def calibrate(
     surveyed = [recording for recording in recordings if recording.truth is not None]
     start = replace(start, steps=fit_steps(surveyed, start.steps))
     if surveyed:
-        notes = []
+        notes: list[str] = []
+        truths = None
         if len(surveyed) < len(recordings):
             notes.append(
                 f"Only the {len(surveyed)} of {len(recordings)} logs with truth were used."
@@ -51,14 +55,15 @@ def calibrate(
         stays = [stay for recording in surveyed for stay in recording.by_floor()]
         training = Training(stays, fit_odometry(stays, start))
     else:
-        learned, notes = unsurveyed.with_learned_truth(
+        learned, plausible, notes = unsurveyed.with_learned_truth(
             recordings, start, seed, partial(progress, "Learning the track")
         )
         notes.append(
             "With no truth, the model was fitted to the smoother's own track. No latency was "
-            "learned, the covariances are unchecked, and the errors shown are from that track."
+            "learned, and the errors shown are from that track."
         )
-        training = Training(learned, start)
+        training = Training([stay for r in learned for stay in r.by_floor()], start)
+        truths = [stay.truth for r in plausible for stay in r.by_floor()]
     if training.fitted_motion is None:
         notes.append("The truth is too sparse to show the motion, which stays as it was.")
     if not training.held_back.stretches:
@@ -74,9 +79,10 @@ def calibrate(
         settled = () if surveyed else unsurveyed.SETTLED
         recipe, choices["pf"] = fitter.select(partial(progress, "Choosing the model"), settled)
         plain, choices["ekf"] = blind.select(partial(progress, "Tuning the EKF"))
-        if surveyed:
-            trials = fitter.trial(recipe), fitter.trial(recipe, "smoother"), blind.trial(plain)
-            scales = [trial.covariance_scale for trial in trials]
+        if truths is not None:
+            training.held_back.truths = truths
+        trials = fitter.trial(recipe), fitter.trial(recipe, "smoother"), blind.trial(plain)
+        scales = [trial.covariance_scale(_HELD if surveyed else 95) for trial in trials]
     model = fitter.model(recipe)
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]

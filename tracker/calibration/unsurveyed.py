@@ -1,18 +1,19 @@
 """A stand-in for the truth, learned from the log, the plan and the anchors alone.
 
-Smooth the log with the present model, refit the model to the smoothed track, and repeat:
-expectation-maximisation, with the track's estimate for its distribution. It works because many
-anchors and the walls together fix the track far better than any one link does. The rounds fit no
-field, which would learn the track's own errors and hold it to them.
+The smoother first learns the kit from the whole log, which finds delays and clock offsets of
+metres. Then the full model is fitted to its track, and the log smoothed again: expectation-
+maximisation, with the track's estimate for its distribution. These rounds fit no field, which would
+learn the track's own errors and hold it to them.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress, groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from tracker.calibration.aware import PLAIN, AwareFitter
-from tracker.calibration.level import excess_loss
 from tracker.calibration.training import Training
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
@@ -24,7 +25,7 @@ from tracker.numeric import Floats
 SETTLED = ("law", "latency", "blur", "walls", "blocked_weight")
 """Choices that a learned track cannot judge: it would favour the ones that made it."""
 
-_ROUNDS = 6
+_ROUNDS = 3
 _PARTICLES = 1000
 _MOST_READINGS = 30_000
 _FEWEST_READINGS, _FEWEST_ANCHORS = 200, 4
@@ -35,10 +36,20 @@ _MOST_DRIFT = 2.0
 """The last round may move the track by this many times its uncertainty."""
 
 
+class StandIn(NamedTuple):
+    """Recordings with a smoothed track for their truth."""
+
+    recordings: list[Recording]
+    plausible: list[Recording]
+    """The same, with each position drawn from the track's own uncertainty. An estimator errs
+    against these as much as it can be expected to against the real truth."""
+    notes: list[str]
+
+
 def with_learned_truth(
     recordings: Sequence[Recording], start: Model, seed: int, progress: Callable[[float], None]
-) -> tuple[list[Recording], list[str]]:
-    """The recordings with a smoothed track for their truth, and notes on how it went."""
+) -> StandIn:
+    """Learn a track for each recording, or refuse logs that cannot support one."""
     notes = []
     share = _MOST_READINGS / sum(len(recording.log) for recording in recordings)
     if share < 1:
@@ -48,35 +59,62 @@ def with_learned_truth(
         ]
     _require_enough(recordings)
 
-    model, before = start, None
-    if start.rss is not None:
-        offset = start.rss.offset + excess_loss(recordings, start.rss)
-        model = replace(start, rss=replace(start.rss, offset=offset))
-    for number in range(_ROUNDS):
+    progress(0)
+    first = tracks = _first_tracks(recordings, start, seed)
+    before = tracks
+    for number in range(1, _ROUNDS):
         progress(number / _ROUNDS)
-        tracks = [
-            Track.of(
-                Estimators(r.site, model, _PARTICLES, learn=False).run("smoother", r.epochs(), seed)
-            )
-            for r in recordings
-        ]
-        learned = [
-            replace(recording, truth=_as_truth(track))
-            for recording, track in zip(recordings, tracks, strict=True)
-        ]
-        positions = np.vstack([track.position for track in tracks])
-        if number == _ROUNDS - 1 and before is not None:
-            _require_sound(tracks, np.hypot(*(positions - before).T))
-        else:
-            model, before = AwareFitter(Training(learned, start)).model(PLAIN), positions
-    return learned, notes
+        stays = [stay for r in _along(recordings, tracks) for stay in r.by_floor()]
+        model = AwareFitter(Training(stays, start)).model(PLAIN)
+        before, tracks = (
+            tracks,
+            [
+                Track.of(
+                    Estimators(r.site, model, _PARTICLES, learn=False).run(
+                        "smoother", r.epochs(), seed
+                    )
+                )
+                for r in recordings
+            ],
+        )
+    moves = [new.position - old.position for new, old in zip(tracks, before, strict=True)]
+    _require_sound(tracks, np.hypot(*np.vstack(moves).T))
+    rng = np.random.default_rng(seed)
+    drawn = [
+        replace(track, position=track.position + _errors(own.covariance, rng))
+        for track, own in zip(tracks, first, strict=True)
+    ]
+    return StandIn(_along(recordings, tracks), _along(recordings, drawn), notes)
 
 
-def _as_truth(track: Track) -> Trajectory:
-    """The better nine tenths of the track, by its own uncertainty."""
-    variance = track.covariance[:, :2].sum(axis=1)
-    sure = variance <= np.percentile(variance, 90)
-    return Trajectory(track.time[sure], track.position[sure])
+def _first_tracks(recordings: Sequence[Recording], start: Model, seed: int) -> list[Track]:
+    """The learning smoother's. Logs with the same anchors all teach one learner first."""
+    tracks = []
+    for _, group in groupby(recordings, lambda r: (r.site.anchors, r.site.plan.bounds)):
+        logs = list(group)
+        estimators = Estimators(logs[0].site, start, _PARTICLES, learn=True)
+        learner = estimators.new_learner("smoother")
+        fixed = estimators.taught([list(log.epochs()) for log in logs], seed, learner)
+        tracks += [Track.of(fixed.run("smoother", log.epochs(), seed)) for log in logs]
+    return tracks
+
+
+def _along(recordings: Sequence[Recording], tracks: Sequence[Track]) -> list[Recording]:
+    """With the better nine tenths of each track, by its own uncertainty, for their truth."""
+    along = []
+    for recording, track in zip(recordings, tracks, strict=True):
+        variance = track.covariance[:, :2].sum(axis=1)
+        sure = variance <= np.percentile(variance, 90)
+        floor = track.floor and [str(name) for name in compress(track.floor, sure)]
+        truth = Trajectory(track.time[sure], track.position[sure], floor or None)
+        along.append(replace(recording, truth=truth))
+    return along
+
+
+def _errors(covariance: Floats, rng: np.random.Generator) -> Floats:
+    """(n, 2) draws, for rows of var_x, var_y and cov_xy."""
+    root = np.linalg.cholesky(covariance[:, [[0, 2], [2, 1]]] + 1e-9 * np.eye(2))
+    return (root @ rng.standard_normal((len(root), 2, 1)))[..., 0]
 
 
 def _require_enough(recordings: Sequence[Recording]) -> None:

@@ -108,7 +108,7 @@ class Estimators:
     def new_learner(self, name: str) -> Learner | None:
         """A learner for one tag's estimator, or for several to share. None if it stays fixed."""
         side = self._model.unaware if name == "ekf" else self._model
-        if self._model.mapped or isinstance(self._site.plan, Building):
+        if self._model.mapped or (name == "ekf" and isinstance(self._site.plan, Building)):
             return None
         if name not in LEARNING or not any(part and part.learn for part in (side.range, side.rss)):
             return None
@@ -133,7 +133,7 @@ class Estimators:
             estimator = self._comparators.ekf(self._site)
         else:
             return self._comparators.online(name)
-        return estimator if learner is None else LearningEstimator(estimator, learner)  # type: ignore[return-value]
+        return estimator if learner is None else LearningEstimator(estimator, learner)
 
     def run(
         self, name: str, epochs: Iterable[Epoch], seed: int = 0, learner: Learner | None = None
@@ -144,16 +144,24 @@ class Estimators:
             return map(self.online(name, seed, learner).update, epochs)
         return self._smooth(epochs, seed, learner or self.new_learner(name))
 
+    def taught(
+        self, logs: Iterable[Iterable[Epoch]], seed: int, learner: Learner | None
+    ) -> "Estimators":
+        """Estimators that hold fixed what `learner` makes of whole logs."""
+        if learner is None:
+            return self
+        for epochs in logs:
+            deque(self.run("pf", epochs, seed, learner), maxlen=0)
+        learner.finish()
+        likelihood = self.likelihood.retuned(*learner.current(learner.motion))
+        return Estimators(self._site, learner.model(), self._particles, likelihood, learn=False)
+
     def _smooth(
         self, epochs: Iterable[Epoch], seed: int, learner: Learner | None
     ) -> Iterator[Estimate]:
         fixed = self
         if learner is not None:
-            epochs = list(epochs)
-            deque(self.run("pf", epochs, seed, learner), maxlen=0)
-            learner.finish()
-            likelihood = self.likelihood.retuned(*learner.current(learner.motion))
-            fixed = Estimators(self._site, learner.model(), self._particles, likelihood)
+            fixed = self.taught([epochs := list(epochs)], seed, learner)
         # A repeat is known by what came before it, which the backward filter has not seen.
         settings, news = fixed._model.filter, self.likelihood.new_evidence().news
         yield from smooth(

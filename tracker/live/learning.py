@@ -8,11 +8,11 @@ keyframe. What is learned then depends on timing, as it does not in a replay.
 from collections import deque
 from threading import Thread
 from time import sleep, thread_time
-from typing import Any
 
 import numpy as np
 import shapely
 
+from tracker.estimators.learning.belief import LinkBelief
 from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe
 from tracker.estimators.learning.learner import Learner
 from tracker.models.parameters import Model, Motion, Sensor
@@ -20,8 +20,6 @@ from tracker.models.radio.likelihood import Likelihood
 from tracker.models.recording import AnchorLayout
 
 _SHARE_OF_TIME = 0.1
-_RESULTS = "fit", "values", "model", "learned", "variances"
-"""What a refit sets on a `SensorLearner`. It replaces each, and alters none of the old ones."""
 
 
 class BackgroundLearner(Learner):
@@ -31,7 +29,7 @@ class BackgroundLearner(Learner):
         super().__init__(known, model)
         self._twin = Learner(known, model)
         self._offered: deque[tuple[Sensor, Keyframe, Motion]] = deque(maxlen=MOST_KEYFRAMES)
-        self._results: dict[Sensor, dict[str, Any]] = {}
+        self._results: dict[Sensor, LinkBelief] = {}
         self._worker: Thread | None = None
         if isinstance(known, Likelihood):
             # GEOS indexes a shape at its first queries, and two threads must not both do that.
@@ -48,7 +46,7 @@ class BackgroundLearner(Learner):
         self.motion = motion
         self._offered.append((sensor, keyframe, motion))
         if (result := self._results.pop(sensor, None)) is not None:
-            vars(self.sensors[sensor]).update(result)
+            self.sensors[sensor].belief = result
             self.version += 1
         if self._worker is None or not self._worker.is_alive():
             self._worker = Thread(target=self._fit, daemon=True)
@@ -62,7 +60,6 @@ class BackgroundLearner(Learner):
                 version = self._twin.version
                 self._twin.add(sensor, keyframe, motion)
                 if self._twin.version != version:
-                    fitted = self._twin.sensors[sensor]
-                    self._results[sensor] = {name: getattr(fitted, name) for name in _RESULTS}
+                    self._results[sensor] = self._twin.sensors[sensor].belief
                     break
             sleep(max((thread_time() - started) * (1 / _SHARE_OF_TIME - 1), 0.05))

@@ -104,7 +104,9 @@ class StateFile(Listener):
 
     def _current(self) -> SavedState:
         learner, model = self._follower.learner, self._state.model
-        if learner is not None and any(own.fit is not None for own in learner.sensors.values()):
+        if learner is not None and any(
+            own.belief.fit is not None for own in learner.sensors.values()
+        ):
             model = learner.model()
         rooms = self._state.rooms if self._rooms is None else tuple(self._rooms.latest.values())
         return self._state.model_copy(update={"model": model, "rooms": rooms})

@@ -95,7 +95,7 @@ def _learned_offsets(learner: Learner | None) -> dict[str, dict[str, float]]:
     """By anchor and sensor: the metres or dB that it adds, with what all the anchors add."""
     offsets: dict[str, dict[str, float]] = {}
     for sensor, own in learner.sensors.items() if learner else ():
-        part = own.learned
+        part = own.belief.learned
         for name, known in part.anchors.items():
             added = part.reading(part.offset + known.offset) - part.reading(0.0)
             offsets.setdefault(name, {})[sensor] = round(float(added), 3)

@@ -84,6 +84,8 @@ class Uncertainty:
     anchor_offset: NonNegative = 0.0
     clock_offset: NonNegative = 0.0
     """What TDOA adds to `anchor_offset`."""
+    outlier_density: NonNegative = 0.0
+    """The least that is learned: gross errors come in patches, which a walk may not have met."""
     shape: NonNegative = 1.0
     """A factor on the usual freedom of the noise, the walls' deviation, the skew and the tails."""
 
@@ -171,6 +173,8 @@ class AwareModel(Propagation):
     """Degrees of freedom of the Student-t tails. None is Gaussian."""
     skew: Positive = 1.0
     """The scale is multiplied by this above the mode, and divided by it below."""
+    outlier_density: NonNegative = 0.0
+    """A floor under the filters' density of a reading, so that a gross error pulls no way."""
     blur: NonNegative = 0.0
     """Metres over which wall counts are averaged. With 0 they are exact."""
 

@@ -25,7 +25,14 @@ _BLE_LOSS = PathLoss("log", power=-55.0, slope=2.0)
 _WIFI_LOSS = PathLoss("log", power=-40.0, slope=2.5)
 
 _UWB_KITS = Uncertainty(offset=0.7, stretch=0.01, per_wall=0.3, anchor_offset=0.3, clock_offset=2.5)
-_RTT_KITS = Uncertainty(offset=2.0, stretch=0.03, per_wall=0.2, anchor_offset=0.4, clock_offset=2.5)
+_RTT_KITS = Uncertainty(
+    offset=2.0,
+    stretch=0.03,
+    per_wall=0.2,
+    anchor_offset=0.25,
+    clock_offset=2.5,
+    outlier_density=0.004,
+)
 _RSS_KITS = Uncertainty(offset=8.0, stretch=0.15, per_wall=1.5, anchor_offset=1.5)
 
 # fmt: off
@@ -54,48 +61,48 @@ PRESETS: dict[str, Model] = {
         range=AwareModel(
             noise=0.12, noise_exponent=0.2, per_wall=0.5, plain_wall=(0.25, 5.0), wall_sd=0.25,
             dof=3.0, skew=1.2, blur=0.15, correlation=0.6, correlation_time=1.0,
-            learn=False, uncertainty=_UWB_KITS,
+            learn=True, uncertainty=_UWB_KITS,
         ),
         unaware=Baseline(range=UnawareModel(
             noise=0.12, noise_exponent=0.2, bias="exponential", bias_mean=1.0,
             correlation=0.6, correlation_time=1.0,
-            learn=False, uncertainty=_UWB_KITS,
+            learn=True, uncertainty=_UWB_KITS,
         )),
     ),
     "wifi-rtt": Model(
         range=AwareModel(
             noise=0.5, noise_exponent=0.25, per_wall=0.25, plain_wall=(0.25, 5.0), wall_sd=0.25,
             dof=3.0, skew=1.5, blur=0.3, correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RTT_KITS,
+            learn=True, uncertainty=_RTT_KITS,
         ),
         unaware=Baseline(range=UnawareModel(
             noise=0.5, noise_exponent=0.25, bias="exponential", bias_mean=1.0, bias_exponent=0.5,
             correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RTT_KITS,
+            learn=True, uncertainty=_RTT_KITS,
         )),
     ),
     "ble": Model(
         rss=AwareModel(
             path_loss=_BLE_LOSS, noise=6.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
             dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RSS_KITS,
+            learn=True, uncertainty=_RSS_KITS,
         ),
         unaware=Baseline(rss=UnawareModel(
             path_loss=_BLE_LOSS, noise=6.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,
             correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RSS_KITS,
+            learn=True, uncertainty=_RSS_KITS,
         )),
     ),
     "wifi": Model(
         rss=AwareModel(
             path_loss=_WIFI_LOSS, noise=5.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
             dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RSS_KITS,
+            learn=True, uncertainty=_RSS_KITS,
         ),
         unaware=Baseline(rss=UnawareModel(
             path_loss=_WIFI_LOSS, noise=5.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,
             correlation=0.6, correlation_time=2.0,
-            learn=False, uncertainty=_RSS_KITS,
+            learn=True, uncertainty=_RSS_KITS,
         )),
         radio_map=RadioMapModel(),
     ),

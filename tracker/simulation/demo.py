@@ -1,10 +1,11 @@
 """The demo: a walk with a UWB tag through a made-up office of 600 m².
 
 The scene is meant to be fair. Nearly everywhere, some anchors are in line of sight, which is what
-a map-unaware filter needs. The readings come from `WORLD`, which no estimator is given: all of
-them run on the `uwb` preset, uncalibrated, as they would on a first recording.
+a map-unaware filter needs. The readings come from `FIRST_RUN`, which no estimator is given:
+all of them start from the `uwb` preset, as they would on a first recording.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from shapely import LineString, box
@@ -13,17 +14,16 @@ from tracker.formats.plans.drawing import Drawing
 from tracker.formats.results.export import SCENARIO_FILE, write_scenario
 from tracker.maps.features import Room, Wall
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import AwareModel, Model
+from tracker.models.parameters import AnchorCorrection, AwareModel, Model
 from tracker.models.readings import Anchor
 from tracker.models.recording import Site
 from tracker.simulation.radio import Radio, simulate_walk
 
-WORLD = Model(
-    range=AwareModel(
-        noise=0.08, noise_exponent=0.25, first_wall=0.15, per_wall=0.55, plain_wall=(0.25, 5.0),
-        wall_sd=0.25, wall_sd_exponent=0.7, correlation=0.4, correlation_time=1.0,
-    )
+_RANGING = AwareModel(
+    noise=0.08, noise_exponent=0.25, first_wall=0.15, per_wall=0.55, plain_wall=(0.25, 5.0),
+    wall_sd=0.25, wall_sd_exponent=0.7, correlation=0.4, correlation_time=1.0,
 )  # fmt: skip
+WORLD = Model(range=_RANGING)
 
 ANCHORS = {
     name: Anchor(x, y, z=2.6)
@@ -33,6 +33,15 @@ ANCHORS = {
     ]
 }  # fmt: skip
 AGENT_HEIGHT = 1.2
+
+_DELAYS = 0.55, 0.2, 0.8, 0.35, 0.05, 0.65, 0.3, 0.5
+FIRST_RUN = Model(
+    range=replace(
+        _RANGING, per_wall=0.8,
+        anchors={n: AnchorCorrection(offset=d) for n, d in zip(ANCHORS, _DELAYS, strict=True)},
+    )
+)  # fmt: skip
+"""The same kit out of its box, with antenna delays in metres, and between heavier walls."""
 
 # Each room's corners, and the middle of each of its doors.
 _ROOMS = {
@@ -100,7 +109,7 @@ def write_demo(directory: str | Path, seed: int = 0) -> Path:
     directory = Path(directory)
     if (directory / SCENARIO_FILE).exists():
         return directory / SCENARIO_FILE
-    recording = simulate_walk(office_site(), WORLD, Radio(dropouts=0.1), seconds=120, seed=seed)
+    recording = simulate_walk(office_site(), FIRST_RUN, Radio(dropouts=0.1), seconds=120, seed=seed)
     return write_scenario(
         directory, recording, name="Demo office", kind="range", model="uwb", drawing=office()
     )

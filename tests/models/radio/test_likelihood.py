@@ -177,6 +177,14 @@ def test_the_vector_kernel_for_differences_agrees_with_the_plain_one(dof):
     np.testing.assert_allclose(scores(Model(range=part), readings), plain, atol=4e-3, rtol=1e-4)
 
 
+@pytest.mark.parametrize("blur", [0.0, 0.15])
+def test_a_gross_error_pulls_no_way_above_a_floor(blur):
+    part = replace(PRESETS["uwb"].range, blur=blur)
+    plain = scores(Model(range=part), [Reading("A", 9.0)])
+    floored = scores(Model(range=replace(part, outlier_density=0.01)), [Reading("A", 9.0)])
+    np.testing.assert_allclose(floored, np.maximum(plain, np.log(0.01)), atol=1e-3)
+
+
 def test_a_correction_fades_with_distance_and_lapses_if_its_anchor_moves():
     plain = PRESETS["uwb"].range
     known = AnchorCorrection((1, 2), bias=CorrectionField(2.0, ((7.55, 5.05, 3.0),)))

@@ -1,29 +1,33 @@
 """The parameters that explain the keyframes best, and how sure they are.
 
-Fisher scoring on the likelihood with the positions integrated out. As in bundle adjustment, each
-keyframe's own unknowns leave the normal equations by a Schur complement. Whatever a shift of the
-positions would explain as well is then left to the prior, and stays in the covariance.
+Fisher scoring on the likelihood with the positions integrated out. Whatever a shift of the
+positions would explain as well is left to the prior, and stays in the covariance. Offsets of
+metres make many peaks, so fresh searches from the prior now and then challenge the fit.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tracker.estimators.learning import parameters as at
+from tracker.estimators.learning.equations import NormalEquations
 from tracker.estimators.learning.geometry import LinkGeometry
-from tracker.estimators.learning.keyframes import KeyframeArrays
+from tracker.estimators.learning.keyframes import KeyframeArrays, Places
 from tracker.estimators.learning.parameters import SHARED, Prior
-from tracker.estimators.learning.posterior import Places, Posterior, fisher_information, infer
+from tracker.estimators.learning.posterior import Posterior, infer
 from tracker.numeric import Floats, Ints
 
-PINNED = 2.0
-"""Metres to within which the walls and the support alone pin a keyframe down."""
-_BIAS_LENGTH = 1.0
-"""Metres within which keyframes repeat each other's errors."""
+_REACH, _REACH_IN_VARIANCES = 0.2, 0.6
+"""Keyframes repeat each other's lasting errors within these metres, and within their own spread."""
+_WIDE_ERRORS = 4.0
+"""Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
+_SEARCHED, _LEVELS = 40, 6
+"""The keyframes in a fresh search, and the steps by which it halves the links' vagueness."""
+_CLIP = 2.0
 _LONGEST_STEP = 1.5
 """In prior deviations."""
-_SPREADS = np.exp(np.linspace(-3.5, 2, 23))
+_SPREADS = np.exp(np.linspace(-1.25, 1, 10))
 """Factors on the anchors' prior deviation. The kit's own spread is learned too."""
 
 
@@ -52,22 +56,45 @@ class Problem:
     geometry: LinkGeometry
     frames: KeyframeArrays
     prior: Prior
+    correlation: float
+    """The share of a link's error that lasts."""
     smear: Floats
     """(k, m): the variance that the agent's motion adds to readings made a moment apart."""
+
+    def part(self, rows: Ints) -> "Problem":
+        """With only some of the keyframes."""
+        frames = KeyframeArrays._make(column[rows] for column in self.frames)
+        return replace(self, frames=frames, smear=self.smear[rows])
 
     def search(self) -> Fit:
         """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
         values, spread = self._levelled(), 1.0
-        model = self.geometry.model
         vague = math.hypot(self.prior.sd[at.OFFSET], self.prior.sd[SHARED:].max())
-        grain = self.geometry.cell / 2 * (not model.logarithmic)
         places = None
-        for level in range(8):
+        for level in range(_LEVELS):
             whole_floor = level < 3
-            width = math.hypot(vague * 0.55**level, grain * 0.4 ** max(level - 2, 0))
+            width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
             fit = self.step(values, spread, None if whole_floor else places, width)
             values, places = fit.values, fit.places
         return fit
+
+    def challenged(self, fit: Fit) -> Fit:
+        """`fit`, unless a fresh search explains a sample of the keyframes clearly better."""
+        rows = np.unique(np.linspace(0, len(self.smear) - 1, _SEARCHED).astype(int))
+        sample = self.part(rows)
+        found = sample.search()
+        fresh = sample.refine(found.values, found.spread, found.places, 3)
+        held = sample.refine(fit.values, fit.spread, Places(*(p[rows] for p in fit.places)), 2)
+        gains = fresh.posterior.log_evidence - held.posterior.log_evidence
+        if (fresh.weights + held.weights) @ gains / 2 + fresh.log_prior - held.log_prior < 1:
+            return fit
+        located = self.step(fresh.values, fresh.spread, None, self._grain)
+        return self.refine(fresh.values, fresh.spread, located.places, 4)
+
+    @property
+    def _grain(self) -> float:
+        """The vagueness of links that suits the lattice."""
+        return 0.0 if self.geometry.model.logarithmic else self.geometry.cell / 2
 
     def refine(self, values: Floats, spread: float, places: Places, steps: int) -> Fit:
         """Go on from an earlier fit."""
@@ -78,53 +105,49 @@ class Problem:
 
     def step(self, values: Floats, spread: float, around: Places | None, width: float = 0) -> Fit:
         """One step of Fisher scoring, with links that are `width` vaguer than the model says."""
-        frames, prior = self.frames, self.prior
-        posterior = infer(self.geometry, frames, values, around, self.smear + width**2)
-        weights = _weights(posterior.places)
-        gradient, information, response = _without_own_unknowns(frames, posterior, values)
+        posterior = infer(self.geometry, self.frames, values, around, self.smear + width**2)
+        weights = self._weights(posterior.places)
+        equations = NormalEquations.of(self.frames, posterior, values, weights)
+        active = equations.active
+        mean, stated, low, high = (vector[active] for vector in self.prior)
+        now, sd = values[active], stated * np.where(active < SHARED, 1, spread)
+        sd[at.OFFSET] = math.hypot(sd[at.OFFSET], (now - mean)[at.OFFSET] / 2)  # Heavy tails.
+        slope, firmness = equations.gradient - (now - mean) / sd**2, np.diag(sd**-2.0)
+        normal = equations.information + firmness
 
-        anchors, slot = np.unique(frames.anchor, return_inverse=True)
-        active = np.r_[:SHARED, SHARED + anchors]
-        index = np.c_[np.tile(np.arange(SHARED), (len(weights), 1)), SHARED + slot]
-        size = len(active)
-        pairs = (index[:, :, None] * size + index[:, None, :]).ravel()
-        total = np.bincount(pairs, (weights[:, None, None] * information).ravel(), size * size)
-        pulls = np.bincount(index.ravel(), (weights[:, None] * gradient).ravel(), size)
-
-        now, sd = values[active], prior.sd[active].copy()
-        away = now - prior.mean[active]
-        sd[SHARED:] *= spread
-        sd[at.OFFSET] = math.hypot(sd[at.OFFSET], away[at.OFFSET] / 2)  # A heavy-tailed prior.
-        slope = pulls - away / sd**2
-        normal = total.reshape(size, size) + np.diag(sd**-2.0)
-        covariance = np.linalg.inv(normal)
-
-        free = ~(
-            (now <= prior.low[active]) & (slope < 0) | (now >= prior.high[active]) & (slope > 0)
-        )
+        free = ~((now <= low) & (slope < 0) | (now >= high) & (slope > 0))
         if width:  # Vague links say nothing of the noise.
             free[at.LOG_NOISE : SHARED] = False
-        change = np.zeros(size)
+        change = np.zeros(len(now))
         change[free] = np.linalg.solve(normal[np.ix_(free, free)], slope[free])
         change /= max(np.abs(change / sd).max() / _LONGEST_STEP, 1)
         stepped = values.copy()
-        stepped[active] = (now + change).clip(prior.low[active], prior.high[active])
-        moved = (response @ (stepped[active] - now)[index][..., None])[..., 0]
-        places = Places(posterior.places.mean + moved, posterior.places.covariance)
+        stepped[active] = new = (now + change).clip(low, high)
+        places = posterior.places._replace(mean=posterior.places.mean + equations.moves(new - now))
 
-        log_prior = -np.sum((away / sd) ** 2) / 2 - np.log(sd).sum() - math.log(spread) ** 2 / 2
-        log_prior -= np.linalg.slogdet(normal)[1] / 2
-        settled = np.sum(1 - np.diag(covariance)[SHARED:] / sd[SHARED:] ** 2)
-        squares = np.sum((((stepped - prior.mean) / prior.sd)[active][SHARED:]) ** 2)
-        odds = -settled * np.log(_SPREADS) - squares / _SPREADS**2 / 2 - np.log(_SPREADS) ** 2 / 2
-        spread = float(_SPREADS[odds.argmax()])
+        log_prior = -(np.sum(((now - mean) / sd) ** 2) + math.log(spread) ** 2) / 2
+        log_prior -= np.log(sd).sum() + np.linalg.slogdet(normal)[1] / 2
+        left = np.diag(np.linalg.inv(normal)) / sd**2
+        spread = _likeliest_spread(((new - mean) / stated)[SHARED:], left[SHARED:])
+        covariance = np.linalg.inv(equations.information / _WIDE_ERRORS + firmness)
         return Fit(stepped, spread, active, covariance, places, posterior, weights, log_prior)
+
+    def _weights(self, places: Places) -> Floats:
+        """(k,): keyframes that cannot be told apart in place share their lasting errors."""
+        x, y = (places.mean - places.mean[0]).astype(np.float32).T
+        spread = _REACH_IN_VARIANCES * np.trace(places.covariance, axis1=1, axis2=2, dtype="f4")
+        squared, floor = (x - x[:, None]) ** 2 + (y - y[:, None]) ** 2, self.frames.floor
+        alike = np.exp(-squared / (2 * (_REACH**2 + spread + spread[:, None])))
+        others = (alike * (floor == floor[:, None])).sum(axis=1) - 1
+        return 1 / (1 + max(self.correlation, 0.2) * others)
 
     def _levelled(self) -> Floats:
         """The prior's means, with the common offset moved to where the floor can explain it."""
         frames, geometry, values = self.frames, self.geometry, self.prior.mean.copy()
         if not frames.differenced.any():
-            distance = geometry.paths(frames.anchor[:1], geometry.lattice[None]).distance
+            distance = geometry.paths(
+                frames.floor[:1], frames.anchor[:1], geometry.lattice[None]
+            ).distance
             low, high = geometry.model.clear_mean(np.array([1.0, distance.max()]))
             typical = np.median(frames.observed[frames.heard])
             if not low <= typical <= high + 3 * self.prior.sd[at.OFFSET]:
@@ -134,44 +157,14 @@ class Problem:
         return values
 
 
-def _weights(places: Places) -> Floats:
-    """(k,): keyframes that cannot be told apart in place share one keyframe's worth."""
-    x, y = (places.mean - places.mean[0]).astype(np.float32).T
-    spread = np.trace(places.covariance, axis1=1, axis2=2).astype(np.float32) * 1.0
-    reach = _BIAS_LENGTH**2 + spread + spread[:, None]
-    return 1 / np.exp(-((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2) / (2 * reach)).sum(axis=1)
+def _likeliest_spread(offsets: Floats, left: Floats) -> float:
+    """From the anchors' offsets in prior deviations, and the share of variance `left` in each.
 
-
-def _without_own_unknowns(
-    frames: KeyframeArrays, posterior: Posterior, values: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Each keyframe's gradient and information, by the shared parameters and its m offsets.
-
-    Its position and clock offset are eliminated. The third array is (k, 2, SHARED + m): how the
-    position follows those parameters.
+    This is MacKay's evidence update, under a log-normal prior. The largest offsets count for
+    less, since an anchor that has only been heard through walls looks like one with a delay.
     """
-    count, links = frames.heard.shape
-    own = SHARED + links
-    design = np.zeros((count, links, 4, own + 3), np.float32)
-    by_mean = posterior.mean_design / posterior.scale[..., None]
-    design[:, :, 0, :3], design[:, :, 0, own : own + 2] = by_mean[..., :3], by_mean[..., 3:]
-    design[:, range(links), 0, range(SHARED, own)] = by_mean[..., 0]
-    design[:, :, 0, -1] = by_mean[..., 0] * frames.differenced[:, None]
-    design[:, :, 0] *= np.sqrt(np.minimum(posterior.trust / 0.7, 1))[..., None]
-    design[:, :, 1, at.LOG_NOISE : at.LOG_SKEW] = posterior.scale_design
-    design[:, :, 2, at.LOG_SKEW] = design[:, :, 3, at.TAILS] = 1
-    design *= frames.heard[..., None, None]
-    fisher = fisher_information(
-        round(1 / values[at.TAILS], 1), round(math.exp(values[at.LOG_SKEW]), 1)
-    )
-    rooted = (np.linalg.cholesky(fisher).T @ design).reshape(count, -1, own + 3)
-    information = rooted.swapaxes(1, 2) @ rooted
-
-    pull = posterior.scores[..., at.OFFSET]
-    by_place = (pull[..., None] * posterior.mean_design[..., 3:]).sum(axis=1)
-    by_own = np.c_[by_place, pull.sum(axis=1) * frames.differenced]
-    inner = information[:, own:, own:] + np.diag([PINNED**-2, PINNED**-2, 1e-9])
-    follows = np.linalg.inv(inner) @ information[:, own:, :own]
-    gradient = np.c_[posterior.scores.sum(axis=1), pull] - (by_own[:, None] @ follows)[:, 0]
-    reduced = information[:, :own, :own] - information[:, :own, own:] @ follows
-    return gradient, reduced, -follows[:, :2]
+    sizes, logs = np.abs(offsets - np.median(offsets)), np.log(_SPREADS)
+    sizes = np.minimum(sizes, _CLIP * np.median(sizes))
+    odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
+    odds -= _WIDE_ERRORS * logs**2 / 2
+    return float(_SPREADS[odds.argmax()])

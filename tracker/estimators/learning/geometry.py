@@ -1,10 +1,12 @@
 """What lies between anchors and the places where keyframes may have been made."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tracker.models.parameters import NEAREST, AwareModel, Sensor
+from tracker.models.radio.floors import BuildingLinks
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.radio.links import TabledLinks
@@ -28,42 +30,62 @@ class Paths(NamedTuple):
 
 
 class LinkGeometry:
-    """The anchors and the floor of one sensor. A map-unaware learner has no walls in it."""
+    """The anchors of one sensor as each floor sees them. With no `tables` there are no walls."""
 
-    def __init__(self, site: Site | AnchorLayout, model: AwareModel, tables: LinkTables | None):
-        self.model, self._tables = model, tables
-        self.anchors = site.anchors
-        self.names = list(site.anchors)
-        self.places = np.array([(a.x, a.y) for a in site.anchors.values()])
-        self._rise = np.array([a.rise(site.agent_height) for a in site.anchors.values()], "f4")
-        self._plan = site.plan if isinstance(site, Site) else None
-        self._bounds = site.plan.bounds if isinstance(site, Site) else site.bounds
-        grid = Grid.over(self._bounds, 0.1, _LATTICE_CELLS)
+    def __init__(
+        self,
+        floors: Mapping[str | None, Site | AnchorLayout],
+        model: AwareModel,
+        tables: Sequence[LinkTables] = (),
+    ):
+        self.model, self._tables, self._sites = model, tables, list(floors.values())
+        self.floors = {name: number for number, name in enumerate(floors)}
+        self.anchors = self._sites[0].anchors
+        self.places = np.array([(a.x, a.y) for a in self.anchors.values()])
+        rises = [[a.rise(site.agent_height) for a in site.anchors.values()] for site in self._sites]
+        self._rise = np.array(rises, np.float32)
+        boxes = [
+            site.plan.bounds if isinstance(site, Site) else site.bounds for site in self._sites
+        ]
+        self._low, self._high = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
+        grid = Grid.over((*self._low, *self._high), 0.1, _LATTICE_CELLS)
         self.lattice, self.cell = grid.centres(), grid.cell
-        """(j, 2) places that cover the floor, `cell` metres apart."""
+        """(j, 2) places that cover a floor, `cell` metres apart."""
 
     @classmethod
     def of(cls, likelihood: Likelihood, sensor: Sensor) -> "LinkGeometry":
-        """With the likelihood's own tables, if it has any."""
-        links, site = likelihood.links[sensor], likelihood.site
-        tables = links.tables if isinstance(links, TabledLinks) else LinkTables(site, links.model)
-        return cls(site, tables.model, tables)
+        """On the likelihood's own tables, where it has any."""
+        whole, sites = likelihood.links[sensor], likelihood.site.by_floor()
+        floors = whole.floors if isinstance(whole, BuildingLinks) else [whole]
+        tables = [
+            links.tables if isinstance(links, TabledLinks) else LinkTables(site, links.model)
+            for links, site in zip(floors, sites.values(), strict=True)
+        ]
+        return cls(sites, tables[0].model, tables)
 
-    def contains(self, points: Floats) -> Bools:
-        """(...): whether the agent can be at (..., 2) points."""
-        if self._plan is not None:
-            return self._plan.contains(points.reshape(-1, 2)).reshape(points.shape[:-1])
-        return np.all((points >= self._bounds[:2]) & (points <= self._bounds[2:]), axis=-1)
+    def contains(self, floor: Ints, points: Floats) -> Bools:
+        """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
+        inside = np.all((points >= self._low) & (points <= self._high), axis=-1)
+        for number, site in enumerate(self._sites):
+            if isinstance(site, Site):
+                own = points[floor == number]
+                inside[floor == number] = site.plan.contains(own.reshape(-1, 2)).reshape(
+                    own.shape[:2]
+                )
+        return inside
 
-    def paths(self, anchor: Ints, points: Floats) -> Paths:
-        """From (k, m) anchors to (k, j, 2) points."""
-        origin = self._bounds[:2]
-        x, y = np.moveaxis((points - origin).astype(np.float32), -1, 0)[:, :, None]
-        from_x, from_y = np.moveaxis((self.places - origin).astype("f4")[anchor], -1, 0)[..., None]
-        squared = (x - from_x) ** 2 + (y - from_y) ** 2 + self._rise[anchor][..., None] ** 2
+    def paths(self, floor: Ints, anchor: Ints, points: Floats) -> Paths:
+        """From (k, m) anchors to (k, j, 2) points on (k,) floors."""
+        agent = (points - self._low).astype(np.float32)[:, None]
+        source = (self.places[anchor] - self._low).astype(np.float32)[:, :, None]
+        squared = (agent[..., 0] - source[..., 0]) ** 2 + (agent[..., 1] - source[..., 1]) ** 2
+        squared += self._rise[floor[:, None], anchor][..., None] ** 2
         distance = np.maximum(np.sqrt(squared), np.float32(NEAREST))
-        if self._tables is None:
-            nothing = np.zeros_like(distance)
-            return Paths(distance, nothing, nothing, self.model.noise_sd(distance), nothing)
-        fixed, load, noise, wall_sd = self._tables.at(anchor, points)
-        return Paths(distance, fixed, load, noise, wall_sd)
+        if len(self._tables) == 1:
+            return Paths(distance, *self._tables[0].at(anchor, points))
+        layers = np.zeros((4, *distance.shape), np.float32)
+        layers[2] = self.model.noise_sd(distance)
+        for number, tables in enumerate(self._tables):
+            if (rows := floor == number).any():
+                layers[:, rows] = tables.at(anchor[rows], points[rows])
+        return Paths(distance, *layers)

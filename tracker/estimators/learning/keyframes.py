@@ -1,7 +1,7 @@
 """Keyframes: one reading of each link, from about one moment. A bounded set spans the walk."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,12 +12,12 @@ from tracker.estimators.base import Estimate
 from tracker.models.radio.evidence import Term
 from tracker.numeric import Bools, Floats, Ints
 
-MOST_KEYFRAMES = 300
+MOST_KEYFRAMES = 250
 
 _SHORTEST, _LONGEST = 0.5, 2.0
 """Seconds that a keyframe gathers readings for. It ends early once the links have repeated."""
 _FEWEST_LINKS, _MOST_LINKS = 3, 12
-_SPACING = 0.3
+_SPACING = 0.2
 """Metres. A keyframe this near to another, or nearer than its own uncertainty, adds nothing."""
 _STALE = 600.0
 """Seconds of tracking after which a keyframe gives way to a new one from the same place."""
@@ -43,16 +43,27 @@ class Keyframe:
     position: Floats
     variance: float
     """Square metres, on each axis."""
+    floor: int
     seconds: float
+
+
+class Places(NamedTuple):
+    """A Gaussian for each of k keyframes."""
+
+    mean: Floats
+    """(k, 2)."""
+    covariance: Floats
+    """(k, 2, 2)."""
 
 
 class KeyframeWindow:
     """Gathers one tag's terms of one sensor, and cuts them into keyframes."""
 
-    def __init__(self, anchors: Iterable[str]):
+    def __init__(self, anchors: Iterable[str], floors: Mapping[str | None, int]):
+        self._floors = floors
         self._index = {name: index for index, name in enumerate(anchors)}
         self._terms: list[tuple[float, Term]] = []
-        self._places: list[tuple[float, float, float, float]] = []
+        self._estimates: list[Estimate] = []
         self._heard: set[str] = set()
         self._count = 0
 
@@ -63,20 +74,18 @@ class KeyframeWindow:
             span = time - self._terms[0][0]
             if span >= _LONGEST or (span >= _SHORTEST and self._count >= 2 * len(self._heard) > 7):
                 done = self._keyframe(min(span, _LONGEST))
-                self._terms, self._places, self._heard, self._count = [], [], set(), 0
+                self._terms, self._estimates, self._heard, self._count = [], [], set(), 0
         for term in terms:
             self._terms.append((time, term))
             self._heard.update(term.anchors)
             self._count += len(term.anchors)
         if terms:
-            self._places.append(
-                (time, estimate.x, estimate.y, (estimate.var_x + estimate.var_y) / 2)
-            )
+            self._estimates.append(estimate)
         return done
 
     def _keyframe(self, seconds: float) -> Keyframe | None:
-        middle, x, y, variance = self._places[len(self._places) // 2]
-        nearest = sorted(self._terms, key=lambda timed: abs(timed[0] - middle))
+        at = self._estimates[len(self._estimates) // 2]
+        nearest = sorted(self._terms, key=lambda timed: abs(timed[0] - at.time))
         rounds = [timed for timed in nearest if len(timed[1].anchors) > 1]
         differenced = 2 * len(rounds) > len(nearest)
         links: dict[str, Link] = {}
@@ -90,13 +99,16 @@ class KeyframeWindow:
             clock = sorted(shared)[len(shared) // 2] if differenced and shared else 0.0
             for name, z in heard.items():
                 if name not in links:
-                    links[name] = Link(self._index[name], z + clock, time - middle, math.nan)
+                    links[name] = Link(self._index[name], z + clock, time - at.time, math.nan)
                 elif math.isnan(links[name].change) and len(shared) > 2 * differenced:
                     links[name] = links[name]._replace(change=z + clock - links[name].observed)
         usable = sorted((v for v in links.values() if abs(v.observed) < 1e6), key=lambda v: v[1])
         if len(usable) < _FEWEST_LINKS + differenced:
             return None
-        return Keyframe(usable[:_MOST_LINKS], differenced, np.array([x, y]), variance, seconds)
+        return Keyframe(
+            usable[:_MOST_LINKS], differenced, np.array([at.x, at.y]), (at.var_x + at.var_y) / 2,
+            self._floors[at.floor], seconds,
+        )  # fmt: skip
 
 
 class KeyframeArrays(NamedTuple):
@@ -108,7 +120,8 @@ class KeyframeArrays(NamedTuple):
     change: Floats
     heard: Bools
     differenced: Bools
-    """(k,)."""
+    floor: Ints
+    """This and `differenced` are (k,)."""
 
     @classmethod
     def of(cls, keyframes: Sequence[Keyframe]) -> "KeyframeArrays":
@@ -120,7 +133,8 @@ class KeyframeArrays(NamedTuple):
         anchor, *rest = np.moveaxis(links[first + heard * np.arange(sizes.max())], -1, 0)
         observed, lag, change = (values.astype(np.float32) for values in rest)
         differenced = np.array([keyframe.differenced for keyframe in keyframes])
-        return cls(anchor.astype(int), observed, lag, change, heard, differenced)
+        floor = np.array([keyframe.floor for keyframe in keyframes])
+        return cls(anchor.astype(int), observed, lag, change, heard, differenced, floor)
 
 
 class KeyframeStore:
@@ -128,29 +142,47 @@ class KeyframeStore:
 
     def __init__(self) -> None:
         self.keyframes: list[Keyframe] = []
-        self._places = np.empty((MOST_KEYFRAMES, 2))
-        self._born = np.empty(MOST_KEYFRAMES)
+        self._means: Floats = np.empty((0, 2))
+        self._covariances: Floats = np.empty((0, 2, 2))
+        self._floors, self._born = np.empty((2, MOST_KEYFRAMES))
         self._clock = 0.0
 
-    def offer(self, keyframe: Keyframe) -> int | None:
-        """Keep the keyframe if it tells something new. Gives its index, if so."""
-        self._clock += keyframe.seconds
-        slot = count = len(self.keyframes)
-        if count:
-            apart = ((self._places[:count] - keyframe.position) ** 2).sum(axis=1)
-            nearest = int(apart.argmin())
-            if apart[nearest] < _SPACING**2 + min(keyframe.variance, 1.0) / 4:
-                if self._clock - self._born[nearest] < _STALE:
-                    return None
-                slot = nearest
-            elif count == MOST_KEYFRAMES:
-                slot = self._most_crowded()
-        self.keyframes[slot : slot + 1] = [keyframe]
-        self._places[slot], self._born[slot] = keyframe.position, self._clock
-        return slot
+    @property
+    def places(self) -> Places:
+        """Where the keyframes were last taken to be."""
+        return Places(self._means, self._covariances)
 
-    def _most_crowded(self) -> int:
-        """The older of the two keyframes that lie nearest to each other."""
-        distances, pairs = KDTree(self._places).query(self._places, 2)
+    def relocate(self, places: Places) -> None:
+        """Take better places for all the keyframes."""
+        self._means, self._covariances = places.mean.copy(), places.covariance.copy()
+
+    def offer(self, keyframe: Keyframe) -> bool:
+        """Keep the keyframe if it tells something new, and say whether it does."""
+        self._clock += keyframe.seconds
+        slot = self._slot_for(keyframe)
+        if slot is None:
+            return False
+        if slot == len(self.keyframes):
+            self.keyframes.append(keyframe)
+            self._means = np.resize(self._means, (slot + 1, 2))
+            self._covariances = np.resize(self._covariances, (slot + 1, 2, 2))
+        self.keyframes[slot], self._means[slot] = keyframe, keyframe.position
+        self._covariances[slot] = (keyframe.variance + _SPACING**2) * np.eye(2)
+        self._floors[slot], self._born[slot] = keyframe.floor, self._clock
+        return True
+
+    def _slot_for(self, keyframe: Keyframe) -> int | None:
+        """That of a stale neighbour, a new one, or else that of the older of the closest pair."""
+        count = len(self.keyframes)
+        floors = self._floors[:count]
+        apart = ((self._means - keyframe.position) ** 2).sum(axis=1)
+        apart[floors != keyframe.floor] = np.inf
+        if count and apart.min() < _SPACING**2 + min(keyframe.variance, 1.0) / 4:
+            nearest = int(apart.argmin())
+            return nearest if self._clock - self._born[nearest] > _STALE else None
+        if count < MOST_KEYFRAMES:
+            return count
+        spaced = np.column_stack([self._means, 1e3 * floors])
+        distances, pairs = KDTree(spaced).query(spaced, 2)
         pair = pairs[distances[:, 1].argmin()]
         return int(pair[self._born[pair].argmin()])

@@ -5,25 +5,34 @@ Each epoch, the tag's readings go into a `KeyframeWindow`. Each keyframe goes to
 here draws random numbers or reads a clock, so the same readings teach the same.
 """
 
+import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
+from tracker.estimators.learning.belief import LinkBelief
 from tracker.estimators.learning.geometry import LinkGeometry
 from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
 from tracker.estimators.learning.sensor import SensorLearner
 from tracker.estimators.learning.speed import SpeedLearner
 from tracker.estimators.learning.unaware import UnawareLearner
-from tracker.models.odometry import OdometryPose
+from tracker.models.odometry import Movement
 from tracker.models.parameters import Model, Motion, Propagation, Sensor
 from tracker.models.radio.evidence import Evidence, by_sensor
 from tracker.models.radio.likelihood import Likelihood, Variances
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
+
+_DOUBT = 0.5
+"""The share of a link's uncertainty that an estimator takes as noise. The rest does not vary."""
+_JUMP, _NEAR = 2.0, 1.5
+"""New parameters that move a fix by over `_JUMP` deviations call for a new search. The covariance
+that they add is worked out again every `_NEAR` metres."""
 
 
 class Retunable(OnlineEstimator, Protocol):
@@ -50,6 +59,8 @@ class Learner:
         self.anchors = known.site.anchors if isinstance(known, Likelihood) else known.anchors
         self.motion = self.prior_motion = side.motion
         self.sensors: dict[Sensor, SensorLearner] = {}
+        self.widenings: deque[float] = deque(maxlen=200)
+        """The shares by which estimators' own covariances have lately been widened."""
         self.version = 0
         """Rises whenever the link models change."""
 
@@ -78,33 +89,38 @@ class Learner:
 
     def current(self, motion: Motion) -> tuple[Model, Variances]:
         """The model for an agent that moves so, and the variances of the links' means."""
-        parts = {sensor: learner.learned for sensor, learner in self.sensors.items()}
+        beliefs = {sensor: learner.belief for sensor, learner in self.sensors.items()}
         variances = {
-            sensor: dict(zip(self.anchors, (learner.variances).tolist(), strict=True))
-            for sensor, learner in self.sensors.items()
+            sensor: dict(zip(self.anchors, (_DOUBT * belief.variances).tolist(), strict=True))
+            for sensor, belief in beliefs.items()
         }
-        return self._with(parts, motion), variances
+        return self._with({s: b.learned for s, b in beliefs.items()}, motion, 1.0), variances
 
     def model(self) -> Model:
         """All that was learned, as a model that stays fixed unless it is told to learn on."""
-        fitted = {s: learner for s, learner in self.sensors.items() if learner.fit is not None}
-        model = self._with({s: learner.settled() for s, learner in fitted.items()}, self.motion)
-        scale = max((learner.covariance_scale for learner in fitted.values()), default=1.0)
-        if not self._aware:
-            scale *= model.unaware.covariance_scale
-            return replace(model, unaware=replace(model.unaware, covariance_scale=scale))
-        settings = replace(
-            model.filter,
-            covariance_scale=model.filter.covariance_scale * scale,
-            smoother_covariance_scale=model.filter.smoother_covariance_scale * (2 * scale - 1),
-        )
-        return replace(model, filter=settings)
+        parts = {s: own.belief.settled() for s, own in self.sensors.items() if own.belief.fit}
+        if not parts:
+            return self._prior
+        return self._with(parts, self.motion, 1 + float(np.median(self.widenings or [0])))
 
-    def _with(self, parts: Mapping[Any, Any], motion: Motion) -> Model:
+    def _with(self, parts: Mapping[Any, Any], motion: Motion, scale: float) -> Model:
+        """A lasting error reaches the smoother from both sides, so it counts twice there."""
         prior = self._prior
-        if self._aware:
-            return replace(prior, motion=motion, **parts)
-        return replace(prior, unaware=replace(prior.unaware, motion=motion, **parts))
+        if not self._aware:
+            baseline = replace(prior.unaware, motion=motion, covariance_scale=scale, **parts)
+            return replace(prior, unaware=baseline)
+        settings = replace(
+            prior.filter, covariance_scale=scale, smoother_covariance_scale=2 * scale - 1
+        )
+        return replace(prior, motion=motion, filter=settings, **parts)
+
+
+class _Seen(NamedTuple):
+    """A belief as one tag last met it, with where that was and the covariance that it added."""
+
+    belief: LinkBelief
+    position: Floats
+    covariance: Floats
 
 
 class LearningEstimator:
@@ -119,11 +135,14 @@ class LearningEstimator:
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         learner = self.learner
-        terms = [t for t in self._evidence.terms(epoch.readings) if learner.parts[t.sensor].learn]
+        terms = [
+            t
+            for t in self._evidence.terms(epoch.readings, epoch.time)
+            if learner.parts[t.sensor].learn
+        ]
         for term in terms:
             if term.sensor not in self._windows:
-                learner.begin(term.sensor, differenced=len(term.anchors) > 1)
-                self._windows[term.sensor] = KeyframeWindow(learner.anchors)
+                self._begin(term.sensor, differenced=len(term.anchors) > 1)
         if self._version != learner.version:
             self._retune()
         estimate = self.estimator.update(epoch)
@@ -135,7 +154,7 @@ class LearningEstimator:
                 self._learn(sensor, keyframe)
         return self._widened(estimate)
 
-    def predict(self, time: float, odometry: Sequence[OdometryPose] = ()) -> Estimate:
+    def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`."""
         return self._widened(self.estimator.predict(time, odometry))
 
@@ -146,20 +165,31 @@ class LearningEstimator:
 
     def _forget(self) -> None:
         self._windows: dict[Sensor, KeyframeWindow] = {}
-        self._doubts: dict[Sensor, Floats] = {}
+        self._seen: dict[Sensor, _Seen] = {}
         self._extra = 0.0, 0.0, 0.0
         self._speed.interrupt()
 
+    def _begin(self, sensor: Sensor, differenced: bool) -> None:
+        self.learner.begin(sensor, differenced)
+        belief = self.learner.sensors[sensor].belief
+        self._windows[sensor] = KeyframeWindow(self.learner.anchors, belief.geometry.floors)
+        self._seen[sensor] = _Seen(belief, np.full(2, np.inf), np.full((2, 2), np.inf))
+
     def _learn(self, sensor: Sensor, keyframe: Keyframe) -> None:
-        learner = self.learner.sensors[sensor]
-        before = learner.values
-        self.learner.add(sensor, keyframe, self._speed.motion)
-        shift, self._doubts[sensor] = learner.effect_on(keyframe, before)
-        if shift @ shift > 4 * (keyframe.variance + 0.05):
+        if not self._speed.resting:
+            self.learner.add(sensor, keyframe, self._speed.moving)
+        belief, seen = self.learner.sensors[sensor].belief, self._seen[sensor]
+        if belief is seen.belief and math.dist(keyframe.position, seen.position) < _NEAR:
+            return
+        shift, covariance = belief.effect_at(keyframe, seen.belief)
+        self._seen[sensor] = _Seen(belief, keyframe.position, covariance)
+        self.learner.widenings.append(np.trace(covariance) / (2 * keyframe.variance + 1e-6))
+        if shift @ shift > _JUMP**2 * (keyframe.variance + 0.05):
             self._retune()
             self.estimator.doubt()
             self._speed.interrupt()
-        (var_x, cov_xy), (_, var_y) = min(self._doubts.values(), key=np.trace).tolist()
+        least = min((each.covariance for each in self._seen.values()), key=np.trace)
+        (var_x, cov_xy), (_, var_y) = least.tolist()
         self._extra = var_x, var_y, cov_xy
 
     def _retune(self) -> None:

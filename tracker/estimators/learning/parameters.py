@@ -38,11 +38,11 @@ def prior_of(geometry: LinkGeometry, differenced: bool) -> Prior:
         (model.offset, unsure.offset * (not differenced), -np.inf, np.inf),
         (model.stretch, unsure.stretch, -0.8, 3),
         (model.per_wall, unsure.per_wall, 0, np.inf),
-        (0, 0.5 * shape, -2.5, 3),
-        (model.noise_exponent, 0.15 * shape, min(model.noise_exponent, 0), 1),
-        (0, 1.0 * shape, -4, 2),
-        (math.log(model.skew), 0.25 * shape, min(math.log(model.skew), 0), 1.2),
-        (1 / model.tails[0], 0.08 * shape, 0.02, 0.6),
+        (0, 0.8 * shape, -2.5, 3),
+        (model.noise_exponent, 0.2 * shape, min(model.noise_exponent, 0), 1),
+        (0, 1.3 * shape, -4, 2),
+        (math.log(model.skew), 0.45 * shape, min(math.log(model.skew), 0), 1.2),
+        (1 / model.tails[0], 0.12 * shape, 0.02, 0.6),
     ]
     spread = math.hypot(unsure.anchor_offset, unsure.clock_offset * differenced)
     known = (model.correction(name, anchor) for name, anchor in geometry.anchors.items())

@@ -12,12 +12,12 @@ import numpy as np
 
 from tracker.estimators.learning import parameters as at
 from tracker.estimators.learning.geometry import LinkGeometry
-from tracker.estimators.learning.keyframes import KeyframeArrays
+from tracker.estimators.learning.keyframes import KeyframeArrays, Places
 from tracker.models.radio import density
-from tracker.numeric import Floats
+from tracker.numeric import Floats, Ints
 
-_NODES, _WIDENING = 40, 1.3
-_OFF_SUPPORT = -4.0
+_NODES, _WIDENING = 32, 1.3
+_OFF_SUPPORT = -6.0
 """The log-weight of a node off the support. Plans are a little off."""
 _CLOCK_ROUNDS = 3
 
@@ -32,15 +32,6 @@ def _spiral() -> tuple[Floats, Floats]:
 
 
 _SPIRAL, _SPIRAL_LOG_AREA = _spiral()
-
-
-class Places(NamedTuple):
-    """A Gaussian for each of k keyframes."""
-
-    mean: Floats
-    """(k, 2)."""
-    covariance: Floats
-    """(k, 2, 2)."""
 
 
 class Posterior(NamedTuple):
@@ -71,10 +62,10 @@ def infer(
 
     `widening` is (k, m) variances that are added to the links.
     """
-    nodes, log_weight, grain = _nodes(geometry, around, len(frames.heard))
+    nodes, log_weight, grain = _nodes(geometry, frames.floor, around)
     value, model = values.tolist(), geometry.model
     dof, skew = 1 / value[at.TAILS], math.exp(value[at.LOG_SKEW])
-    paths = geometry.paths(frames.anchor, nodes)
+    paths = geometry.paths(frames.floor, frames.anchor, nodes)
     log_distance = np.log(paths.distance)
     per_log = 10 * model.path_loss.slope / math.log(10) if model.path_loss else 0
     free_space = per_log * log_distance if model.logarithmic else paths.distance
@@ -141,17 +132,18 @@ def infer(
 
 
 def _nodes(
-    geometry: LinkGeometry, around: Places | None, count: int
+    geometry: LinkGeometry, floor: Ints, around: Places | None
 ) -> tuple[Floats, Floats, Floats]:
     """(k, j, 2) nodes, the logarithms of their areas, and the covariance within one's area."""
     if around is None:
-        nodes = np.broadcast_to(geometry.lattice, (count, *geometry.lattice.shape))
-        log_area = _OFF_SUPPORT * ~geometry.contains(geometry.lattice) + 2 * math.log(geometry.cell)
-        return nodes, log_area[None], geometry.cell**2 / 6 * np.eye(2)
-    root = _WIDENING * np.linalg.cholesky(around.covariance + 1e-5 * np.eye(2))
-    nodes = around.mean[:, None] + _SPIRAL @ root.swapaxes(1, 2)
-    log_area = _SPIRAL_LOG_AREA + np.log(root[:, :1, 0] * root[:, 1:, 1])
-    return nodes, log_area + _OFF_SUPPORT * ~geometry.contains(nodes), around.covariance / 12
+        nodes = np.broadcast_to(geometry.lattice, (len(floor), *geometry.lattice.shape))
+        log_area, grain = np.log(geometry.cell**2), geometry.cell**2 / 6 * np.eye(2)
+    else:
+        root = _WIDENING * np.linalg.cholesky(around.covariance + 1e-5 * np.eye(2))
+        nodes = around.mean[:, None] + _SPIRAL @ root.swapaxes(1, 2)
+        log_area = _SPIRAL_LOG_AREA + np.log(root[:, :1, 0] * root[:, 1:, 1])
+        grain = around.covariance / 12
+    return nodes, log_area + _OFF_SUPPORT * ~geometry.contains(floor, nodes), grain
 
 
 def _side(residual: Floats, skew: float) -> Floats:

@@ -9,9 +9,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from tracker.estimators.learning.fit import Fit
+from tracker.estimators.learning.belief import LinkBelief
+from tracker.estimators.learning.fit import Fit, Problem
 from tracker.estimators.learning.geometry import LinkGeometry
-from tracker.estimators.learning.keyframes import KeyframeArrays
 from tracker.estimators.learning.sensor import SensorLearner
 from tracker.estimators.nlos import mixture_log_density
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel
@@ -22,16 +22,16 @@ _STEPS, _NUDGE = 2, 1e-4
 
 
 class UnawareLearner(SensorLearner):
-    """A `SensorLearner` whose `learned` model is an `UnawareModel`."""
+    """A `SensorLearner` whose belief's `learned` model is an `UnawareModel`."""
 
     def __init__(self, layout: AnchorLayout, prior: UnawareModel, differenced: bool):
-        super().__init__(LinkGeometry(layout, _stand_in(prior), None), differenced)
-        self.learned = self._unaware = prior
+        super().__init__(LinkGeometry({None: layout}, _stand_in(prior)), differenced)
+        self._unaware, self.belief = prior, replace(self.belief, learned=prior)
         self._steps: Floats = np.zeros(6)
         """The mixture's parameters, in prior deviations from the prior."""
 
-    def _publish(self, fit: Fit, frames: KeyframeArrays, speed: float) -> None:
-        super()._publish(fit, frames, speed)
+    def _believe(self, problem: Problem, fit: Fit, speed: float) -> LinkBelief:
+        belief, frames = super()._believe(problem, fit, speed), problem.frames
         weights = np.broadcast_to(fit.weights[:, None], frames.heard.shape)[frames.heard]
         residual, distance = (
             values[frames.heard].astype(float)
@@ -48,12 +48,13 @@ class UnawareLearner(SensorLearner):
             normal = (scores * weights) @ scores.T + np.eye(6)
             change = np.linalg.solve(normal, scores @ weights - self._steps)
             self._steps = (self._steps + change / max(np.abs(change).max(), 1)).clip(-4, 4)
-        mixture, found = self._mixture(self._steps), self.model
-        self.learned = replace(
+        mixture, found = self._mixture(self._steps), belief.model
+        learned = replace(
             mixture, offset=found.offset + mixture.offset, stretch=found.stretch,
             anchors=found.anchors, correlation=found.correlation,
             correlation_time=found.correlation_time,
         )  # fmt: skip
+        return replace(belief, learned=learned)
 
     def _mixture(self, steps: Floats) -> UnawareModel:
         """Its `offset` is from the stand-in's mode."""
@@ -61,7 +62,7 @@ class UnawareLearner(SensorLearner):
         shift, noise, exponent, bias, growth, share = steps.tolist()
         odds = prior.nlos_share / (1 - prior.nlos_share) * math.exp(share)
         return replace(
-            prior, offset=prior.offset - self.geometry.model.offset + shift * prior.noise,
+            prior, offset=prior.offset - self.belief.geometry.model.offset + shift * prior.noise,
             noise=prior.noise * math.exp(0.7 * noise),
             noise_exponent=prior.noise_exponent + 0.1 * exponent,
             bias_mean=prior.bias_mean * math.exp(bias), bias_sd=prior.bias_sd * math.exp(bias),

@@ -134,6 +134,7 @@ class ParticleFilter:
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under other parameters, on the same tables."""
+        self._settings = model.filter
         if isinstance(self.likelihood, Likelihood) and isinstance(self._evidence, Evidence):
             self.likelihood = self.likelihood.retuned(model, variances)
             self._evidence.retune(self.likelihood.models)

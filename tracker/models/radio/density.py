@@ -52,13 +52,13 @@ def log_density(residual: Floats, scale: Floats, dof: float, skew: float) -> Flo
 @kernel
 def add_log_density(
     total: Floats, weight: float, observed: float, mean: Floats, scale: Floats,
-    dof: float, skew: float,
+    dof: float, skew: float, floor: float = -np.inf,
 ) -> None:  # fmt: skip
-    """Add `weight` times the log-density of one observation to (n,) `total`."""
+    """Add `weight` times the log-density of one observation, or the `floor`, to (n,) `total`."""
     peak = log_peak(dof, skew)
     for p in range(len(total)):
         drop = surprise((observed - mean[p]) / scale[p], dof, skew)
-        total[p] += weight * (peak - math.log(scale[p]) - drop)
+        total[p] += weight * max(peak - math.log(scale[p]) - drop, floor)
 
 
 @kernel
@@ -84,19 +84,21 @@ def common_offset(residuals: Floats, scales: Floats, dof: float, skew: float) ->
 
 @kernel
 def add_log_density_of_differences(
-    total: Floats, weight: float, residuals: Floats, scales: Floats, dof: float, skew: float
-) -> None:
+    total: Floats, weight: float, residuals: Floats, scales: Floats,
+    dof: float, skew: float, floor: float = -np.inf,
+) -> None:  # fmt: skip
     """As `add_log_density`, for (n, m) arrivals that share an unknown clock offset.
 
     The offset is integrated out. For Gaussians that is exact, and equals the density of the m − 1
     differences under their full covariance. For other tails it is Laplace's approximation.
     """
-    peak = residuals.shape[1] * log_peak(dof, skew) + 0.5 * math.log(2 * math.pi)
+    peak = log_peak(dof, skew)
     for p in range(len(total)):
         offset = common_offset(residuals[p], scales[p], dof, skew)
-        value, precision = peak, 0.0
+        value, precision = 0.5 * math.log(2 * math.pi), 0.0
         for i in range(residuals.shape[1]):
             scale = scales[p, i]
-            value -= math.log(scale) + surprise((residuals[p, i] - offset) / scale, dof, skew)
+            drop = surprise((residuals[p, i] - offset) / scale, dof, skew)
+            value += max(peak - math.log(scale) - drop, floor)
             precision += 1 / (scale * scale)
         total[p] += weight * (value - 0.5 * math.log(precision))

@@ -18,7 +18,7 @@ class BuildingLinks:
     """`Links` at points of a building's sheet, from those of each of its floors."""
 
     def __init__(self, building: Building, floors: "Sequence[Links]"):
-        self._building, self._floors, self.model = building, floors, floors[0].model
+        self._building, self.floors, self.model = building, floors, floors[0].model
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """See `Links`."""
@@ -37,15 +37,15 @@ class BuildingLinks:
     def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
         """See `Links`."""
         (own,), (floor,) = self._building.from_sheet(point[None])
-        return self._floors[floor].residuals(own, terms)
+        return self.floors[floor].residuals(own, terms)
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "BuildingLinks":
         """See `Links`."""
-        floors = [links.retuned(model, variances) for links in self._floors]
+        floors = [links.retuned(model, variances) for links in self.floors]
         return BuildingLinks(self._building, floors)
 
     def _by_floor(self, points: Floats) -> "Iterator[tuple[Links, Ints, Floats]]":
         own, floor = self._building.from_sheet(points)
         for number in np.flatnonzero(np.bincount(floor)).tolist():
             rows = np.flatnonzero(floor == number)
-            yield self._floors[number], rows, own.take(rows, 0)
+            yield self.floors[number], rows, own.take(rows, 0)

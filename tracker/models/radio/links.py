@@ -69,7 +69,7 @@ class ExactLinks:
 
     def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
         """See `Links`."""
-        tails = self.model.tails
+        tails = *self.model.tails, _log_floor(self.model)
         for _, names, observations, weight in terms:
             means, scales = np.array([self.moments(name, points) for name in names]).swapaxes(0, 1)
             if len(names) == 1:
@@ -107,7 +107,7 @@ class TabledLinks:
         self._site, self.model, self.tables, self._variances = site, model, tables, variances
         self._rows = np.zeros(len(site.anchors), lookup.LINK)
         self._geometry = tables.frame, tables.words, self._rows
-        self._density = density.log_peak(*model.tails), *model.tails
+        self._density = density.log_peak(*model.tails), _log_floor(model), *model.tails
         self._ready: dict[str, int] = {}
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
@@ -163,3 +163,7 @@ class TabledLinks:
         )  # fmt: skip
         self._ready[name] = index
         return index
+
+
+def _log_floor(model: AwareModel) -> float:
+    return math.log(model.outlier_density) if model.outlier_density else -math.inf

@@ -55,11 +55,12 @@ def moments(
 @summing_kernel
 def add_log_densities(
     total: Floats, points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, heard: Floats,
-    differenced: bool, peak: float, dof: float, skew: float,
+    differenced: bool, peak: float, floor: float, dof: float, skew: float,
 ) -> None:  # fmt: skip
     """Add to (n,) `total` the weighted log-densities of m observations, at (n, 2) points.
 
     If they are `differenced`, the clock offset that they share is integrated out, as in `density`.
+    `peak` and `floor` are the log-density at the mode for a scale of 1, and the least there is.
     """
     together = len(heard) if differenced else 1
     places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
@@ -82,7 +83,9 @@ def add_log_densities(
             if differenced:
                 _remove_clock(residuals, precisions, count, dof, skew, work, weight, sums)
             for i in range(together):
-                _add_density(residuals[i], precisions[i], count, dof, skew, weight, sums)
+                _add_density(
+                    residuals[i], precisions[i], count, floor - peak, dof, skew, weight, sums
+                )
         out = total[start:]
         for p in range(count):
             out[p] += sums[p]
@@ -136,22 +139,21 @@ def _rule_out_beyond(link: Any, places: Floats, count: int, total: Floats) -> No
 
 @summing_kernel
 def _add_density(
-    residual: Floats, precision: Floats, count: int, dof: float, skew: float,
+    residual: Floats, precision: Floats, count: int, floor: float, dof: float, skew: float,
     weight: np.float32, sums: Floats,
 ) -> None:  # fmt: skip
     """Add a weighted log-density, less its value at the peak for a scale of 1."""
-    above, below = np.float32(1 / skew), np.float32(-skew)
-    for p in range(count):
+    above, below, least = np.float32(1 / skew), np.float32(-skew), np.float32(floor)
+    for p in range(count):  # Two short loops overlap their work better than a long one.
         sided = max(residual[p] * above, residual[p] * below)
-        residual[p] = sided * sided * precision[p]
-        sums[p] += _HALF * weight * _log(precision[p])
+        residual[p], precision[p] = sided * sided * precision[p], _HALF * _log(precision[p])
     if dof == np.inf:
         for p in range(count):
-            sums[p] -= _HALF * weight * residual[p]
+            sums[p] += weight * max(precision[p] - _HALF * residual[p], least)
         return
-    per_dof, power = np.float32(1 / dof), np.float32(weight * (dof + 1) / 2)
-    for p in range(count):  # Two short loops overlap their work better than a long one.
-        sums[p] -= power * _log(_ONE + residual[p] * per_dof)
+    per_dof, power = np.float32(1 / dof), np.float32((dof + 1) / 2)
+    for p in range(count):
+        sums[p] += weight * max(precision[p] - power * _log(_ONE + residual[p] * per_dof), least)
 
 
 @summing_kernel
