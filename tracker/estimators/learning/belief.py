@@ -9,8 +9,8 @@ from tracker.estimators.learning import parameters as at
 from tracker.estimators.learning.fit import Fit, Problem
 from tracker.estimators.learning.geometry import LinkGeometry
 from tracker.estimators.learning.keyframes import Keyframe
-from tracker.estimators.learning.parameters import SHARED, Prior, model_at
-from tracker.models.parameters import AwareModel, Propagation, Uncertainty
+from tracker.estimators.learning.parameters import SHARED, Prior, model_at, uncertainty_of
+from tracker.models.parameters import AwareModel, Propagation
 from tracker.numeric import Floats, Ints
 
 _BIAS_LENGTH = 2.0
@@ -66,7 +66,7 @@ class LinkBelief:
         variances = (fit.spread * self.prior.sd[SHARED:]) ** 2 + fit.covariance[0, 0]
         variances[heard] = ((design @ fit.covariance) * design).sum(axis=1)
         before = self.geometry.model
-        expected = (before.uncertainty or Uncertainty()).outlier_density
+        expected = uncertainty_of(before).outlier_density
         model = replace(
             model_at(self.geometry, fit.values, variances),
             outlier_density=max(_outlier_density(problem, fit), expected),
@@ -103,7 +103,7 @@ class LinkBelief:
 
     def settled(self) -> Propagation:
         """The learned model, held fixed, with the uncertainty from which learning may go on."""
-        before = self.geometry.model.uncertainty or Uncertainty()
+        before = uncertainty_of(self.geometry.model)
         sd = np.sqrt(np.diag(self._covariance_of(np.arange(SHARED)))).tolist()
         shrunk = sd[at.LOG_NOISE] / float(self.prior.sd[at.LOG_NOISE])
         unsure = replace(

@@ -29,10 +29,21 @@ class Prior(NamedTuple):
     high: Floats
 
 
+def uncertainty_of(model: AwareModel) -> Uncertainty:
+    """The model's own. One that states none is taken as calibrated, but on another day."""
+    if model.uncertainty is not None:
+        return model.uncertainty
+    metre = 10.0 if model.path_loss is not None else 1.0  # A metre's delay matters as 10 dB do.
+    return Uncertainty(
+        offset=0.3 * metre, stretch=0.005 * metre, per_wall=model.per_wall / 4,
+        anchor_offset=0.15 * metre, clock_offset=0.5, shape=0.5,
+    )  # fmt: skip
+
+
 def prior_of(geometry: LinkGeometry, differenced: bool) -> Prior:
     """The prior that the geometry's model states. Differences bring clock offsets too."""
     model = geometry.model
-    unsure = model.uncertainty or Uncertainty()
+    unsure = uncertainty_of(model)
     shape = unsure.shape
     shared = [
         (model.offset, unsure.offset * (not differenced), -np.inf, np.inf),
