@@ -175,8 +175,8 @@ def _batches(
     number = rounds = 0
     for text in chain(read_chunks(spec.file, report, spec.encoding), [None]):
         if form == lines.JSON and text and (plain := decoder.plain_objects(text, keys)):
-            places = range(number + 1, (number := number + len(plain)) + 1)
-            yield _Batch(list(places), list(range(rounds, rounds := rounds + len(plain))), plain)
+            places = list(range(number + 1, (number := number + len(plain)) + 1))
+            yield _Batch(places, list(range(rounds, rounds := rounds + len(plain))), plain)
             continue
         batch, skipped = _Batch([], [], []), dict[str, list[int]]()
         for line in [None] if text is None else text.split("\n"):
