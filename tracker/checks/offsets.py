@@ -13,6 +13,8 @@ from tracker.models.readings import KINDS, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
 
+LEARNED = "The filters learn this as they track, but start better if they know it. "
+
 _SAMPLE = 600
 _LONGEST_SHIFT = 60.0
 """Seconds that are searched to either side."""
@@ -134,7 +136,8 @@ def offset_warnings(recording: Recording, model: AwareModel | None) -> Iterator[
     if abs(offset) > max(_LEAST_OFFSET, 3 * model.noise):
         yield (
             f"All ranges are about {abs(offset):.1f} m too {'long' if offset > 0 else 'short'}, "
-            "as with a wrong antenna delay. Run `tracker calibrate`, or correct the kit's delay."
+            f"as with a wrong antenna delay. {LEARNED * model.learn}"
+            "Run `tracker calibrate`, or correct the kit's delay."
         )
 
 

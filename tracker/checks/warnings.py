@@ -13,7 +13,7 @@ import shapely
 
 from tracker.calibration.level import excess_loss
 from tracker.checks.floors import building_warnings
-from tracker.checks.offsets import offset_warnings, shift_warnings
+from tracker.checks.offsets import LEARNED, offset_warnings, shift_warnings
 from tracker.checks.values import value_warnings
 from tracker.formats.load_report import counted, listed
 from tracker.formats.scenario import Scenario
@@ -156,7 +156,7 @@ def _level_warnings(scenario: Scenario) -> Iterator[str]:
             how = f"{abs(stronger):.0f} dB {'stronger' if stronger > 0 else 'weaker'}"
             yield (
                 f"Signals are about {how} than the uncalibrated model expects over this floor. "
-                "Run `tracker calibrate`, which needs no truth."
+                f"{LEARNED * model.learn}Run `tracker calibrate`, which needs no truth."
             )
 
 
