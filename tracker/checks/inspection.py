@@ -1,7 +1,7 @@
 """What was understood of a scenario, in words: the content of `tracker check`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,10 +12,10 @@ from tracker.checks.floors import building_facts
 from tracker.checks.warnings import plan_warnings, site_warnings, warnings_for
 from tracker.formats.load_report import counted
 from tracker.formats.scenario import Scenario, Setup, load_as_far_as_given
-from tracker.maps.building import Building
+from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan
 from tracker.models.readings import KINDS, Anchor
-from tracker.models.recording import Recording, Trajectory
+from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
 
 _MOST_TAGS = 5
@@ -49,7 +49,7 @@ def inspect(path: Path, map_keys: Mapping[str, object] | None = None) -> Inspect
     facts = [("scenario", name), *_plan_facts(site.plan), *_site_facts(found)]
     if not isinstance(found, Scenario):
         warnings = site_warnings(site)
-        return Inspection(name, site.plan, facts, found.notes, warnings, found.inputs, site.anchors)
+        return Inspection(name, site.plan, facts, found.notes, warnings, found.inputs, _drawn(site))
     recordings = found.recordings
     for tag, recording in list(recordings.items())[:_MOST_TAGS]:
         facts += [("tag", tag)] if tag is not None else []
@@ -58,11 +58,29 @@ def inspect(path: Path, map_keys: Mapping[str, object] | None = None) -> Inspect
         facts.append(("tags", f"{len(recordings) - _MOST_TAGS:,} more"))
     if found.skipped:
         facts.append(("skipped", counted(found.skipped, "row")))
-    truths = tuple(each.truth for each in recordings.values() if each.truth is not None)
+    truths = tuple(
+        Trajectory(
+            truth.time,
+            to_sheet(
+                site.plan, truth.position, None if floor is None else [floor] * len(truth.time)
+            ),
+        )
+        for each in recordings.values()
+        if each.truth is not None
+        for floor, truth in each.truth.stays()
+    )
     return Inspection(
         name, site.plan, facts, found.notes, warnings_for(found), found.inputs,
-        site.anchors, truths, tuple(_readings(found)),
+        _drawn(site), truths, tuple(_readings(found)),
     )  # fmt: skip
+
+
+def _drawn(site: Site) -> dict[str, Anchor]:
+    """The anchors, where a picture of the plan has them."""
+    points = np.reshape([(anchor.x, anchor.y) for anchor in site.anchors.values()], (-1, 2))
+    points = to_sheet(site.plan, points, [anchor.floor for anchor in site.anchors.values()])
+    pairs = zip(site.anchors.items(), points.tolist(), strict=True)
+    return {name: replace(anchor, x=x, y=y) for (name, anchor), (x, y) in pairs}
 
 
 def _plan_facts(plan: FloorPlan) -> Iterator[tuple[str, str]]:

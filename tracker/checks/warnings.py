@@ -17,6 +17,7 @@ from tracker.checks.offsets import LEARNED, offset_warnings, shift_warnings
 from tracker.checks.values import value_warnings
 from tracker.formats.load_report import counted, listed
 from tracker.formats.scenario import Scenario
+from tracker.formats.tables.series import repeats
 from tracker.maps.building import Building, to_sheet
 from tracker.maps.linework import SMALLEST_BUILDING
 from tracker.maps.plan import FloorPlan
@@ -35,6 +36,7 @@ _OFF_PLAN = 2.0
 """Metres beyond the outline at which an anchor no longer hangs on the building."""
 _LEVEL = 6.0
 """Decibels by which RSS may miss the level that a preset expects."""
+_SCAN_SECONDS = 3.0
 _SAMPLE = 2000
 _TAGS = 5
 """So many are searched for offsets."""
@@ -162,10 +164,14 @@ def _level_warnings(scenario: Scenario) -> Iterator[str]:
 
 def _recording_warnings(recording: Recording) -> Iterator[str]:
     log, truth = recording.log, recording.truth
+    if not recording.site.anchors:  # A scan may list an id twice.
+        log = log.select(~repeats(log.time, log.anchor))
     yield from _rate_warnings(log)
     for name, other in (("truth", truth), ("odometry", recording.odometry)):
         if other is not None:
-            yield from _overlap_warnings(log.time, other.time, name)
+            yield from _overlap_warnings(
+                log.time, other.time, name, 0.0 if recording.site.anchors else _SCAN_SECONDS
+            )
     if recording.steps:
         yield from _overlap_warnings(log.time, np.array([s.time for s in recording.steps]), "imu")
     astray = [] if truth is None else list(_truth_warnings(truth, recording.site.plan))
@@ -197,10 +203,10 @@ def _rate_warnings(log: Log) -> Iterator[str]:
         )
 
 
-def _overlap_warnings(log: Floats, other: Floats, name: str) -> Iterator[str]:
+def _overlap_warnings(log: Floats, other: Floats, name: str, slack: float = 0.0) -> Iterator[str]:
     shared = min(log[-1], other[-1]) - max(log[0], other[0])
     lengths = sorted((log[-1] - log[0], other[-1] - other[0]))
-    if shared < lengths[0] / 2 or (len(other) > 1 and 0 < 500 * lengths[0] < lengths[1]):
+    if shared < lengths[0] / 2 - slack or (len(other) > 1 and 0 < 500 * lengths[0] < lengths[1]):
         yield (
             f"The {name} and the log {'do not' if shared < 0 else 'barely'} overlap in time: "
             f"{other[0]:.1f} s to {other[-1]:.1f} s, against {log[0]:.1f} s to {log[-1]:.1f} s. "

@@ -26,8 +26,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="pf, smoother, ekf, mapbe, mmse or mle. Repeat it, or use commas, for several.  "
-            f"[default: {', '.join(COMPARED)}]",
+            help="pf, smoother, ekf, mapbe, mmse, mle or knn. Repeat it, or use commas, for "
+            "several.  [default: pf, smoother, ekf, mapbe; with radio maps, knn for mapbe]",
         ),
     ] = None,
     model: ModelName = None,
@@ -46,4 +46,5 @@ def compare(
 
     names = list(dict.fromkeys(items_of(estimator) or COMPARED))
     options = model, seed, particles, figures or (), gif, learn, save_model
-    run(ReplayRequest(scenario, output, names, *options, report=True))
+    if_mapped = () if estimator else (*COMPARED[:-1], "knn")
+    run(ReplayRequest(scenario, output, names, *options, report=True, if_mapped=if_mapped))

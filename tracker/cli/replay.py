@@ -20,7 +20,7 @@ def replay(
     scenario: ScenarioFile,
     output: OutputFolder,
     estimator: Annotated[
-        str, typer.Option(metavar="NAME", help="pf, smoother, ekf, mapbe, mmse or mle.")
+        str, typer.Option(metavar="NAME", help="pf, smoother, ekf, mapbe, mmse, mle or knn.")
     ] = "pf",
     model: ModelName = None,
     seed: Seed = 0,

@@ -87,6 +87,13 @@ class Trajectory:
         """The chosen rows."""
         return Trajectory(self.time[rows], self.position[rows], self.floor and self.floor[rows])
 
+    def stays(self) -> "Iterator[tuple[str | None, Trajectory]]":
+        """Each run of positions on one floor, with the floor's name."""
+        stop = 0
+        for floor, run in groupby(self.floor_at(self.time)):
+            rows = slice(stop, stop := stop + len(list(run)))
+            yield floor, Trajectory(self.time[rows], self.position[rows])
+
     def floor_at(self, times: Floats) -> list[str | None]:
         """(m,): the floor of the position that is nearest in time."""
         if self.floor is None:
@@ -130,14 +137,13 @@ class Recording:
         sites, truth = self.site.by_floor(), self.truth
         if None in sites or truth is None or truth.floor is None:
             return [self]
-        stays, stop = [], 0
-        for floor, run in groupby(truth.floor):
-            own = truth.select(slice(stop, stop := stop + len(list(run))))
+        stays = []
+        for floor, own in truth.stays():
             heard = (self.log.time >= own.time[0]) & (self.log.time <= own.time[-1])
             if heard.any():
-                log, plain = self.log.select(heard), replace(own, floor=None)
+                log = self.log.select(heard)
                 steps = [step for step in self.steps if own.time[0] <= step.time <= own.time[-1]]
-                stays.append(replace(self, site=sites[floor], log=log, truth=plain, steps=steps))
+                stays.append(replace(self, site=sites[floor], log=log, truth=own, steps=steps))
         return stays
 
 

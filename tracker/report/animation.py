@@ -14,11 +14,14 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from tracker.formats.results.output import atomic_write
+from tracker.maps.building import Building
+from tracker.numeric import Floats
 from tracker.report.comparison import Comparison
 from tracker.report.figures import legend_above
 from tracker.report.frames import TRAIL_SECONDS, Frames
 from tracker.report.pictures import caption, plan_figure, quiet_fonts
 from tracker.report.plan import draw_plan
+from tracker.report.sheet import Sheet, label_floors
 from tracker.report.style import LOOKS, MUTED, TRUTH
 
 _MOST_PICTURES = 200
@@ -41,11 +44,12 @@ def save_gif(path: Path, comparison: Comparison) -> None:
 
 def _pictures(comparison: Comparison) -> Iterator[Image.Image]:
     """The plan is drawn once, and what moves is drawn over copies of it."""
-    frames, site = Frames.of(comparison), comparison.scenario.site
+    frames, site = Frames.of(comparison), comparison.sheet.site
     figure, ax = plan_figure(comparison, _INCHES)
     figure.set_dpi(_DPI)
     canvas: Any = FigureCanvasAgg(figure)
     draw_plan(ax, site.plan, site.anchors)
+    label_floors(ax, comparison.sheet.labels())
     keys = [
         Line2D([], [], color=look.colour, marker=look.marker, linestyle="", label=look.label)
         for look in map(LOOKS.__getitem__, comparison.tracks)
@@ -60,7 +64,7 @@ def _pictures(comparison: Comparison) -> Iterator[Image.Image]:
     for frame in (np.searchsorted(frames.time, moments, side="right") - 1).tolist():
         canvas.restore_region(background)
         for artist in (
-            *_links(ax, comparison, frames, frame),
+            *_links(ax, frames, frame),
             *_agents(ax, comparison, frames, frame),
         ):
             ax.draw_artist(artist)
@@ -68,11 +72,10 @@ def _pictures(comparison: Comparison) -> Iterator[Image.Image]:
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def _links(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iterator[Artist]:
-    anchors = list(comparison.scenario.site.anchors.values())
+def _links(ax: Axes, frames: Frames, frame: int) -> Iterator[Artist]:
     alive = slice(*frames.first_link[frame : frame + 2])
-    for index, walls in zip(frames.anchor[alive], frames.walls[alive], strict=True):
-        ends = np.array([frames.agent[frame], (anchors[index].x, anchors[index].y)])
+    for end, walls in zip(frames.end[alive], frames.walls[alive], strict=True):
+        ends = np.array([frames.agent[frame], end])
         yield from ax.plot(*ends.T, ":" if walls else "-", color=MUTED, linewidth=0.7)
         x, y = 0.3 * ends[0] + 0.7 * ends[1]
         yield ax.text(
@@ -84,17 +87,34 @@ def _links(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iter
 
 def _agents(ax: Axes, comparison: Comparison, frames: Frames, frame: int) -> Iterator[Artist]:
     recent = slice(np.searchsorted(frames.time, frames.time[frame] - TRAIL_SECONDS), frame + 1)
+    sheet = comparison.sheet
     for run in reversed(comparison.runs):
-        look, trail = LOOKS[run.estimator], run.track.position[frames.epoch[recent]]
+        look, epochs = LOOKS[run.estimator], frames.epoch[recent]
+        floors = run.track.floor and [run.track.floor[epoch] for epoch in epochs]
+        trail = _on_last_floor(sheet, sheet.place(run.track.position[epochs], floors or None))
         if run.clouds is not None:
             yield from ax.plot(
-                *run.clouds[frame].T, ".", color=look.colour, markersize=3, alpha=0.3
+                *sheet.particles(run.clouds[frame]).T,
+                ".",
+                color=look.colour,
+                markersize=3,
+                alpha=0.3,
             )
         yield from ax.plot(*trail.T, "-" if look.joined else ".", color=look.colour, markersize=2)
         yield from ax.plot(*trail[-1], look.marker, color=look.colour, markeredgecolor="white")
-    yield from ax.plot(*frames.truth[recent].T, color=TRUTH, linewidth=0.7, dashes=(4, 2))
+    yield from ax.plot(
+        *_on_last_floor(sheet, frames.truth[recent]).T, color=TRUTH, linewidth=0.7, dashes=(4, 2)
+    )
     yield from ax.plot(*frames.truth[frame], "+", color=TRUTH, markersize=8)
     yield caption(ax, f"{frames.time[frame]:.0f} s")
+
+
+def _on_last_floor(sheet: Sheet, trail: Floats) -> Floats:
+    """(n, 2) points, with NaN for those on another floor than the last."""
+    if not isinstance(plan := sheet.site.plan, Building):
+        return trail
+    floor = plan.floor_of(np.nan_to_num(trail))
+    return np.where((floor == floor[-1])[:, None], trail, np.nan)
 
 
 def _palette(picture: Image.Image, colours: list[str]) -> Image.Image:

@@ -13,6 +13,7 @@ from tracker.formats.scenario import Scenario
 from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 from tracker.report.residuals import Residuals, residuals_of
+from tracker.report.sheet import Sheet
 
 _TRUST = ("smoother", "pf", "mmse", "mapbe", "ekf", "knn", "mle")
 
@@ -37,6 +38,11 @@ class Comparison:
     def tracks(self) -> dict[str, Track]:
         """The tracks, by estimator."""
         return {run.estimator: run.track for run in self.runs}
+
+    @cached_property
+    def sheet(self) -> Sheet:
+        """The floors that its pictures show."""
+        return Sheet(self.recording, self.tracks.values())
 
     @property
     def title(self) -> str:

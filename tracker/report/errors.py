@@ -9,8 +9,10 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import scored_errors
+from tracker.maps.building import floors_of
 from tracker.models.recording import Recording
 from tracker.numeric import Floats
+from tracker.report.sheet import Sheet
 
 _CELLS_ACROSS = 30
 
@@ -24,7 +26,8 @@ class Errors:
     metres: dict[str, Floats]
     """(n,), with NaN where an epoch is not scored."""
     places: dict[str, Floats]
-    """(n, 2): the truth, or else the estimate."""
+    """(n, 2): the truth, or else the estimate, on the `sheet`."""
+    sheet: Sheet
 
     @classmethod
     def of(cls, recording: Recording, tracks: Mapping[str, Track]) -> "Errors":
@@ -32,11 +35,12 @@ class Errors:
         if not tracks:
             raise InputError("There is no track to plot.")
         metres = {name: scored_errors(track, recording)[0] for name, track in tracks.items()}
-        truth = recording.truth
+        truth, sheet = recording.truth, Sheet(recording, tracks.values())
         if truth is not None and all(np.isfinite(each).any() for each in metres.values()):
-            return cls(True, metres, {name: truth.at(t.time) for name, t in tracks.items()})
+            places = {name: sheet.truth(recording, track.time) for name, track in tracks.items()}
+            return cls(True, metres, places, sheet)
         radii = {name: stated_radii(track) for name, track in tracks.items()}
-        return cls(False, radii, {name: track.position for name, track in tracks.items()})
+        return cls(False, radii, {name: sheet.track(t) for name, t in tracks.items()}, sheet)
 
     @property
     def quantity(self) -> str:
@@ -64,7 +68,7 @@ def stated_radii(track: Track) -> Floats:
 
 def cell_side(recording: Recording) -> float:
     """Metres along a square of the error map."""
-    left, bottom, right, top = recording.site.plan.bounds
+    left, bottom, right, top = floors_of(recording.site.plan)[0][1].bounds
     return round_up(max(right - left, top - bottom) / _CELLS_ACROSS, (1, 2, 2.5, 5, 10))
 
 

@@ -17,11 +17,12 @@ from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate
 from tracker.estimators.track import Track
 from tracker.models.parameters import Model, Sensor
-from tracker.models.recording import Recording, Site
+from tracker.models.recording import Recording
 from tracker.numeric import Floats
 from tracker.report.errors import Errors, cell_side
 from tracker.report.plan import draw_plan
 from tracker.report.residuals import CLEAR, MODELLED, Grouping, residuals_of
+from tracker.report.sheet import Sheet, label_floors
 from tracker.report.style import CLEAR_GREY, GRID, HEAT, LOOKS, MUTED, TRUTH, gap_of, looks_of
 
 __all__ = [
@@ -41,20 +42,25 @@ _NAMED_INCHES = 4.5
 
 def plot_tracks(ax: Axes, recording: Recording, tracks: Mapping[str, _Estimates]) -> None:
     """The tracks and any truth on the plan. The first track lies on top of the others."""
-    _draw_site(ax, recording.site)
-    drawn = []
+    held = {name: _track(track) for name, track in tracks.items()}
+    sheet, drawn = Sheet(recording, held.values()), []
+    _draw_site(ax, sheet)
     for rank, (name, look) in enumerate(looks_of(tracks).items()):
-        track = _track(tracks[name])
+        track = held[name]
         drawn += ax.plot(
-            *_parted(track.time, track.position).T,
+            *_parted(track.time, sheet.track(track), track.floor).T,
             linestyle="-" if look.joined and len(track) > 1 else "", linewidth=1.2,
             marker=look.marker, markersize=2.6, markeredgewidth=0, color=look.colour,
             markevery=[0] if look.joined else None, label=look.label, zorder=3 - rank / 100,
         )  # fmt: skip
     if (truth := recording.truth) is not None:
         first, last = recording.log.time[[0, -1]]
-        during = (truth.time >= first) & (truth.time <= last)
-        path = _parted(truth.time[during], truth.position[during]).T
+        if not recording.site.anchors:  # Sparse marks bound the log, and are seldom within it.
+            first, last = first - gap_of(truth.time), last + gap_of(truth.time)
+        truth = truth.select(
+            slice(truth.time.searchsorted(first), truth.time.searchsorted(last, "right"))
+        )
+        path = _parted(truth.time, sheet.place(truth.position, truth.floor or None), truth.floor).T
         drawn += ax.plot(*path, color=TRUTH, linewidth=0.7, dashes=(4, 2), label="Truth", zorder=4)
     legend_above(ax, drawn)
 
@@ -98,8 +104,8 @@ def plot_error_map(
 
     Returns the squares, for `figure.colorbar`.
     """
-    _draw_site(ax, recording.site)
     errors, side = Errors.of(recording, {"": _track(track)}), cell_side(recording)
+    _draw_site(ax, errors.sheet)
     cells = errors.cells("", side)
     corners = cells[:, None, :2] + 0.5 * side * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     squares = PolyCollection(
@@ -160,22 +166,26 @@ def _track(estimates: _Estimates) -> Track:
     return track
 
 
-def _draw_site(ax: Axes, site: Site) -> None:
+def _draw_site(ax: Axes, sheet: Sheet) -> None:
     earlier = len(ax.texts)
-    draw_plan(ax, site.plan, site.anchors)
+    draw_plan(ax, sheet.site.plan, sheet.site.anchors)
     ax.locator_params(steps=[1, 2, 5, 10])
     if _inches(ax) < _NAMED_INCHES:
         for name in ax.texts[earlier:]:
             name.remove()
+    label_floors(ax, sheet.labels())
 
 
 def _inches(ax: Axes) -> float:
     return ax.bbox.width / ax.figure.dpi
 
 
-def _parted(time: Floats, points: Floats) -> Floats:
-    """(n, 2) points with a row of NaN in each long silence, so that no line bridges it."""
-    return np.insert(points, np.flatnonzero(np.diff(time) > gap_of(time)) + 1, np.nan, axis=0)
+def _parted(time: Floats, points: Floats, floors: Sequence[str] | None = None) -> Floats:
+    """(n, 2) points with a row of NaN in each long silence or change of floor, to part the line."""
+    breaks = np.diff(time) > gap_of(time)
+    if floors:
+        breaks |= np.array(floors[1:]) != np.array(floors[:-1])
+    return np.insert(points, np.flatnonzero(breaks) + 1, np.nan, axis=0)
 
 
 def _finish(ax: Axes, across: str, up: str, drawn: Sequence[Any]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.evaluation.replay import frames_of
+from tracker.maps.building import Building
 from tracker.numeric import Bools, Floats, Ints
 from tracker.report.comparison import Comparison
 
@@ -17,7 +18,10 @@ _MOST_LINKS = 12
 
 @dataclass(frozen=True)
 class Frames:
-    """f frames and their k links. Those of frame i are `first_link[i]:first_link[i + 1]`."""
+    """f frames and their k links. Those of frame i are `first_link[i]:first_link[i + 1]`.
+
+    Places are on the comparison's `sheet`.
+    """
 
     epoch: Ints
     """(f,) indices into the tracks."""
@@ -35,6 +39,9 @@ class Frames:
     anchor: Ints
     """(k,) indices into the site's anchors."""
     walls: Ints
+    """(k,) walls and slabs."""
+    end: Floats
+    """(k, 2): the anchor, as it is seen from the agent's floor."""
 
     @classmethod
     def of(cls, comparison: Comparison) -> "Frames":
@@ -43,13 +50,15 @@ class Frames:
         log, site = recording.log, recording.site
         epoch = frames_of(len(guide))
         time = guide.time[epoch]
-        truth = recording.truth.at(time) if recording.truth else np.full((len(time), 2), np.nan)
-        agent = np.where(np.isnan(truth), guide.position[epoch], truth)
+        sheet = comparison.sheet
+        truth = sheet.truth(recording, time)
+        agent = np.where(np.isnan(truth), sheet.track(guide)[epoch], truth)
 
         places = {name: index for index, name in enumerate(site.anchors)}
-        ends_of_rows = np.column_stack([log.reference, log.anchor])
+        numbers = np.array([*(places.get(name, -1) for name in log.anchor_ids), -1])
+        ends_of_rows = numbers[np.column_stack([log.reference, log.anchor])]
         row, side = np.nonzero(ends_of_rows >= 0)
-        heard = np.array([places[name] for name in log.anchor_ids])[ends_of_rows[row, side]]
+        heard = ends_of_rows[row, side]
         usual = np.median(np.diff(guide.time)) if len(guide) > 1 else 0.0
         lingering = max(_LINK_SECONDS, _LINK_EPOCHS * float(usual))
         starts, ends = np.searchsorted(log.time[row], [time - lingering, time], side="right")
@@ -57,11 +66,17 @@ class Frames:
         sizes = np.array(list(map(len, alive)))
         link, origins = np.concatenate(alive), agent.repeat(sizes, axis=0)
         anchor, walls = heard[link], np.zeros(len(link), int)
-        for index, radio in enumerate(site.anchors.values()):
-            if (rows := anchor == index).any():
-                walls[rows] = site.plan.count_walls(origins[rows], (radio.x, radio.y))
+        drawn, ends_at = sheet.site.plan, np.zeros((len(link), 2))
+        floor = drawn.floor_of(origins) if isinstance(drawn, Building) else np.zeros_like(walls)
+        sites = site.by_floor()
+        for number, (name, offset) in enumerate(sheet.offsets.items()):
+            for index, radio in enumerate(sites[name].anchors.values()):
+                if (rows := (anchor == index) & (floor == number)).any():
+                    own, place = origins[rows] - offset, (radio.x, radio.y)
+                    walls[rows] = sites[name].plan.count_walls(own, place) + radio.slabs
+                    ends_at[rows] = offset + place
         first_link = np.r_[0, sizes.cumsum()]
-        links = first_link, row[link], side[link] == 0, anchor, walls
+        links = first_link, row[link], side[link] == 0, anchor, walls, ends_at
         return cls(epoch, time - time[0], truth, agent, *links)
 
 

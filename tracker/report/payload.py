@@ -5,7 +5,7 @@ from typing import Any, get_args
 import numpy as np
 
 from tracker.estimators.base import Status
-from tracker.evaluation.metrics import SETTLING
+from tracker.evaluation.metrics import SETTLING, scores_marks
 from tracker.evaluation.replay import SHOWN_PARTICLES, Replay
 from tracker.models.readings import KINDS
 from tracker.report.comparison import Comparison
@@ -20,14 +20,26 @@ _STATUSES = get_args(Status)
 
 def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[str, Any]:
     """Plain values for JSON. An array is `{"array": its type, "base64": its bytes}`."""
-    view, recording = PlanFrame([comparison.recording.site]), comparison.recording
+    sheet, recording = comparison.sheet, comparison.recording
+    view = PlanFrame([sheet.site])
     side, log = cell_side(recording), recording.log
     values = np.where(frames.reference, np.nan, log.value[frames.reading].clip(-1e30, 1e30))
     clouds = next((run.clouds for run in comparison.runs if run.clouds is not None), None)
+    clouds = None if clouds is None else np.nan_to_num(sheet.particles(clouds), nan=-1e30)
+    settles = errors.scored and frames.time[-1] >= SETTLING and not scores_marks(recording)
+    floors = [
+        {
+            "name": name,
+            "centre": (box.mean(axis=0) - view.corner).tolist(),
+            "size": np.ptp(box, axis=0).tolist(),
+        }
+        for name, box in sheet.labels()
+    ]
     has_truth = errors.scored or np.isfinite(frames.truth).any()
     return {
         **view.description(),
-        **view.level(recording.site),
+        **view.level(sheet.site),
+        **({"floors": floors} if floors else {}),
         "time": packed(frames.time, "f8"),
         "gap": gap_of(frames.time),
         "trail": TRAIL_SECONDS,
@@ -44,7 +56,7 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
         "statuses": _STATUSES,
         "cloud": None if clouds is None else {"size": SHOWN_PARTICLES, "at": view.coarse(clouds)},
         "runs": [_run(run, frames, errors, view, side) for run in comparison.runs],
-        "settling": SETTLING if errors.scored and frames.time[-1] >= SETTLING else 0,
+        "settling": SETTLING if settles else 0,
         "scored": errors.scored,
         "quantity": errors.quantity,
         "ceilings": {"time": errors.ceiling(99.5), "spread": errors.ceiling(95)},
@@ -76,7 +88,7 @@ def _run(
         "colour": look.colour,
         "outline": OUTLINES[look.marker],
         "joined": look.joined,
-        "at": view.fine(track.position[frames.epoch]),
+        "at": view.fine(errors.sheet.track(track)[frames.epoch]),
         "covariance": packed(track.covariance[frames.epoch], "f4"),
         "heading": None if track.heading is None else packed(track.heading[frames.epoch], "f4"),
         "status": packed([_STATUSES.index(track.status[epoch]) for epoch in frames.epoch], "u1"),

@@ -68,7 +68,7 @@ def plan_figure(comparison: Comparison, inches: float) -> tuple[Figure, Axes]:
     """
     left, right, bottom, top = 0.7, 0.2, 0.5, 0.72
     width = inches - left - right
-    height = width * _tallness(comparison.scenario.site)
+    height = width * _tallness(comparison.sheet.site)
     figure = Figure(figsize=(inches, bottom + height + top))
     whole = figure.get_figheight()
     ax = figure.add_axes((left / inches, bottom / whole, width / inches, height / whole))
@@ -108,7 +108,7 @@ def _panels(figure: Figure, comparison: Comparison) -> list[Axes]:
     count = len(comparison.runs)
     columns = min(count, 2)
     rows = math.ceil(count / columns)
-    panel = (7 / columns - 0.5) * _tallness(comparison.scenario.site)
+    panel = (7 / columns - 0.5) * _tallness(comparison.sheet.site)
     figure.set_size_inches(7, rows * (panel + 0.7))
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 

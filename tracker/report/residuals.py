@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tracker.calibration.samples import samples_of
+from tracker.calibration.samples import Samples, samples_of
 from tracker.estimators.track import Track
-from tracker.models.parameters import Model, Sensor, sensor_of
+from tracker.models.parameters import AwareModel, Model, Sensor, sensor_of
 from tracker.models.radio.evidence import by_sensor
 from tracker.models.radio.links import links_of
 from tracker.models.recording import Recording, Trajectory
@@ -71,21 +71,18 @@ class Residuals:
 def residuals_of(recording: Recording, model: Model, track: Track | None = None) -> list[Residuals]:
     """The residuals of each sensor, along `track` if one is given and else along the truth."""
     if track is not None:
-        recording = replace(recording, truth=Trajectory(track.time, track.position))
-    site, heard = recording.site, set(map(sensor_of, recording.log.kinds))
+        recording = replace(recording, truth=Trajectory(track.time, track.position, track.floor))
+    log, placed = recording.log, len(recording.site.anchors)
+    if len(log.anchor_ids) > placed:  # A transmitter at an unknown place has no link to judge.
+        log = replace(log.select(log.anchor < placed), anchor_ids=log.anchor_ids[:placed])
+    stays, heard = replace(recording, log=log).by_floor(), set(map(sensor_of, log.kinds))
     found = []
     for sensor, part in by_sensor(model.range, model.rss).items():
-        if sensor not in heard or not len(
-            samples := samples_of([recording], sensor, model.motion.latency)
-        ):
+        if sensor not in heard or not stays:
             continue
-        links = links_of(site, part)
-        mean, walls = np.empty(len(samples)), np.empty(len(samples), int)
-        for code in np.unique(samples.anchor).tolist():
-            rows, name = samples.anchor == code, samples.names[code]
-            points, anchor = samples.point[rows], site.anchors[name]
-            mean[rows] = links.moments(name, points)[0]
-            walls[rows] = site.plan.count_walls(points, (anchor.x, anchor.y))
+        if not len(samples := samples_of(stays, sensor, model.motion.latency)):
+            continue
+        mean, walls = _expected(samples, part)
         modelled = samples.value - part.reading(mean)
         clear = samples.value - part.reading(part.clear_mean(samples.distance))
         clock = _clock_offsets(modelled, samples.round)
@@ -93,6 +90,19 @@ def residuals_of(recording: Recording, model: Model, track: Track | None = None)
             Residuals(sensor, samples.names, samples.anchor, walls, clear - clock, modelled - clock)
         )
     return found
+
+
+def _expected(samples: Samples, model: AwareModel) -> tuple[Floats, Ints]:
+    """Each sample's (n,) modelled observation, and the walls and slabs on its link."""
+    mean, walls = np.empty(len(samples)), np.empty(len(samples), int)
+    for site in {id(site): site for site in samples.sites}.values():
+        links, here = links_of(site, model), np.array([s is site for s in samples.sites])
+        for code in np.unique(samples.anchor[here[samples.recording]]).tolist():
+            rows, name = (samples.anchor == code) & here[samples.recording], samples.names[code]
+            points, anchor = samples.point[rows], site.anchors[name]
+            mean[rows] = links.moments(name, points)[0]
+            walls[rows] = site.plan.count_walls(points, (anchor.x, anchor.y)) + anchor.slabs
+    return mean, walls
 
 
 def _clock_offsets(residuals: Floats, rounds: Ints) -> Floats:

@@ -43,6 +43,9 @@ _WITH_TRUTH = (
     _Measure("right room", "How often the estimate lies in the true room.",
              _SHARE, _scored("right_room"), max),
 )  # fmt: skip
+_MEAN = _Measure("mean", "The mean error.", _METRES, _scored("mean"), min)
+_FLOOR = _Measure("right floor", "How often the estimate is on the true floor.",
+                  "{:.1%}", _scored("right_floor"), max)  # fmt: skip
 _WITHOUT_TRUTH = (
     _Measure("uncertainty", "The median radius of its covariance. It is a claim, not a test.",
              _METRES, lambda run: float(np.median(stated_radii(run.track)))),
@@ -57,10 +60,13 @@ _ALWAYS = (
 )  # fmt: skip
 
 
-def columns_of(runs: Sequence[Replay]) -> list[Column]:
+def columns_of(runs: Sequence[Replay], pooled: bool = False) -> list[Column]:
     """The errors that can be scored, or else what the runs say of themselves; then the times."""
-    scored = [measure for measure in _WITH_TRUTH if measure.of(runs[0]) is not None]
-    return [_column(measure, runs) for measure in (*(scored or _WITHOUT_TRUTH), *_ALWAYS)]
+    median, *others = _WITH_TRUTH
+    mean = [_MEAN] if pooled or _FLOOR.of(runs[0]) is not None else []
+    scored = [m for m in (median, *mean, *others, _FLOOR) if m.of(runs[0]) is not None]
+    times = _ALWAYS[1:] if pooled else _ALWAYS
+    return [_column(measure, runs) for measure in (*(scored or _WITHOUT_TRUTH), *times)]
 
 
 def _column(measure: _Measure, runs: Sequence[Replay]) -> Column:

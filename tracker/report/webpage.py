@@ -11,6 +11,7 @@ from tracker.report.errors import Errors
 from tracker.report.frames import Frames
 from tracker.report.learned import anchor_changes, shared_changes
 from tracker.report.payload import payload_of
+from tracker.report.pooled import Pool
 from tracker.report.style import LOOKS, OUTLINES
 from tracker.report.table import columns_of
 from tracker.report.templates import rendered
@@ -26,10 +27,12 @@ def write_report(path: Path, comparison: Comparison) -> None:
     )  # fmt: skip
 
 
-def write_index(path: Path, reports: Mapping[str, Comparison]) -> None:
+def write_index(path: Path, reports: Mapping[str, Comparison], pool: Pool | None = None) -> None:
     """The page that lists several tags, given each one's comparison by the name of its folder."""
     links = {f"{quote(folder)}/{path.name}": each for folder, each in reports.items()}
-    _render(path, "tags.html", scenario=next(iter(reports.values())).scenario, links=links)
+    _render(
+        path, "tags.html", scenario=next(iter(reports.values())).scenario, links=links, pool=pool
+    )
 
 
 def _verdict(comparison: Comparison) -> str:

@@ -28,6 +28,8 @@ def write_geojson_track(
         "times": track.time[known].tolist(),
         "sd": np.sqrt(track.covariance[known, :2].sum(axis=1)).round(4).tolist(),
     }
+    if track.floor:
+        properties["floors"] = np.array(track.floor)[known].tolist()
     feature = {"type": "Feature", "properties": properties, "geometry": geometry}
     with atomic_write(path, inputs) as temporary:
         temporary.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))

@@ -55,6 +55,10 @@ for (const [id, draw] of [["tracks", drawTrack], ["heat", drawHeat]]) {
       view.floor();
       draw(view, data.runs[index]);
       view.anchors(view.width > 450);
+      for (const { name, centre, size } of data.floors ?? []) {
+        const [x, y] = view.pixel([centre[0] - size[0] / 2, centre[1] + size[1] / 2]);
+        view.text(name, [x + 2, y + 7], { weight: 700, halo: true });
+      }
       if (view.width > 450) view.scaleBar();
     }),
   );

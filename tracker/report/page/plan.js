@@ -46,9 +46,19 @@ class PlanView {
     return [this.origin[0] + this.scale * x, this.origin[1] - this.scale * y];
   }
 
+  /** From now on, draw only on and about one of the floors that lie side by side. */
+  keepTo({ centre, size }) {
+    this.using({ fillStyle: OUTSIDE }, (pen) => pen.fillRect(0, 0, this.width, this.height));
+    const margin = Math.max(0.05 * Math.max(...size), 3);
+    const [x, y] = this.pixel([centre[0] - size[0] / 2 - margin, centre[1] + size[1] / 2 + margin]);
+    this.region = new Path2D();
+    this.region.rect(x, y, ...size.map((side) => this.scale * (side + 2 * margin)));
+  }
+
   /** Draw with some settings of the pen, and then put them back. */
   using(settings, draw) {
     this.pen.save();
+    if (this.region) this.pen.clip(this.region);
     Object.assign(this.pen, settings);
     this.pen.beginPath();
     draw(this.pen);
@@ -176,6 +186,14 @@ class PlanView {
 
   truth(from, to, width) {
     if (data.truth) this.line(stretchOf(data.truth, from, to), INK, width, [4 * width, 3 * width]);
+  }
+
+  /** Draw in the canvas's margins too, whatever `keepTo` said. */
+  anywhere(draw) {
+    const { region } = this;
+    this.region = null;
+    draw();
+    this.region = region;
   }
 
   scaleBar() {

@@ -15,7 +15,7 @@ function linksAt(frame) {
 
 function drawLinks(view, frame, counted) {
   const agent = pointOf(data.agent, frame);
-  const links = linksAt(frame).map((link) => ({ ...link, end: pointOf(data.anchors.at, link.anchor) }));
+  const links = linksAt(frame).map((link) => ({ ...link, end: beside(pointOf(data.anchors.at, link.anchor), agent) }));
   for (const { end, walls } of links) view.line([agent, end], MUTED, walls ? 1.1 : 0.8, walls ? [1.5, 2.5] : []);
   if (!counted) return;
   const radius = view.width > 450 ? 8 : 6.5;
@@ -39,7 +39,8 @@ function drawEllipse(view, run, frame) {
 function drawCloud(view, frame, radius) {
   const { size, at } = data.cloud;
   const points = Array.from({ length: size }, (_, i) => pointOf(at, frame * size + i).map((v) => v * data.step));
-  view.dots(points, data.runs.find((run) => run.name === "pf").colour, radius, 0.3);
+  // Those on a floor that is not shown are packed into the corner.
+  view.dots(points.filter(([x, y]) => x || y), data.runs.find((run) => run.name === "pf").colour, radius, 0.3);
 }
 
 function drawEstimate(view, run, frame, radius) {
@@ -60,19 +61,25 @@ function drawMoment(view, frame, close) {
   view.anchors(!small);
   runs.forEach((run) => drawEstimate(view, run, frame, small ? 4 : 5.5));
   if (shown("truth")) view.mark(pointOf(data.truth, frame), CROSS, INK, small ? 5.5 : 7.5);
-  view.scaleBar();
+  view.anywhere(() => view.scaleBar());
 }
 
-/** The plan is drawn once for each size of the stage, and copied under every frame. */
+/** The agent's floor is drawn once for each size of the stage, and copied under every frame. */
 function drawBackdrop() {
-  const view = new PlanView(stage);
+  const floor = floorOf(pointOf(data.agent, Math.max(player.frame, 0)));
+  const [width, height] = [stage.clientWidth, stage.clientHeight];
+  const span = floor && 1.06 * Math.min(width, height) * Math.max(floor.size[0] / width, floor.size[1] / height);
+  const view = new PlanView(stage, floor?.centre, span);
+  if (floor) view.keepTo(floor);
   view.floor();
   view.walls();
   if (view.width > 450) view.rooms();
-  player.backdrop = { view, pixels: view.pen.getImageData(0, 0, stage.width, stage.height) };
+  if (floor) view.anywhere(() => view.text(`Floor ${floor.name}`, [10, 16], { weight: 700, size: 15, halo: true }));
+  player.backdrop = { view, floor, pixels: view.pen.getImageData(0, 0, stage.width, stage.height) };
 }
 
 function drawPlayer() {
+  if (floorOf(pointOf(data.agent, player.frame)) !== player.backdrop.floor) drawBackdrop();
   const { frame, backdrop } = player;
   backdrop.view.pen.putImageData(backdrop.pixels, 0, 0);
   drawMoment(backdrop.view, frame, false);
@@ -83,6 +90,7 @@ function drawPlayer() {
   const close = near.filter(([x, y]) => Math.hypot(x - here[0], y - here[1]) < player.span / 2);
   const centre = [0, 1].map((axis) => close.reduce((sum, point) => sum + point[axis], 0) / close.length);
   const view = new PlanView(closeUp, centre, player.span);
+  if (backdrop.floor) view.keepTo(backdrop.floor);
   view.floor();
   view.walls();
   drawMoment(view, frame, true);
@@ -91,13 +99,15 @@ function drawPlayer() {
 function describeEstimates(frame) {
   for (const run of data.runs) {
     const row = one(`[data-run="${run.name}"]`);
-    const [x, y] = pointOf(run.at, frame);
+    const [x, y] = beside(pointOf(run.at, frame), pointOf(data.agent, frame));
+    const floor = floorOf(pointOf(run.at, frame))?.name;
     const status = data.statuses[run.status[frame]];
     const size = data.scored
       ? Math.hypot(x - data.truth[2 * frame], y - data.truth[2 * frame + 1])
       : Math.sqrt(run.covariance[3 * frame] + run.covariance[3 * frame + 1]);
     row.querySelector("b").textContent = metres(size);
-    row.querySelector("small").textContent = status === "tracking" ? run.rooms[run.room[frame]] : status;
+    const words = [floor, status === "tracking" ? run.rooms[run.room[frame]] : status];
+    row.querySelector("small").textContent = words.filter(Boolean).join(" · ");
     row.querySelector("small").classList.toggle("doubtful", status !== "tracking");
   }
 }
@@ -151,6 +161,7 @@ function zoom(factor) {
   drawPlayer();
 }
 
+if (data.floors) stage.style.aspectRatio = clamp(data.floors[0].size[0] / data.floors[0].size[1], 0.6, 4);
 slider.max = duration;
 speed.value = duration > 1800 ? 30 : duration > 240 ? 5 : 2;
 playButton.onclick = () => setPlaying(!playButton.classList.contains("playing"));
