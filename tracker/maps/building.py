@@ -17,7 +17,7 @@ from shapely import Geometry
 
 from tracker.errors import InputError, suggestion
 from tracker.maps.plan import FloorPlan
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats, Ints, kernel
 
 _GAP_SHARE, _LEAST_GAP = 0.1, 6.0
 """Floors lie this share of their size apart on the sheet, and at least this many metres."""
@@ -68,10 +68,7 @@ class Building(FloorPlan):
 
     def floor_of(self, points: Floats) -> Ints:
         """(n,): the floor on or beside which each of (n, 2) points of the sheet lies."""
-        (left, bottom), (width, height) = self._corner, self._pitch
-        column = ((points[:, 0] - left) / width).astype(np.intp).clip(0, self._columns - 1)
-        row = ((points[:, 1] - bottom) / height).astype(np.intp).clip(0)
-        return np.minimum(row * self._columns + column, len(self.floors) - 1)
+        return _floor_numbers(points, self._corner, self._pitch, self._columns, len(self.floors))
 
     def from_sheet(self, points: Floats) -> tuple[Floats, Ints]:
         """The true (n, 2) positions of points of the sheet, and the (n,) numbers of the floors."""
@@ -121,6 +118,16 @@ def to_sheet(plan: FloorPlan, points: Floats, floors: Sequence[str | None] | Non
         return points
     numbers = {name: plan.index(name) for name in ({None} if floors is None else set(floors))}
     return points + plan.offsets[[numbers[name] for name in floors or ()]].reshape(-1, 2)
+
+
+@kernel
+def _floor_numbers(points: Floats, corner: Floats, pitch: Floats, columns: int, count: int) -> Ints:
+    numbers, across, along = np.empty(len(points), np.int64), 1 / pitch[0], 1 / pitch[1]
+    for p in range(len(points)):
+        column = min(max(int((points[p, 0] - corner[0]) * across), 0), columns - 1)
+        row = min(max(int((points[p, 1] - corner[1]) * along), 0), count)
+        numbers[p] = min(row * columns + column, count - 1)
+    return numbers
 
 
 def _shifted(shape: Geometry, by: Floats) -> Geometry:

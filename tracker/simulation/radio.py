@@ -7,18 +7,21 @@ then bent to the model's tails and skew, so that each reading on its own follows
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from tracker.errors import InputError, suggestion
+from tracker.maps.building import Building
 from tracker.models.parameters import AwareModel, CorrectionField, Model, sensor_of
 from tracker.models.radio.field import field_kernel
 from tracker.models.radio.obstruction import materials_of, obstruction_at, wall_moments
 from tracker.models.readings import EPOCH_WINDOW, KINDS, Anchor, Kind, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Bools, Floats
+from tracker.simulation.floors import walk_building
 from tracker.simulation.walks import STEP, WalkableFloor
 
 BIAS_LENGTH = 2.0
@@ -62,6 +65,8 @@ def simulate_walk(
     """A walk of `seconds` through the site, with its truth."""
     _check_size(seconds * max(radio.rate * len(site.anchors), 1 / STEP))
     rng = np.random.default_rng(seed)
+    if isinstance(site.plan, Building):
+        return simulate_along(walk_building(site.plan, seconds, rng), site, model, radio, rng)
     return simulate_along(WalkableFloor(site.plan).walk(seconds, rng), site, model, radio, rng)
 
 
@@ -75,7 +80,8 @@ def simulate_along(
     known = np.isfinite(points[:, 0])
     times, points = times[known], points[known]
     strides = np.hypot(*np.diff(points, axis=0).T)
-    log = _draw(site, model, radio, times, points, np.exp(-strides / BIAS_LENGTH), rng)
+    memory = np.exp(-strides / BIAS_LENGTH)
+    log = _draw(site, model, radio, times, points, memory, rng, truth.floor_at(times))
     return Recording(site, log, truth, min(EPOCH_WINDOW, 1 / radio.rate))
 
 
@@ -83,6 +89,8 @@ def simulate_sites(
     site: Site, model: Model, radio: Radio, count: int, *, rounds: int = 50, seed: int = 0
 ) -> Recording:
     """A survey of `count` places spread over the floor. They are the anchors if there are none."""
+    if isinstance(site.plan, Building):
+        raise InputError("A survey of sites covers one floor. Give that floor as `map`, or walk.")
     _check_size(rounds * count * (len(site.anchors) or count))
     places = WalkableFloor(site.plan).sites(count, np.random.default_rng([seed, 1])).round(4)
     if not site.anchors:
@@ -120,7 +128,7 @@ def _check_size(readings: float) -> None:
 
 def _draw(
     site: Site, whole: Model, radio: Radio, times: Floats, points: Floats,
-    bias_memory: Floats, rng: np.random.Generator,
+    bias_memory: Floats, rng: np.random.Generator, floors: Sequence[str | None] = (None,),
 ) -> Log:  # fmt: skip
     """The log of n rounds. `bias_memory` is the (n − 1,) correlation of the bias between rounds."""
     model = whole.rss if sensor_of(radio.kind) == "rss" else whole.range
@@ -131,8 +139,12 @@ def _draw(
     if not site.anchors:
         raise InputError("There are no anchors to simulate.")
     shape = len(times), len(site.anchors)
-    links = [_link(site, model, name, points) for name in site.anchors]
-    walls, distance, mean, scale, bias_share = np.stack(links, axis=-1)
+    links = np.empty((5, *shape))
+    for floor, own in site.by_floor().items():
+        rows = np.broadcast_to(np.array(floors) == floor, len(times)) | (floor is None)
+        if rows.any():
+            links[:, rows] = np.stack([_link(own, model, n, points[rows]) for n in own.anchors], -1)
+    walls, distance, mean, scale, bias_share = links
 
     lasting = _drifting(np.exp(-np.diff(times) / model.correlation_time), shape, rng)
     noise = math.sqrt(model.correlation) * lasting

@@ -15,7 +15,7 @@ from tracker.errors import InputError
 from tracker.maps.plan import FloorPlan
 from tracker.models.radio.grid import Grid
 from tracker.models.recording import Trajectory
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Bools, Floats, Ints
 
 STEP = 0.1
 """Seconds between the positions of a walk."""
@@ -56,16 +56,34 @@ class WalkableFloor:
         costs = sparse.coo_matrix((length * (1 + squeeze**2), (start, end)), (len(free),) * 2)
         self._graph = (costs + costs.T).tocsr()
         _, part = csgraph.connected_components(self._graph)
-        cells = np.flatnonzero(part == np.bincount(part, clear).argmax())
+        self._cells = cells = np.flatnonzero(part == np.bincount(part, clear).argmax())
         wanted = min(ELBOW_ROOM, np.median(self._clearance[cells]))
         self._goals = cells[self._clearance[cells] >= wanted]
+        self.places: Floats = self._centres[self._goals]
+        """(n, 2): where an errand may end."""
 
-    def walk(self, seconds: float, rng: np.random.Generator, speed: float = 1.1) -> Trajectory:
+    def reaches(self, points: Floats) -> Bools:
+        """(n,): whether an errand may end at each of (n, 2) points."""
+        return np.isin(self._grid.locate(points), self._goals) & self._plan.contains(points)
+
+    def route(
+        self, start: Floats, goal: Floats, rng: np.random.Generator, speed: float = 1.1
+    ) -> Floats:
+        """(n, 2) positions at each `STEP`, from a (2,) point of a walk to one of the `places`."""
+        first, last = self._nearest(start), self._nearest(goal)
+        previous = csgraph.dijkstra(self._graph, indices=first, return_predecessors=True)[1]
+        return np.vstack([_paced(self._relaxed(_traced(previous, first, last)), speed, rng), goal])
+
+    def walk(
+        self,
+        seconds: float,
+        rng: np.random.Generator,
+        speed: float = 1.1,
+        start: Floats | None = None,
+    ) -> Trajectory:
         """A walk from time 0 to `seconds`, at about `speed` metres a second, with pauses."""
-        if not (0 < seconds < math.inf and 0 < speed < math.inf):
-            raise InputError(f"A walk needs a duration and a speed above 0, not {seconds, speed}.")
-        count = math.ceil(seconds / STEP) + 1
-        here = int(rng.choice(self._goals))
+        count = positions_in(seconds, speed)
+        here = int(rng.choice(self._goals)) if start is None else self._nearest(start)
         legs, visited = [self._centres[[here]]], [here]
         while sum(map(len, legs)) < count:
             route = self._errand(here, visited[-8:], rng)
@@ -109,10 +127,11 @@ class WalkableFloor:
             self._graph, indices=start, return_predecessors=True, limit=3 * _ERRAND
         )
         tried = rng.choice(np.r_[start, self._goals[np.isfinite(cost[self._goals])]], 4)
-        route = [int(tried[self._loneliness(tried, visited).argmax()])]
-        while route[-1] != start:
-            route.append(previous[route[-1]])
-        return np.array(route[::-1])
+        return _traced(previous, start, int(tried[self._loneliness(tried, visited).argmax()]))
+
+    def _nearest(self, point: Floats) -> int:
+        """The nearest cell of the part that can be walked."""
+        return int(self._cells[((self._centres[self._cells] - point) ** 2).sum(axis=1).argmin()])
 
     def _relaxed(self, route: Ints) -> Floats:
         """The route as a curve. A point moves only if it keeps its distance from the walls."""
@@ -128,6 +147,20 @@ class WalkableFloor:
             allowed &= ~self._plan.blocks(before, moved) & ~self._plan.blocks(after, moved)
             path[which[allowed]] = moved[allowed]
         return path
+
+
+def positions_in(seconds: float, speed: float = 1.0) -> int:
+    """How many positions a walk has."""
+    if not (0 < seconds < math.inf and 0 < speed < math.inf):
+        raise InputError(f"A walk needs a duration and a speed above 0, not {seconds, speed}.")
+    return math.ceil(seconds / STEP) + 1
+
+
+def _traced(previous: Ints, start: int, end: int) -> Ints:
+    route = [end]
+    while route[-1] != start:
+        route.append(previous[route[-1]])
+    return np.array(route[::-1])
 
 
 def _paced(path: Floats, speed: float, rng: np.random.Generator) -> Floats:

@@ -7,6 +7,7 @@ them change than that rate says, and each carries less weight.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import permutations
 
 import numpy as np
@@ -22,21 +23,25 @@ _TRIED_RATE, _MOST_TRIED = 0.03, 0.1
 """The share of particles that try an unmarked change in a second, and at most in one epoch."""
 
 
+def ways_of(building: Building) -> Iterator[tuple[int, int, Geometry | None]]:
+    """The numbers of two floors, and the area in which one leads to the other, or None for any."""
+    for (a, first), (b, second) in permutations(enumerate(building.floors), 2):
+        one, other = first.plan, second.plan
+        if abs(a - b) == 1:
+            area = shapely.union_all([*one.stairs, *one.lifts, *other.stairs, *other.lifts])
+        else:
+            area = shapely.union_all(one.lifts).intersection(shapely.union_all(other.lifts))
+        shapely.prepare(area)
+        if abs(a - b) == 1 or not area.is_empty:
+            yield a, b, None if area.is_empty else area
+
+
 class FloorChanges:
     """The ways between a building's floors. `rate` is the chance a second of an unmarked change."""
 
     def __init__(self, building: Building, rate: float):
         self._building, self._rate = building, rate
-        self._ways: list[tuple[int, int, Geometry | None]] = []
-        for (a, first), (b, second) in permutations(enumerate(building.floors), 2):
-            one, other = first.plan, second.plan
-            if abs(a - b) == 1:
-                area = shapely.union_all([*one.stairs, *one.lifts, *other.stairs, *other.lifts])
-            else:
-                area = shapely.union_all(one.lifts).intersection(shapely.union_all(other.lifts))
-            shapely.prepare(area)
-            if not area.is_empty or (abs(a - b) == 1 and rate > 0):
-                self._ways.append((a, b, None if area.is_empty else area))
+        self._ways = [way for way in ways_of(building) if way[2] is not None or rate > 0]
 
     def __deepcopy__(self, memo: object) -> "FloorChanges":
         return self
@@ -45,26 +50,24 @@ class FloorChanges:
         self, positions: Floats, log_weights: Floats, seconds: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """New (n, 2) points of the sheet and (n,) log-weights, after `seconds`."""
-        building, positions, log_weights = self._building, positions.copy(), log_weights.copy()
-        floor = building.floor_of(positions)
-        counts = np.bincount(floor, minlength=len(building.floors))
-        members = {a: np.flatnonzero(floor == a) for a in np.flatnonzero(counts).tolist()}
+        if not seconds > 0:
+            return positions, log_weights
+        building, count = self._building, len(positions)
+        moved, weighed = positions.copy(), log_weights.copy()
         for a, b, area in self._ways:
-            if a not in members:
-                continue
+            share = chance = -math.expm1(-_MARKED_RATE * seconds) / 2
             if area is None:
                 share = min(_TRIED_RATE * seconds, _MOST_TRIED)
                 chance = min(self._rate * seconds, share)
-            else:
-                share = chance = -math.expm1(-_MARKED_RATE * seconds) / 2
-            tried = members[a][rng.integers(counts[a], size=rng.binomial(counts[a], share))]
-            tried = np.unique(tried[floor[tried] == a])
-            places = positions[tried] - building.offsets[a]
+            rows = rng.integers(count, size=round(share * count + rng.random() - 0.5))
+            rows = rows[building.floor_of(positions.take(rows, 0)) == a]
+            if not len(rows):
+                continue
+            places = positions.take(rows, 0) - building.offsets[a]
             possible = building.floors[b].plan.contains(places)
             if area is not None:
                 possible &= shapely.intersects_xy(area, *places.T)
-            changed = tried[possible]
-            if len(changed):
-                positions[changed], floor[changed] = places[possible] + building.offsets[b], b
-                log_weights[changed] += math.log(chance / share)
-        return positions, log_weights
+            rows = rows[possible]
+            moved[rows] = places[possible] + building.offsets[b]
+            weighed[rows] = log_weights[rows] + math.log(chance / share)
+        return moved, weighed

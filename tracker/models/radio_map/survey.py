@@ -9,7 +9,7 @@ from tracker.errors import InputError
 from tracker.maps.building import Building, floors_of
 from tracker.maps.plan import FloorPlan
 from tracker.models.radio.grid import Grid
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats, Ints, kernel
 
 WEAKEST, STRONGEST = -120, 0
 """dBm. The values that a radio map tells apart."""
@@ -65,15 +65,16 @@ class SurveyCells:
                 f"The radio map is of {_described(floors)}, and the plan of {_described(names)}. "
                 "List the floors under `floors` with the names that they had in calibration."
             )
-        self._numbers = np.array([floors.index(n) if n in floors else len(floors) for n in names])
+        numbers = [floors.index(name) if name in floors else len(floors) for name in names]
+        self._firsts = np.array(numbers) * self._each
+        self._corners = np.array([by for _, _, by in floors_of(plan)]) + (grid.left, grid.bottom)
 
     def locate(self, points: Floats) -> Ints:
         """(n,): the cell of each of (n, 2) points of the plan."""
-        if not isinstance(self._plan, Building):
-            return self._grid.locate(points)
-        points, floor = self._plan.from_sheet(points)
-        cells = self._numbers.take(floor) * self._each + self._grid.locate(points)
-        return np.minimum(cells, self.count - 1)
+        plan, grid = self._plan, self._grid
+        floor = plan.floor_of(points) if isinstance(plan, Building) else np.zeros(len(points), int)
+        frame = 1 / grid.cell, grid.columns, grid.rows
+        return _cells(points, floor, self._corners, self._firsts, frame, self.count - 1)
 
     def centres(self) -> Floats:
         """(n, 2) points of the plan: the centres of the cells that lie over its floors."""
@@ -82,6 +83,23 @@ class SurveyCells:
             low, high = np.reshape(plan.bounds, (2, 2))
             found.append(centres[((centres >= low) & (centres <= high)).all(axis=1)] + offset)
         return np.concatenate(found)
+
+
+@kernel
+def _cells(
+    points: Floats,
+    floor: Ints,
+    corners: Floats,
+    firsts: Ints,
+    frame: tuple[float, int, int],
+    last: int,
+) -> Ints:
+    cells, (per_metre, columns, rows) = np.empty(len(points), np.int64), frame
+    for p in range(len(points)):
+        column = min(max(int((points[p, 0] - corners[floor[p], 0]) * per_metre), 0), columns - 1)
+        row = min(max(int((points[p, 1] - corners[floor[p], 1]) * per_metre), 0), rows - 1)
+        cells[p] = min(firsts[floor[p]] + row * columns + column, last)
+    return cells
 
 
 def _described(floors: list[str] | tuple[str, ...]) -> str:
