@@ -66,9 +66,18 @@ class Sheet:
 
     def labels(self) -> list[tuple[str, Floats]]:
         """Each named floor, with the (2, 2) least and greatest corner of one box that fits all."""
-        plans = [plan.outline for _, plan, _ in floors_of(self.site.plan)]
-        box = shapely.total_bounds(plans).reshape(2, 2)
-        return [(name, box + by) for name, by in self.offsets.items() if name is not None]
+        boxes = [box for _, box in _boxes(self.site.plan)]
+        return [(name, box) for name, box in zip(self.offsets, boxes, strict=True) if name]
+
+
+def floor_labels(plan: FloorPlan) -> list[tuple[str, Floats]]:
+    """As `Sheet.labels`, for a whole plan."""
+    return [(name, box) for name, box in _boxes(plan) if name]
+
+
+def _boxes(plan: FloorPlan) -> list[tuple[str | None, Floats]]:
+    box = shapely.total_bounds([own.outline for _, own, _ in floors_of(plan)]).reshape(2, 2)
+    return [(name, box + by) for name, _, by in floors_of(plan)]
 
 
 def label_floors(ax: Axes, labels: Sequence[tuple[str, Floats]]) -> None:

@@ -17,7 +17,7 @@ _HELD_EVERY = 4
 _ENOUGH_WALKS = 12
 """With fewer recordings than this, each is cut into pieces, and those are held back."""
 _PIECES, _SHORTEST_PIECE = 24, 10
-_MOST_SCANS, _MOST_IN_ONE = 1000, 40
+_MOST_SCANS, _MOST_IN_ONE = 800, 30
 _WORST_PERCENTILE = 97
 """Larger errors count as this one, so that one lost walk does not decide all."""
 _HELD = 96

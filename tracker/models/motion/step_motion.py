@@ -122,7 +122,7 @@ class StepMotion:
         """(count, 3) states of a walker who is new to the filter."""
         states = np.zeros((count, 3))
         states[:, 0] = self._reckoning.oriented / self._model.heading_sd**2
-        states[:, 2] = self._model.length_sd * self._noise.draw(count, rng)
+        states[:, 2] = self._model.length_sd * rng.standard_normal(count, np.float32)
         return states
 
     def move(

@@ -67,7 +67,7 @@ class SurveyCells:
             )
         numbers = [floors.index(name) if name in floors else len(floors) for name in names]
         self._firsts = np.array(numbers) * self._each
-        self._corners = np.array([by for _, _, by in floors_of(plan)]) + (grid.left, grid.bottom)
+        self._corners = np.add([by for _, _, by in floors_of(plan)], (grid.left, grid.bottom))
 
     def locate(self, points: Floats) -> Ints:
         """(n,): the cell of each of (n, 2) points of the plan."""

@@ -8,8 +8,9 @@ from tracker.maps.plan import FloorPlan
 from tracker.models.radio_map.survey import Survey, SurveyCells
 from tracker.numeric import Floats
 
-_DRAWN = 100_000
-"""Starting places. So many, since one scan picks a few rooms out of a whole building."""
+_DENSITY, _FEWEST, _MOST = 2.0, 5000, 200_000
+"""Starting places to a walkable square metre. One scan picks a few out of a whole building."""
+_TRIED_DENSITY, _MOST_TRIED = 4.0, 2_000_000
 
 
 class WalkableSpace:
@@ -34,6 +35,10 @@ class WalkableSpace:
     def anywhere(self) -> Floats:
         """(n, 2) points of the support, drawn from the prior."""
         rng = np.random.default_rng(0)
-        points = self._plan.sample(10 * _DRAWN, rng)
+        area = self._plan.support.area
+        points = self._plan.sample(
+            int(np.clip(_TRIED_DENSITY * area, 20 * _FEWEST, _MOST_TRIED)), rng
+        )
         total = np.exp(self._log_weights[self._cells.locate(points)], dtype=float).cumsum()
-        return points[total.searchsorted((np.arange(_DRAWN) + 0.5) * total[-1] / _DRAWN)]
+        count = int(np.clip(_DENSITY * area * total[-1] / len(total), _FEWEST, _MOST))
+        return points[total.searchsorted((np.arange(count) + 0.5) * total[-1] / count)]
