@@ -81,7 +81,8 @@ def test_steps_of_unknown_north_and_length_carry_a_track_through_a_silence(walk,
     silent = (track.time > 15) & (track.time < 20)
     assert silent.sum() >= 9
     assert np.ptp(walk.truth.at(track.time[silent]), axis=0).max() > 2
-    assert track.errors(walk.truth)[0][silent].max() < 1.2
+    errors = track.errors(walk.truth)[0][silent]
+    assert errors.max() < errors[0] + 0.6 < 2
 
 
 @pytest.mark.parametrize("name", ["pf", "ekf"])

@@ -169,6 +169,7 @@ class Estimators:
             self._site.plan,
             fixed.particle_filter,
             covariance_scale=settings.smoother_covariance_scale,
+            added_variance=settings.added_variance,
             fix_radius=settings.fix_radius,
             seed=seed,
         )

@@ -274,6 +274,8 @@ class FilterSettings:
     """The chance, in a second, of a change to a neighbouring floor where no way is marked."""
     fix_radius: Positive = 2.5
     """Metres of root-mean-square spread within which a belief is a fix."""
+    added_variance: NonNegative = 0.0
+    """Square metres added on each axis to the reported covariances, before their factors."""
     covariance_scale: Positive = 1.0
     """The factor on the filter's reported covariance."""
     smoother_covariance_scale: Positive = 1.0

@@ -29,8 +29,9 @@ def draw_survey(plan: FloorPlan, model: Model) -> Figure:
     right, top = grid.left + grid.columns * grid.cell, grid.bottom + grid.rows * grid.cell
     for place, (name, own) in enumerate(floors, start=1):
         ax, number = figure.add_subplot(rows, columns, place), survey.floors.index(name)
+        shown = walkable[number] * own.contains(grid.centres()).reshape(grid.shape)
         ax.imshow(
-            walkable[number], _WALKABLE, vmin=0, vmax=255, origin="lower", zorder=0.2,
+            shown, _WALKABLE, vmin=0, vmax=255, origin="lower", zorder=0.2,
             extent=(grid.left, right, grid.bottom, top),
         )  # fmt: skip
         draw_plan(ax, own)

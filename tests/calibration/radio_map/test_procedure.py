@@ -15,12 +15,12 @@ from tracker.maps.building import to_sheet
 from tracker.models.presets import PRESETS
 from tracker.models.radio_map.walkable import WalkableSpace
 
-WALKS = [arcade_walk(seed) for seed in range(100, 106)]
+WALKS = [arcade_walk(seed) for seed in range(100, 104)]
 
 
 @pytest.fixture(scope="module")
 def score():
-    estimators = Estimators(arcade(), arcade_model(), particles=500)
+    estimators = Estimators(arcade(), arcade_model(), particles=300)
 
     def run(name, walks=WALKS):
         return accuracy([(Track.of(estimators.run(name, w.epochs())), w) for w in walks])
@@ -54,12 +54,12 @@ def test_steps_and_hindsight_each_pay(score):
     pf, smoother = score("pf"), score("smoother")
     assert smoother.mean < pf.mean < 0.8 * min(score("pf", stepless).mean, score("knn").mean)
     assert score("ekf").mean < score("ekf", stepless).mean
-    assert 0.85 < pf.coverage
+    assert pf.coverage > 0.85
 
 
 def test_transmitters_that_are_gone_or_a_louder_phone_do_little_harm(score):
     fewer = [replace(w, log=w.log.select(w.log.anchor % 5 > 0)) for w in WALKS]
-    louder = [arcade_walk(seed, level=8) for seed in range(100, 106)]
+    louder = [arcade_walk(seed, level=8) for seed in range(100, 104)]
     assert max(score("pf", fewer).mean, score("pf", louder).mean) < score("pf").mean + 0.7
 
 

@@ -13,36 +13,34 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tracker.calibration.choices import Choice, Question, choose
-from tracker.calibration.heldback import Trial
 from tracker.calibration.motion import fit_motion
 from tracker.calibration.radio_map.fit import Shape, SurveyFitter
 from tracker.calibration.radio_map.regression import zero_of
 from tracker.calibration.radio_map.scans import TrainingScans, is_cached
-from tracker.calibration.radio_map.trials import HeldWalks, covariance_scale, mean_error
+from tracker.calibration.radio_map.trials import HeldWalks, WalkTrial
 from tracker.calibration.robust import Calibration, Progress
 from tracker.calibration.steps import fit_steps
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
-from tracker.estimators.track import ELLIPSE_95
 from tracker.models.parameters import Model
 from tracker.models.radio_map.parameters import KnnModel, RadioMapModel
 from tracker.models.radio_map.survey import Survey
 from tracker.models.recording import Recording
 
 FEWEST_SCANS = 60
-_TRIAL_PARTICLES = 500
+_TRIAL_PARTICLES = 400
 _SPEEDS = (0.7, 1.0, 1.5, 2.2, 3.3)
 
 
 class _Settings(NamedTuple):
     """All that is chosen by position error. Factors and seconds count from the data's own."""
 
-    weight: float = 0.5
+    weight: float = 0.8
     speed: float = 1.5
-    neighbours: int = 9
-    similarity: Literal["cosine", "sorensen"] = "cosine"
+    neighbours: int = 5
+    similarity: Literal["cosine", "sorensen"] = "sorensen"
     threshold: float = 0.0
-    exponent: float = 1.0
+    exponent: float = 1.5
     window: float = 2.5
     ekf_sd: float = 1.0
     ekf_speed: float = 1.5
@@ -57,7 +55,7 @@ _QUESTIONS = {
         Question("neighbours", "neighbours", (1, 3, 5, 9, 15, 25, 40), "", 0.003),
     ),
     "pf": (
-        Question("weight", "weight of a scan", (0.2, 0.32, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0)),
+        Question("weight", "weight of a scan", (0.2, 0.32, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0), "", 0.03),
         Question("speed", "speed", _SPEEDS, "×"),
     ),
     "ekf": (
@@ -104,11 +102,11 @@ def calibrate_radio_map(
         settings, choices[name] = choose(
             settings,
             [q for q in asked if "speed" not in q.field or not all(r.steps for r in surveyed)],
-            lambda settings, name=name: mean_error(tuner.trial(name, settings)),  # type: ignore[misc]
+            lambda settings, name=name: tuner.trial(name, settings).error,  # type: ignore[misc]
             partial(progress, f"Tuning {name}"),
         )
         if name == "knn":
-            tuner.knn_sd = _deviation(tuner.trial(name, settings))
+            tuner.knn_sd = tuner.trial(name, settings).deviation
     notes = [
         f"{len(scans.transmitters):,} transmitters were mapped from {known.sum():,} scans.",
         *_notes(len(recordings), surveyed, survey, start),
@@ -133,13 +131,16 @@ class _Tuner:
         """The model on another survey, with covariances that the trials bear out."""
         model = self._model(settings, survey)
         filtered, smoothed, kalman = (self.trial(n, settings) for n in ("pf", "smoother", "ekf"))
+        # A corridor makes a belief narrow, but a map's errors and a surveyor's are round.
+        added = float(np.median(filtered.metres)) ** 2 / 3
         own = replace(
             model.filter,
-            covariance_scale=covariance_scale(filtered),
-            smoother_covariance_scale=covariance_scale(smoothed),
-            fix_radius=max(2.5, 2 * math.sqrt(2) * _deviation(filtered)),
+            added_variance=added,
+            covariance_scale=filtered.covariance_scale(added),
+            smoother_covariance_scale=smoothed.covariance_scale(added),
+            fix_radius=max(2.5, 2 * math.sqrt(2) * filtered.deviation),
         )
-        unaware = replace(model.unaware, covariance_scale=covariance_scale(kalman))
+        unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale())
         return replace(model, filter=own, unaware=unaware)
 
     def _model(self, s: _Settings, survey: Survey) -> Model:
@@ -155,11 +156,16 @@ class _Tuner:
             start,
             radio_map=replace(start.radio_map, survey=survey, weight=s.weight, knn=knn),
             motion=replace(motion, speed=motion.speed * s.speed),
-            filter=replace(start.filter, covariance_scale=1.0, smoother_covariance_scale=1.0),
+            filter=replace(
+                start.filter,
+                added_variance=0.0,
+                covariance_scale=1.0,
+                smoother_covariance_scale=1.0,
+            ),
             unaware=replace(start.unaware, motion=blind, covariance_scale=1.0),
         )
 
-    def _trial(self, name: str, settings: _Settings) -> Trial:
+    def _trial(self, name: str, settings: _Settings) -> WalkTrial:
         model, made = self._model(settings, self._survey), dict[int, Estimators]()
 
         def estimators(recording: Recording) -> Estimators:
@@ -168,11 +174,6 @@ class _Tuner:
             return made[id(site)]
 
         return self._walks.trial(lambda r, epochs: estimators(r).run(name, epochs, self._seed))
-
-
-def _deviation(trial: Trial) -> float:
-    """Metres on each axis of the round Gaussian whose 95% circle holds as many of the errors."""
-    return max(float(np.percentile(trial.metres, 95)) / math.sqrt(ELLIPSE_95), 0.05)
 
 
 def _notes(given: int, surveyed: Sequence[Recording], survey: Survey, model: Model) -> list[str]:

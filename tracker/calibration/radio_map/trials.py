@@ -1,17 +1,17 @@
 """Walks that are held back from a survey, and tracked with it from an unknown start."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tracker.calibration.heldback import Trial
 from tracker.calibration.radio_map.scans import TrainingScans
 from tracker.estimators.base import Estimate
 from tracker.estimators.track import ELLIPSE_95, Track
 from tracker.models.readings import Epoch
 from tracker.models.recording import Recording
-from tracker.numeric import Bools
+from tracker.numeric import Bools, Floats
 
 _HELD_EVERY = 4
 _ENOUGH_WALKS = 12
@@ -20,8 +20,6 @@ _PIECES, _SHORTEST_PIECE = 24, 10
 _MOST_SCANS, _MOST_IN_ONE = 800, 30
 _WORST_PERCENTILE = 97
 """Larger errors count as this one, so that one lost walk does not decide all."""
-_HELD = 96
-"""The percentage of held-back positions that the 95% ellipse must hold."""
 
 
 class HeldWalks:
@@ -44,24 +42,45 @@ class HeldWalks:
             if (room := room - len(rows)) <= 0:
                 break
 
-    def trial(self, run: Callable[[Recording, list[Epoch]], Iterable[Estimate]]) -> Trial:
-        """Score the estimates that `run` gives for each walk."""
-        scored = []
-        for recording, epochs in self._walks:
-            assert recording.truth is not None
-            scored.append(Track.of(run(recording, epochs)).errors(recording.truth))
+    def trial(self, run: Callable[[Recording, list[Epoch]], Iterable[Estimate]]) -> "WalkTrial":
+        """Set the estimates that `run` gives for each walk beside the truth."""
+        return WalkTrial([(Track.of(run(walk, epochs)), walk) for walk, epochs in self._walks])
+
+
+class WalkTrial:
+    """Tracks of the held-back walks."""
+
+    def __init__(self, runs: Sequence[tuple[Track, Recording]]):
+        self._runs = [(track, walk.truth) for track, walk in runs if walk.truth is not None]
+        self.metres = self._errors(0.0)[0]
+        """(n,) errors."""
+
+    @property
+    def error(self) -> float:
+        """The mean error in metres, by which settings are compared."""
+        return float(np.minimum(self.metres, np.percentile(self.metres, _WORST_PERCENTILE)).mean())
+
+    @property
+    def deviation(self) -> float:
+        """Metres on each axis of the round Gaussian whose 95% circle holds as many errors."""
+        return max(float(np.percentile(self.metres, 95)) / math.sqrt(ELLIPSE_95), 0.05)
+
+    def covariance_scale(self, added_variance: float = 0.0) -> float:
+        """The factor that makes the 95% ellipse honest, once a variance is added to it.
+
+        It never narrows: walks of the survey's own days flatter it.
+        """
+        return float(
+            np.clip(np.percentile(self._errors(added_variance)[1], 95) / ELLIPSE_95, 1, 100)
+        )
+
+    def _errors(self, added: float) -> Floats:
+        more = np.array([added, added, 0])
+        scored = [
+            replace(t, covariance=t.covariance + more).errors(truth) for t, truth in self._runs
+        ]
         pooled = np.hstack(scored)
-        return Trial(*pooled[:, np.isfinite(pooled[0])])
-
-
-def mean_error(trial: Trial) -> float:
-    """The mean error in metres, by which settings are compared."""
-    return float(np.minimum(trial.metres, np.percentile(trial.metres, _WORST_PERCENTILE)).mean())
-
-
-def covariance_scale(trial: Trial) -> float:
-    """The factor that makes the 95% ellipse honest."""
-    return float(np.clip(np.percentile(trial.squared, _HELD) / ELLIPSE_95, 0.02, 100))
+        return pooled[:, np.isfinite(pooled[0])]
 
 
 def _cut(recording: Recording, start: float, end: float) -> Recording:

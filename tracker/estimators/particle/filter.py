@@ -86,6 +86,8 @@ class ParticleFilter:
         explained = self.reweight(terms)
         position, covariance = self.cloud.summary(self._plan)
         self._variance = covariance[0, 0] + covariance[1, 1]
+        if added := self._settings.added_variance:
+            covariance += added * np.eye(2)
         covariance *= self._settings.covariance_scale
         misfits = self.likelihood.misfit(position, terms) if explained else [np.inf] * len(terms)
         status = self._health.assess(covariance, misfits)

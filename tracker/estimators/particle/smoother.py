@@ -46,6 +46,7 @@ def smooth(
     new_filter: Callable[[np.random.SeedSequence, bool], ParticleFilter],
     *,
     covariance_scale: float = 1.0,
+    added_variance: float = 0.0,
     fix_radius: float = FIX_RADIUS,
     seed: int = 0,
 ) -> Iterator[Estimate]:
@@ -72,7 +73,7 @@ def smooth(
                 )
             both = _product(past, future)
             position, covariance = both.summary(plan)
-            covariance *= covariance_scale
+            covariance = covariance_scale * (covariance + added_variance * np.eye(2))
             status = health.assess(covariance, forward.likelihood.misfit(position, terms))
             heading = heading and _both_headings(heading, later_heading)
             room = both.room(plan, position)

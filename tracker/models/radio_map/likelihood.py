@@ -29,8 +29,9 @@ from tracker.numeric import Floats, Ints, kernel
 
 _LEVELS = np.arange(-20, 21)
 """Decibels that a phone may add."""
-_LEVEL_MEMORY = 300.0
-"""Seconds."""
+_LEVEL_MEMORY, _LEVEL_ROUNDS, _LEVEL_STEP = 60.0, 4, 3
+_SURELY_HEARD = 0.6
+"""Of the best chance of being heard. Of weaker classes, only the luckier readings are heard."""
 
 
 class ScanTerm(Term):
@@ -50,28 +51,48 @@ class RadioMap:
         self.cells = SurveyCells(plan, survey.floors, survey.grid)
         self.numbers = {name: number for number, name in enumerate(survey.transmitters)}
         chances = survey.chances.astype(float)
-        heard = chances.sum(axis=0)
+        self._log_chances = np.log(chances)
         self._gains = np.log(chances / chances[:, :1]).astype(np.float32)
-        self._values = np.log(chances / heard)
-        audible = np.full(self.cells.count, len(self.numbers) * heard[0])
-        _add_rows(audible, survey.strengths, heard - heard[0])
-        self._silence = -np.log(audible).astype(np.float32)
+        self._faintest = float(np.percentile(survey.fingerprints.values, 1))
+        self._at_least = chances[::-1].cumsum(axis=0)[::-1]
+        """By bin and class: the chance of a reading that is so strong, or stronger."""
+        self._sure = self._at_least[0] > _SURELY_HEARD * self._at_least[0].max()
+        self._silences: dict[int, Floats] = {}
 
     def __deepcopy__(self, memo: object) -> "RadioMap":
         return self
 
     def scores(self, scan: Scan, level: float = 0.0) -> Floats:
-        """(cells,): the log-likelihood of a scan, up to a constant, before tempering."""
-        scores = len(scan.values) * self._silence
-        _add_scan(
-            scores, self._strengths, scan.transmitters, _bins(scan.values - level), self._gains
-        )
+        """(cells,): the log-likelihood of a scan, up to a constant, before tempering.
+
+        What a phone hears only because it reads higher than those of the survey is left out.
+        """
+        shared = scan.values - level > self._faintest - _LEVEL_STEP
+        scores = int(shared.sum()) * self._silence(_LEVEL_STEP * round(min(level, 0) / _LEVEL_STEP))
+        bins = _bins(scan.values[shared] - level)
+        _add_scan(scores, self._strengths, scan.transmitters[shared], bins, self._gains)
         return scores
 
     def level_scores(self, scan: Scan, cell: int) -> Floats:
         """The log-likelihood of each of `_LEVELS`, for a scan that was made in `cell`."""
         classes = _column(self._strengths, scan.transmitters, cell)
-        return self._values[_bins(scan.values - _LEVELS[:, None]), classes].sum(axis=1)
+        values, classes = scan.values[self._sure[classes]], classes[self._sure[classes]]
+        bins = _bins(np.maximum(values - _LEVELS[:, None], self._faintest))
+        heard = self._at_least[self._least(_LEVELS)][:, classes]
+        return (self._log_chances[bins, classes] - np.log(heard)).sum(axis=1)
+
+    def _least(self, levels: Ints) -> Ints:
+        """The weakest bin that phones of these levels hear. One that reads low hears less."""
+        return np.where(levels < 0, _bins(self._faintest - levels), 0)
+
+    def _silence(self, level: int) -> Floats:
+        """(cells,): minus the logarithm of how many transmitters such a phone should hear."""
+        if level not in self._silences:
+            heard = self._at_least[self._least(np.array([level]))[0]]
+            audible = np.full(self.cells.count, len(self.numbers) * heard[0])
+            _add_rows(audible, self._strengths, heard - heard[0])
+            self._silences[level] = -np.log(audible).astype(np.float32)
+        return self._silences[level]
 
 
 class ScanEvidence(Evidence):
@@ -115,13 +136,16 @@ class ScanEvidence(Evidence):
         before = self._recent * math.exp(-seconds / model.memory)
         self._recent = before + count
         weight = model.weight * (math.sqrt(self._recent) - math.sqrt(before)) / count
-        scores = self._map.scores(scan, self.level)
-        best = int(scores.argmax())
-        if model.level_sd > 0:
-            self._level_scores *= math.exp(-seconds / _LEVEL_MEMORY)
-            self._level_scores += weight * self._map.level_scores(scan, best)
-            belief = self._level_scores - (_LEVELS / model.level_sd) ** 2 / 2
-            self.level = float(np.average(_LEVELS, weights=np.exp(belief - belief.max())))
+        earlier = self._level_scores * math.exp(-seconds / _LEVEL_MEMORY)
+        for _ in range(_LEVEL_ROUNDS):  # The likeliest cell and the level each depend on the other.
+            scores, level = self._map.scores(scan, self.level), self.level
+            best = int(scores.argmax())
+            if model.level_sd > 0:
+                self._level_scores = earlier + weight * self._map.level_scores(scan, best)
+                belief = self._level_scores - (_LEVELS / model.level_sd) ** 2 / 2
+                self.level = float(np.average(_LEVELS, weights=np.exp(belief - belief.max())))
+            if abs(self.level - level) < 1:
+                break
         term = ScanTerm("rss", (), (), weight)
         term.scores = (scores - scores[best]) * weight
         term.age = float(np.median(scan.ages)) + model.latency

@@ -45,7 +45,7 @@ class RadioMapModel:
     """Whether a value that has not changed is the old reading again, where there is no `age`."""
     latency: float = 0.0
     """Seconds by which readings are older than they say."""
-    level_sd: Annotated[float, Field(ge=0)] = 4.0
+    level_sd: Annotated[float, Field(ge=0)] = 5.0
     """Decibels by which a phone may read higher or lower than those of the survey."""
     walkable_rate: Annotated[float, Field(ge=0)] = 0.3
     """How often in a second the walkable space counts as evidence. With 0 it is not used."""
