@@ -8,6 +8,7 @@ import pytest
 from shapely import LineString, Point, box
 
 import tracker
+from tests.buildings import house
 from tracker.estimators.catalogue import ESTIMATORS
 from tracker.evaluation.replay import MOST_FRAMES, SHOWN_PARTICLES
 from tracker.maps.features import Room
@@ -196,3 +197,14 @@ def test_ten_fast_minutes_on_a_detailed_plan_stay_under_5_mb(comparison, tmp_pat
     scenario = replace(comparison.scenario, site=site, recordings=recordings)
     write_report(tmp_path / "report.html", replace(comparison, scenario=scenario, runs=runs))
     assert (tmp_path / "report.html").stat().st_size < 5_000_000
+
+
+def test_the_player_follows_the_floor(show, compare_on):
+    walk = simulate_walk(house(), WORLD, Radio(rate=3), seconds=60, seed=1)
+    page = show(compare_on(walk, ["pf"]))
+    for floor, stay in list(walk.truth.stays())[:2]:
+        middle = len(stay.time) // 2
+        page.locator("#time").fill(f"{stay.time[middle]:.0f}")
+        assert page.inner_text('[data-run="pf"] small').startswith(floor)
+        x, _ = page.evaluate(CENTRE_OF_COLOUR, ["#stage", BLUE])
+        assert 0 < x < page.evaluate("document.querySelector('#stage').width")

@@ -11,7 +11,7 @@ from tracker.estimators.base import Estimate, Start
 from tracker.estimators.localiser import Localiser
 from tracker.formats.logs.events import Event
 from tracker.models.readings import Epoch, Reading, group_into_epochs
-from tracker.models.recording import _STEP_EPOCH
+from tracker.models.recording import STEP_EPOCH
 from tracker.models.steps import ImuSample, StepDetector
 
 _JUMP = 5.0
@@ -174,7 +174,7 @@ class LiveTag:
         estimates = []
         for step in self._detector.steps(np.array(samples)) if samples else ():
             self.localiser.add_motion(step)
-            if self._last_epoch + _STEP_EPOCH <= step.time < before:
+            if self._last_epoch + STEP_EPOCH <= step.time < before:
                 estimates.append(self.localiser.update(step.time, ()))
                 self._last_epoch = step.time
                 self._readings.passed = max(self._readings.passed, step.time)

@@ -16,7 +16,7 @@ from tracker.numeric import Floats
 
 LONGEST_TRUTH_GAP = 2.0
 """Seconds across which the truth is interpolated, or three of its usual steps if that is more."""
-_STEP_EPOCH = 0.3
+STEP_EPOCH = 0.3
 """Seconds without readings after which a step is an epoch of its own."""
 
 
@@ -160,7 +160,7 @@ def _with_steps(epochs: Iterator[Epoch], steps: Sequence[Step]) -> Iterator[Epoc
     for epoch in chain(epochs, [Epoch(np.inf, ())]):
         while stop < len(steps) and (time := steps[stop].time) <= epoch.time:
             stop += 1
-            if previous + _STEP_EPOCH <= time < epoch.time:
+            if previous + STEP_EPOCH <= time < epoch.time:
                 yield Epoch(time, (), tuple(steps[first:stop]))
                 previous, first = time, stop
         if epoch.readings:

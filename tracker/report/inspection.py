@@ -17,6 +17,7 @@ from tracker.maps.pockets import sealed_rooms
 from tracker.models.recording import Trajectory
 from tracker.numeric import Floats
 from tracker.report.plan import FLOOR, INK, OBSTACLE, OUTSIDE, WALL, draw_plan, fill_areas
+from tracker.report.sheet import floor_labels, label_floors
 
 _SEALED, _DOOR, _TRUTH = "#fbe3c4", "#2a9d6f", "#2b6cb0"
 _STAIRS, _LIFT = "#d9e6f7", "#e6dcf3"
@@ -30,6 +31,7 @@ def save_inspection(path: Path, found: Inspection) -> None:
     figure = Figure(layout="constrained")
     ax, plan = figure.subplots(), found.plan
     draw_plan(ax, plan, found.anchors)
+    label_floors(ax, floor_labels(plan))
     keys: list[Artist] = [
         Patch(facecolor=colour, edgecolor=WALL, linewidth=0.5, label=label)
         for label, colour in (("floor", FLOOR), ("wall", WALL), ("out of bounds", OUTSIDE))

@@ -15,6 +15,7 @@ from tracker.errors import InputError
 from tracker.formats.config.model_file import save_model
 from tracker.formats.plans.drawing import Drawing
 from tracker.formats.results.output import atomic_write
+from tracker.maps.building import Building
 from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model
@@ -47,11 +48,19 @@ def write_scenario(
     beside the rest. The `drawing` that the plan was made from is easier to edit than the plan.
     """
     site, (log_file, unit, _, _) = recording.site, _LOGS[kind]
+    plans, floors = {"plan.geojson": site.plan}, None
+    if isinstance(site.plan, Building):
+        plans = {f"floor{n}.geojson": floor.plan for n, floor in enumerate(site.plan.floors)}
+        floors = [
+            {"name": floor.name, "file": file, "unit": "m", "elevation": float(floor.elevation)}
+            for file, floor in zip(plans, site.plan.floors, strict=True)
+        ]
     content: dict[str, Any] = {
         "version": 1,
         "name": name,
         "simulated": True,
-        "map": {"file": "plan.geojson", "unit": "m"},
+        "map": None if floors else {"file": "plan.geojson", "unit": "m"},
+        "floors": floors,
         "anchors": {"file": "anchors.csv"},
         "measurements": [{"file": log_file, "kind": kind, "unit": unit}],
         "truth": recording.truth and {"file": "truth.csv"},
@@ -59,12 +68,13 @@ def write_scenario(
         "model": model if isinstance(model, str) else "model.yaml",
         "epoch_window": None if recording.epoch_window == EPOCH_WINDOW else recording.epoch_window,
     }
-    files = [SCENARIO_FILE, "plan.geojson", "anchors.csv", log_file, "truth.csv"]
+    files = [SCENARIO_FILE, *plans, "anchors.csv", log_file, "truth.csv"]
     for file in files + ["model.yaml"] * isinstance(model, Model):
         if (directory / file).exists():
             raise InputError(f"{directory / file} exists already. Choose another folder.")
 
-    write_plan(directory / "plan.geojson", drawing or drawing_of(site.plan))
+    for file, plan in plans.items():
+        write_plan(directory / file, drawing or drawing_of(plan))
     write_anchors(directory / "anchors.csv", site.anchors)
     write_log(directory / log_file, recording.log, kind)
     if recording.truth is not None:
@@ -122,13 +132,14 @@ def write_plan(path: Path, drawing: Drawing) -> None:
 
 
 def write_anchors(path: Path, anchors: Mapping[str, Anchor]) -> None:
-    """`id,x,y`, with `z` and `max_range` if any anchor has them."""
+    """`id,x,y`, with `z`, `max_range` and `floor` if any anchor has them."""
     columns: dict[str, list[object]] = {
         "id": list(anchors),
         "x": [round(float(a.x), 6) for a in anchors.values()],
         "y": [round(float(a.y), 6) for a in anchors.values()],
         "z": [a.z for a in anchors.values()],
         "max_range": [a.max_range if a.max_range < math.inf else None for a in anchors.values()],
+        "floor": [a.floor for a in anchors.values()],
     }
     kept = {key: cells for key, cells in columns.items() if set(cells) != {None}}
     write_table(path, list(kept), zip(*kept.values(), strict=True))
@@ -146,9 +157,10 @@ def write_log(path: Path, log: Log, kind: str) -> None:
 
 
 def write_truth(path: Path, truth: Trajectory) -> None:
-    """`time,x,y`."""
-    rows = zip(truth.time.round(6).tolist(), *truth.position.round(4).T.tolist(), strict=True)
-    write_table(path, ("time", "x", "y"), rows)
+    """`time,x,y`, with `floor` in a building."""
+    columns = [truth.time.round(6).tolist(), *truth.position.round(4).T.tolist()]
+    columns += [truth.floor] if truth.floor else []
+    write_table(path, ("time", "x", "y", "floor")[: len(columns)], zip(*columns, strict=True))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
