@@ -12,6 +12,9 @@ const map = { level: data.floors[0], centre: middle, zoom: 1, backdrop: null, fo
 /** By name: each tag's status from the server, with its `point`, `colour`, `trail` and `row`. */
 const tags = new Map();
 
+/** Whether names fit: on a wide screen, zoomed in, or on a small plan. */
+const isRoomy = (view) => view.width * map.zoom > 450 || view.scale > 20;
+
 /** The plan is drawn once for each view, and copied under every update. */
 function freshView() {
   const key = [data.floors.indexOf(map.level), map.centre, map.zoom, canvas.clientWidth, canvas.clientHeight].join();
@@ -22,7 +25,7 @@ function freshView() {
     view.level = map.level;
     view.floor();
     view.walls();
-    if (view.width * map.zoom > 450) view.rooms();
+    if (isRoomy(view)) view.rooms();
     map.backdrop = { key, view, pixels: view.pen.getImageData(0, 0, canvas.width, canvas.height) };
   }
   map.backdrop.view.pen.putImageData(map.backdrop.pixels, 0, 0);
@@ -41,7 +44,7 @@ function drawMap() {
   const inFull = (tag) => here.length <= MOST_NAMED * map.zoom || tag === map.followed;
   for (const tag of present) view.ellipse(tag.point, [tag.var_x, tag.var_y, tag.cov_xy], tag.colour, "22");
   for (const tag of present.filter(inFull)) view.line(tag.trail.map(({ point }) => point), `${tag.colour}70`, 2);
-  view.anchors(view.width * map.zoom > 450, (name) => (map.silent.has(name) ? SILENT : INK));
+  view.anchors(isRoomy(view), (name) => (map.silent.has(name) ? SILENT : INK));
   for (const tag of here) {
     const colour = tag.status === "away" ? AWAY : tag.colour;
     if (tag.heading !== null) view.heading(tag.point, tag.heading, colour, 16);
