@@ -47,3 +47,27 @@ def test_a_bad_option_is_named_and_nothing_is_written(run_tracker, folder, optio
     before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
     assert cause in run_tracker("calibrate", "toa.yaml", *options, exits=2, cwd=folder).stderr
     assert {path: path.read_bytes() for path in folder.iterdir() if path.is_file()} == before
+
+
+def test_blank_anchors_are_found_and_a_scenario_reads_the_table_as_it_is(run_tracker, folder):
+    scenario, table = folder / "toa.yaml", folder / "site.anchors.csv"
+    true = tracker.load_scenario(scenario).site.anchors
+    rows = [f"{n},,,{a.z}" if n == "A5" else f"{n},{a.x},{a.y},{a.z}" for n, a in true.items()]
+    (folder / "anchors.csv").write_text("\n".join(["id,x,y,z", *rows, "spare,,,"]))
+    scenario.write_text(scenario.read_text() + "span: [0, 40]\n")
+    done = run_tracker("calibrate", scenario, "-o", folder / "site.yaml")
+    assert "Anchor 'spare' was not found: it has 0 readings" in done.stderr
+
+    scenario.write_text(scenario.read_text().replace("anchors.csv", table.name))
+    found = tracker.load_scenario(scenario).site.anchors
+    assert found | {"A5": true["A5"]} == true
+    place = found["A5"].x, found["A5"].y
+    assert place == pytest.approx((true["A5"].x, true["A5"].y), abs=0.8)
+    assert tracker.load_model(folder / "site.yaml").range.anchors["A5"].position == place
+
+    table.write_text(written := table.read_text() + "spare,,,,,,\n")
+    again = ("calibrate", scenario, "-o")
+    assert "is an input" in run_tracker(*again, folder / "site.yaml", exits=2).stderr
+    assert "fixes no anchor" in run_tracker(*again, folder / "other.yaml", exits=2).stderr
+    assert table.read_text() == written
+    assert not list(folder.glob("other*"))

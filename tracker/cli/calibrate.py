@@ -43,12 +43,14 @@ def calibrate(
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Fit a model to recordings, with truth or without."""
+    """Fit a model to recordings, with truth or without. Find anchors with blank x and y."""
     from tracker.checks.warnings import warnings_for
     from tracker.errors import InputError
     from tracker.formats.config.model_file import save_model
+    from tracker.formats.results.anchor_table import anchors_path, write_surveyed_anchors
     from tracker.formats.results.output import atomic_write, require_not_input
-    from tracker.formats.scenario import load_scenario
+    from tracker.formats.results.tracks import require_writable
+    from tracker.formats.scenario import load_unsurveyed
     from tracker.models.presets import combine
     from tracker.report.fit import draw_fit
 
@@ -57,7 +59,7 @@ def calibrate(
         raise InputError(f"{figure}: the figure needs a .png, .svg or .pdf file of its own.")
     if wall_thickness is not None and method is Method.robust:
         raise InputError("--wall-thickness belongs to --method paper.")
-    loaded = [load_scenario(path, model) for path in scenarios]
+    loaded = [load_unsurveyed(path, model) for path in scenarios]
     for scenario in loaded:
         remark("note", scenario.notes)
         remark("warning", warnings_for(scenario))
@@ -72,6 +74,17 @@ def calibrate(
             raise InputError("--method paper needs `anchors`.")
         calibrate_radio_maps(loaded, output, figure, seed)
         return
+
+    if any(scenario.unplaced for scenario in loaded):
+        from tracker.cli.shared.self_survey import find_anchors
+
+        table = anchors_path(output)
+        require_writable([output, figure, table], [path for s in loaded for path in s.inputs])
+        survey = find_anchors(loaded, seed)
+        # Written at once, so that the positions are kept even if no model can be fitted.
+        write_surveyed_anchors(table, survey.anchors, survey.covariances, loaded[0].projection)
+        say(f"Wrote {table}")
+        recordings = [r for r in map(survey.applied, recordings) if len(r.log)]
 
     # Both files are opened first, so that a bad path is refused before the long work.
     with atomic_write(output) as model_file, atomic_write(figure) as figure_file:

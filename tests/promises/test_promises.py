@@ -1,0 +1,171 @@
+"""Programs and files made for release 0.1.0 still work. freeze.py recorded what it promised."""
+
+import json
+import os
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from pydantic import TypeAdapter
+from typer.main import get_command
+
+import tracker
+from tracker.cli.app import app
+from tracker.formats.results.batch_table import read_results
+from tracker.simulation.demo import write_demo
+
+HERE = Path(__file__).parent
+ROOT, RELEASE = HERE.parents[1], HERE / "0.1.0"
+TODAY = SimpleNamespace(**runpy.run_path(str(HERE / "freeze.py")))
+FLAGS, SIGNATURES, KEYS, SAMPLES = (
+    json.loads((RELEASE / f"{name}.json").read_text())
+    for name in ("flags", "signatures", "keys", "samples")
+)
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_a_command_takes_its_flags_as_it_did(command):
+    old, new = FLAGS[command], TODAY.flags()[command]
+    for spelling, was in old.items():
+        now = new[spelling]
+        assert now["required"] <= was["required"], spelling
+        assert now["repeats"] >= was["repeats"], spelling
+        assert now["values"] in (was["values"], -1), spelling
+        assert now["switch"] == was["switch"], spelling
+        assert was["required"] or now["default"] == was["default"], spelling
+        assert not now["choices"] or set() < set(was["choices"]) <= set(now["choices"]), spelling
+    assert not [flag for flag in new.keys() - old.keys() if new[flag]["required"]]
+
+
+def broken_parameters(old, new):
+    """The names of the parameters that stop a call which once worked, or change its meaning."""
+    now = {name: (place, kind, default) for place, (name, kind, *default) in enumerate(new)}
+    kinds = {kind for _, kind, *_ in new}
+    broken = []
+    for place, (name, kind, *default) in enumerate(old):
+        new_place, new_kind, new_default = now.pop(name, (None, None, None))
+        if kind == "KEYWORD_ONLY":
+            reached = new_kind in (kind, "POSITIONAL_OR_KEYWORD")
+        else:
+            reached = kind in kinds if "VAR" in kind else (new_place, new_kind) == (place, kind)
+        if not reached or (default and new_default != default):
+            broken.append(name)
+    return broken + [
+        n for n, (_, kind, default) in now.items() if not default and "VAR" not in kind
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changed", "broken"),
+    [
+        (lambda a, b=1, c=2, d=3, *, e=4: 0, []),
+        (lambda b, a, *, c=2: 0, ["a", "b"]),
+        (lambda a, *, b=1, c=2: 0, ["b"]),
+        (lambda a, b=1, *, c=5, d: 0, ["c", "d"]),
+        (lambda a, b=1: 0, ["c"]),
+    ],
+)
+def test_a_broken_signature_would_be_seen(changed, broken):
+    old = TODAY.parameters(lambda a, b=1, *, c=2: 0)
+    assert broken_parameters(old, TODAY.parameters(changed)) == broken
+
+
+def test_public_functions_take_their_arguments_as_they_did():
+    found = {path: TODAY.member(path) for path in SIGNATURES}
+    broken = {
+        path: broken_parameters(old, TODAY.parameters(found[path]))
+        for path, old in SIGNATURES.items()
+        if old is not None
+    }
+    assert {path: names for path, names in broken.items() if names} == {}
+    assert tracker.Reading._fields == tuple(name for name, *_ in SIGNATURES["tracker:Reading"])
+    assert issubclass(tracker.InputError, ValueError)
+
+
+@pytest.mark.parametrize("kind", KEYS)
+def test_files_may_hold_every_key_that_they_could(kind):
+    assert set(KEYS[kind]) - set(TODAY.file_keys()[kind]) == set()
+
+
+def test_the_commands_that_the_manual_only_showed_still_parse():
+    root = get_command(app)
+    for line in (line for page in SAMPLES.values() for line in page["shown"]):
+        _, name, *arguments = shlex.split(line, comments=True)
+        assert root.commands[name].make_context(name, arguments).params
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_manuals_samples_still_run(name, tmp_path):
+    """Those that today's manual has word for word are run by test_docs.py, and not again."""
+    pages, old = TODAY.samples(ROOT).values(), SAMPLES[name]
+    lines, blocks = (
+        up_to_the_last_lost(old[kind], [sample for page in pages for sample in page[kind]])
+        for kind in ("console", "python")
+    )
+    if blocks and any(file in "".join(blocks) for file in ("out/", "sweep.csv")):
+        lines = old["console"]  # These read what the page's commands wrote.
+    commands = [["bash", "-o", "pipefail", "-c", line] for line in lines]
+    commands += [[sys.executable, "-c", "\n".join(blocks)]] * bool(blocks)
+    if not commands:
+        pytest.skip("today's manual still has them all")
+    write_demo(tmp_path / "demo")
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    for command in commands:
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+
+
+def up_to_the_last_lost(old, kept):
+    """A sample may need those before it on its page."""
+    return old[: max((i for i, sample in enumerate(old, 1) if sample not in kept), default=0)]
+
+
+def holds(loaded, written):
+    if isinstance(written, dict):
+        return all(holds(loaded[key], value) for key, value in written.items())
+    return loaded == written
+
+
+def test_its_model_opens_whole_and_stays_fixed():
+    written = yaml.safe_load((RELEASE / "robust.yaml").read_text())
+    del written["version"]
+    model = tracker.load_model(RELEASE / "robust.yaml")
+    assert holds(TypeAdapter(tracker.Model).dump_python(model, mode="json"), written)
+    assert model == model.learning(False)
+
+
+def test_its_scenario_and_model_give_the_results_that_they_gave(run_tracker, tmp_path):
+    scenario, model = RELEASE / "walk/scenario.yaml", RELEASE / "robust.yaml"
+    rows = pd.read_csv(RELEASE / "walk/toa.csv")
+    metres = tracker.load_scenario(scenario).recording.log.value
+    assert metres == pytest.approx(0.299792458 * rows.value.to_numpy())
+
+    run_tracker("replay", scenario, "--model", model, "-o", tmp_path)
+    old, new = (pd.read_csv(folder / "track.csv") for folder in (RELEASE / "replay", tmp_path))
+    assert list(new)[: old.shape[1]] == list(old)
+    assert new.time.tolist() == old.time.tolist()
+    assert np.median(np.hypot(new.x - old.x, new.y - old.y)) < 0.1
+    old, new = (
+        pd.json_normalize(json.loads((folder / "metrics.json").read_text()))
+        for folder in (RELEASE / "replay", tmp_path)
+    )
+    assert set(old) - set(new) == set()
+
+
+def test_its_batch_table_opens_whole():
+    (row,) = read_results(RELEASE / "batch.csv")
+    (written,) = pd.read_csv(RELEASE / "batch.csv").dropna(axis=1).to_dict("records")
+    assert {key: str(row[key]) for key in written} == {k: str(v) for k, v in written.items()}

@@ -1,0 +1,1 @@
+"""Self-survey: finding the anchors from a walk."""
