@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from tracker.threads import prefer_one_thread
+
+prefer_one_thread()
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 
 

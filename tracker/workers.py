@@ -5,28 +5,24 @@ A job that fails gives its exception as its result, so that it never takes the o
 
 import logging
 import multiprocessing
+import operator
 import os
 import pickle
 import signal
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import islice
 from multiprocessing.connection import Connection, wait
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from tracker.errors import InputError, require_extra
+from tracker.threads import THREAD_LIMITS
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_Resident = TypeVar("_Resident")
 
-_THREAD_LIMITS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
 _CONNECT_SECONDS = 3
 
 _LOGGER = logging.getLogger("tracker")
@@ -53,13 +49,14 @@ def run_jobs(
     held = list(jobs)
     if held and scheduler is not None:
         return _on_cluster(function, held, scheduler)
-    count = min(workers or _cores(), len(held))
+    count = min(workers or cores(), len(held))
     if count > 1:
         return _in_processes(function, held, count)
     return ((index, _attempt(function, job)) for index, job in enumerate(held))
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -114,6 +111,51 @@ def _in_processes(
             worker.stop()
 
 
+class Residents(Generic[_Resident]):
+    """Like objects in `count` processes: `own` in this one, and what `make` gives in each other.
+
+    Each does its jobs in order, and keeps its state between them.
+    """
+
+    def __init__(self, own: _Resident, make: Callable[[], _Resident], count: int):
+        self._own, self._workers = own, [_Worker() for _ in range(count - 1)]
+        self._queues = [ThreadPoolExecutor(1) for _ in range(count)]
+        for queue, worker in zip(self._queues[1:], self._workers, strict=True):
+            queue.submit(worker.call, _settle, make)
+
+    def submit(self, lane: int, job: Callable[[_Resident], _Result]) -> Future[_Result]:
+        """Run a job that can be pickled. The same `lane` always means the same object."""
+        place = lane % len(self._queues)
+        if place == 0:
+            return self._queues[0].submit(job, self._own)
+        return self._queues[place].submit(self._workers[place - 1].call, _visit, job)
+
+    def close(self) -> None:
+        """Drop the jobs that wait, and stop the processes."""
+        for queue in self._queues:
+            queue.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.process.kill()
+        for queue in self._queues:
+            queue.shutdown()
+        for worker in self._workers:
+            worker.stop()
+
+
+_SETTLED: list[Any] = []
+"""In a worker: its resident, or the exception that making it raised."""
+
+
+def _settle(make: Callable[[], object]) -> None:
+    _SETTLED.append(_attempt(operator.call, make))
+
+
+def _visit(job: Callable[[Any], _Result]) -> _Result:
+    if isinstance(resident := _SETTLED[0], Exception):
+        raise resident
+    return job(resident)
+
+
 class _Worker:
     """A process that answers jobs through a pipe. It is spawned: a fork is unsafe with threads."""
 
@@ -140,6 +182,15 @@ class _Worker:
             how = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
             return RuntimeError(f"The worker process {how}. It may have run out of memory.")
 
+    def call(self, function: Callable[[_Job], _Result], job: _Job) -> _Result:
+        """Wait for one job's result, or raise its exception. The worker's notes are passed over."""
+        self.hand(function, 0, job)
+        while isinstance(answer := self.answer(), logging.LogRecord):
+            pass
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
     def stop(self) -> None:
         self.process.kill()
         self.process.join()
@@ -149,12 +200,12 @@ class _Worker:
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """Libraries read these variables as they load, which is before a worker runs our code."""
-    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    before = {name: os.environ[name] for name in THREAD_LIMITS if name in os.environ}
+    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     try:
         yield
     finally:
-        for name in _THREAD_LIMITS:
+        for name in THREAD_LIMITS:
             del os.environ[name]
         os.environ.update(before)
 
@@ -177,13 +228,9 @@ def _serve(pipe: Connection) -> None:
     _LOGGER.addHandler(_Relay(pipe))
     with suppress(EOFError, ConnectionError):
         while True:
-            answer = _attempt(lambda sent: _call(*pickle.loads(sent)), pipe.recv_bytes())
+            answer = _attempt(lambda sent: operator.call(*pickle.loads(sent)), pipe.recv_bytes())
             pickled = _attempt(pickle.dumps, answer)
             pipe.send_bytes(pickled if isinstance(pickled, bytes) else pickle.dumps(pickled))
-
-
-def _call(function: Callable[[_Job], _Result], job: _Job) -> _Result:
-    return function(job)
 
 
 def _on_cluster(

@@ -10,6 +10,7 @@ from tracker.calibration.aware import QUESTIONS, AwareFitter, Recipe
 from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
 from tracker.estimators.catalogue import Estimators
+from tracker.estimators.track import Track
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Model
 from tracker.models.radio.likelihood import Likelihood
@@ -50,7 +51,8 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
             model = fitter.model(recipe, fold)
             return Estimators(moved_in(True), model, 1000, Likelihood(training.site, model))
 
-        return data.held_back.trial(lambda s: for_fold(s.fold).run("pf", s.epochs)).error
+        runs = (for_fold(s.fold).run("pf", s.epochs) for s in data.held_back.stretches)
+        return data.held_back.scored(dict(enumerate(map(Track.of, runs)))).error
 
     settled = {"walls"}
     settled |= set() if variant.field else {"field"}

@@ -13,6 +13,8 @@ from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import samples_of
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import AwareModel, Motion, PathLoss
+from tracker.models.radio.field import field_on_grid
+from tracker.models.radio.grid import Grid
 from tracker.models.radio.links import links_of
 from tracker.models.readings import Epoch, Log, Reading
 from tracker.models.recording import Recording, Trajectory
@@ -73,11 +75,16 @@ def test_a_field_learns_a_local_bias_and_leaves_unvisited_rooms_alone():
     fit = fit_aware(samples, replace(FORM, blur=0.15))
     probes = np.array([[25.0, 5.0], [25.0, 15.0], [6.0, 2.0]])
     plain = links_of(SITE, fit.model).moments("A7", probes)
-    learned = links_of(SITE, fit_fields(fit, samples, 4.0).model).moments("A7", probes)
+    model = fit_fields(fit, samples, 4.0).model
+    learned = links_of(SITE, model).moments("A7", probes)
     expected = links_of(SITE, RANGING).moments("A7", probes)[0] + bump("A7", probes)
     assert abs(plain[0][0] - expected[0]) > 0.2
     np.testing.assert_allclose(learned[0][:2], expected[:2], atol=0.13)
-    assert (learned[0][2], learned[1][2]) == (plain[0][2], plain[1][2])
+    far = Grid(5.0, 1.0, 0.5, 4, 4)
+    for field in (model.anchors["A7"].bias, model.anchors["A7"].log_scale):
+        assert not field_on_grid(field, far).any()
+    sixteen_bits = 1e-4
+    assert np.array(learned)[:, 2] == pytest.approx(np.array(plain)[:, 2], abs=sixteen_bits)
 
 
 def test_the_correlation_in_time_is_found():

@@ -1,11 +1,13 @@
 """The three map-unaware likelihoods, against scipy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 from tracker.errors import InputError
-from tracker.estimators.nlos import state_log_densities
+from tracker.estimators.nlos import clock_offsets, link_states, mixture_log_density, mixture_of
 from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.models.presets import PRESETS
 from tracker.models.radio.evidence import Term
@@ -64,10 +66,29 @@ def test_the_softened_form_is_the_papers_mixture_and_integrates_to_one():
 
 def test_the_ekfs_densities_are_the_same_ones_over_a_floor():
     residual, noise = np.linspace(-1, 6, 50), 0.12 * 4**0.1
-    clear, blocked = state_log_densities(UWB, residual, np.full(50, 4.0))
+    clear, blocked = link_states(residual, np.full(50, 4.0), np.zeros(50), mixture_of(UWB))[:2]
     assert np.exp(clear) == pytest.approx(stats.norm.pdf(residual, 0, noise) + 1e-4)
     expected = stats.exponnorm.pdf(residual, 1.58 / noise, 0, noise)
     assert np.exp(blocked) == pytest.approx(expected + 1e-4)
+
+
+@pytest.mark.parametrize("bias", ["exponential", "gaussian"])
+def test_the_mixture_and_its_clock_offset_are_scipys(bias):
+    model = replace(UWB, bias=bias, bias_sd=0.7, bias_exponent=0.3, nlos_share=0.3)
+    residual, distance = np.linspace(-2, 9, 12), np.linspace(2, 20, 12)
+    noise, mean = np.hypot(0.12 * distance**0.1, 0.2), 1.58 * distance**0.3
+
+    def log_density(values):
+        blocked = stats.exponnorm.pdf(values, mean / noise, 0, noise)
+        if bias == "gaussian":
+            blocked = stats.norm.pdf(values, mean, np.hypot(noise, 0.7 * distance**0.3))
+        return np.log(0.7 * stats.norm.pdf(values, 0, noise) + 0.3 * blocked + 1e-4)
+
+    found = mixture_log_density(residual, distance, np.full(12, 0.04), mixture_of(model))
+    assert found == pytest.approx(log_density(residual), abs=1e-5)
+    chances = np.exp([log_density(residual - clock).sum() for clock in residual[:3]])
+    both = clock_offsets(residual[None], distance[None], 0.04, mixture_of(model), 3)[:, 0]
+    assert both == pytest.approx([chances @ residual[:3] / chances.sum(), np.log(chances.sum())])
 
 
 @pytest.mark.parametrize("reference", range(4))

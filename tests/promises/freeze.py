@@ -52,9 +52,13 @@ def flags():
                 "choices": choices(command, p.name),
             }
             for p in command.params
-            for spelling in ([str(arguments.index(p))] if p in arguments else p.opts + p.secondary_opts)
+            for spelling in ([str(arguments.index(p))] if p in arguments else spellings(p))
         }  # fmt: skip
     return found
+
+
+def spellings(option):
+    return option.opts + option.secondary_opts
 
 
 def choices(command, name):

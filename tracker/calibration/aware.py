@@ -1,13 +1,13 @@
-"""The map-aware side of a model: its fit for a recipe, and the choice of that recipe."""
+"""The map-aware side of a model: its fit for a recipe, and the questions that settle one."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from tracker.calibration.choices import Choice, Question, choose
+from tracker.calibration.choices import Question
 from tracker.calibration.fields import fit_fields
-from tracker.calibration.heldback import FOLDS, Stretch, Trial
+from tracker.calibration.heldback import FOLDS, Stretch
 from tracker.calibration.links import Law, LinkFit, fit_aware, fit_path_loss, with_correlation
 from tracker.calibration.samples import Samples
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
@@ -57,25 +57,16 @@ class AwareFitter:
         self._training, self._seed = training, seed
         self._wall_fits = cache(self._wall_fit)
         self._links = cache(self._link_model)
-        self._likelihoods = lru_cache(maxsize=FOLDS * len(training.recordings))(self._likelihood)
-
-    def select(
-        self, progress: Callable[[float], None], settled: Collection[str] = ()
-    ) -> tuple[Recipe, list[Choice]]:
-        """The recipe with which the filter tracks the held-back stretches best.
-
-        The `settled` fields keep their defaults.
-        """
-        questions = [q for q in self._training.relevant(QUESTIONS) if q.field not in settled]
-        return choose(Recipe(), questions, lambda recipe: self.trial(recipe).error, progress)
+        kept = FOLDS * len(training.recordings)
+        self._likelihoods = lru_cache(maxsize=2 * kept)(self._likelihood)
+        self._estimators = lru_cache(maxsize=kept)(self._estimators_for)
 
     def model(self, recipe: Recipe, fold: int | None = None) -> Model:
         """The start model with its map-aware side fitted, on all the data but a fold."""
         start = self._training.start
-        for_links = recipe._replace(tempering=1.0, dof=1.0, speed=1.0, blocked_weight=1.0)
         parts: dict[Sensor, AwareModel | None] = {"range": start.range, "rss": start.rss}
         for sensor in self._training.sensors:
-            fitted = tempered(self._links(sensor, for_links, fold), recipe.tempering)
+            fitted = tempered(self._links(sensor, _for_links(recipe), fold), recipe.tempering)
             parts[sensor] = replace(fitted, dof=fitted.dof and fitted.dof * recipe.dof)
         settings = replace(
             start.filter, blocked_weight=recipe.blocked_weight,
@@ -86,24 +77,23 @@ class AwareFitter:
             start, range=parts["range"], rss=parts["rss"], motion=motion, filter=settings
         )
 
-    def trial(self, recipe: Recipe, estimator: str = "pf") -> Trial:
-        """An estimator's errors on the held-back stretches."""
-        for_likelihood = recipe._replace(speed=1.0, blocked_weight=1.0)
-
-        def run(stretch: Stretch) -> Iterable[Estimate]:
-            likelihood = self._likelihoods(for_likelihood, stretch.fold, stretch.recording)
-            model = self.model(recipe, stretch.fold)
-            estimators = Estimators(
-                likelihood.site, model, _TRIAL_PARTICLES, likelihood, learn=False
-            )
-            return estimators.run(estimator, stretch.epochs, self._seed)
-
-        return self._training.held_back.trial(run)
+    def run(self, estimator: str, recipe: Recipe, stretch: Stretch) -> Iterable[Estimate]:
+        """Track a stretch, with the model of the other folds."""
+        estimators = self._estimators(recipe, stretch.fold, stretch.recording)
+        return estimators.run(estimator, stretch.epochs, self._seed)
 
     def residuals(self, sensor: Sensor, recipe: Recipe) -> tuple[Samples, LinkFit]:
         """All of a sensor's samples, and the fit to them without a field."""
         fit = self._wall_fits(sensor, recipe.law, recipe.walls, recipe.blur, recipe.latency, None)
         return self._training.samples(sensor, recipe.latency, None), fit
+
+    def _estimators_for(self, recipe: Recipe, fold: int, recording: int) -> Estimators:
+        model, tabled = (
+            self.model(recipe, fold),
+            self._likelihoods(_for_links(recipe), fold, recording),
+        )
+        likelihood = tabled.retuned(model, {sensor: {} for sensor in self._training.sensors})
+        return Estimators(likelihood.site, model, _TRIAL_PARTICLES, likelihood, learn=False)
 
     def _likelihood(self, recipe: Recipe, fold: int, recording: int) -> Likelihood:
         return Likelihood(self._training.recordings[recording].site, self.model(recipe, fold))
@@ -122,3 +112,8 @@ class AwareFitter:
         start = getattr(self._training.start, sensor) or AwareModel(noise=1.0)
         path_loss = fit_path_loss(samples, law) if sensor == "rss" else None
         return fit_aware(samples, replace(start, path_loss=path_loss, blur=blur), walls=walls)
+
+
+def _for_links(recipe: Recipe) -> Recipe:
+    """Recipes that differ only in what is left out here share their fits and their tables."""
+    return recipe._replace(tempering=1.0, dof=1.0, speed=1.0, blocked_weight=1.0)

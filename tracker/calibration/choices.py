@@ -1,5 +1,6 @@
 """Choosing among model forms, one question at a time, by the error that each gives."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,11 +25,23 @@ class Question(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The answer to a question, and the mean error in metres of each answer that was tried."""
+    """The answer to a question, and the mean error in metres of each answer that was tried.
+
+    That of an answer which was dropped early is infinite.
+    """
 
     title: str
     chosen: str
     errors: dict[str, float]
+
+    @property
+    def row(self) -> tuple[str, str, str]:
+        """For a printed table."""
+        tried = (
+            f"{label}: {f'{e:.2f}' if e < math.inf else 'worse'}"
+            for label, e in self.errors.items()
+        )
+        return self.title, self.chosen, ", ".join(tried)
 
 
 def choose(
@@ -36,13 +49,18 @@ def choose(
     questions: Sequence[Question],
     error_of: Callable[[_Recipe], float],
     progress: Callable[[float], None],
+    is_hopeless: Callable[[_Recipe, _Recipe], bool] = lambda candidate, best: False,
 ) -> tuple[_Recipe, list[Choice]]:
-    """Improve a named tuple of settings, and say what was tried."""
+    """Improve a named tuple of settings, and say what was tried.
+
+    `is_hopeless` may drop a candidate beside the best so far, before its error is worked out.
+    """
     known: dict[_Recipe, float] = {}
 
-    def remembered(candidate: _Recipe) -> float:
+    def remembered(candidate: _Recipe, best: _Recipe) -> float:
         if candidate not in known:
-            known[candidate] = error_of(candidate)
+            dropped = candidate != best and is_hopeless(candidate, best)
+            known[candidate] = math.inf if dropped else error_of(candidate)
         return known[candidate]
 
     choices = []
@@ -59,12 +77,16 @@ def choose(
 
 
 def _climb(
-    answers: dict[Any, _Recipe], best: Any, error_of: Callable[[_Recipe], float], margin: float
+    answers: dict[Any, _Recipe],
+    best: Any,
+    error_of: Callable[[_Recipe, _Recipe], float],
+    margin: float,
 ) -> Any:
     """Move along the values for as long as that pays. None has no place in their order."""
 
     def pays(value: Any) -> bool:
-        return (1 - margin) * error_of(answers[best]) > error_of(answers[value])
+        held = answers[best]
+        return (1 - margin) * error_of(held, held) > error_of(answers[value], held)
 
     ladder = [value for value in answers if value is not None]
     for step in (1, -1):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg.lapack import sposv
 from scipy.special import stdtrit
 
 from tracker.calibration.links import LinkFit
@@ -28,7 +28,7 @@ _REPEATED = 0.15
 """The share of that variance that all the samples in a cell have in common."""
 _SCALE_REACH = 1.5
 """The scale field's radius, in radii of the bias field."""
-_ROUNDS = 6
+_ROUNDS = 5
 
 
 class _Cells(NamedTuple):
@@ -53,13 +53,13 @@ def fit_fields(fit: LinkFit, samples: Samples, radius: float) -> LinkFit:
         cells = _gather(samples.point[rows], radius / 12)
         standardised = residual[rows] / scale[rows]
         near = field_kernel(cells.knots, cells.knots, radius)
-        bias = _bias_heights(near, cells.of_sample, standardised, model)
+        bias, trust = _bias_heights(near, cells.of_sample, standardised, model)
 
         unseen = standardised.copy()
         fold = (samples.time[rows] // _INNER_SECONDS).astype(int) % _INNER_FOLDS
         for held in np.unique(fold):
             out = fold == held
-            heights = _bias_heights(near, cells.of_sample[~out], standardised[~out], model)
+            heights = _heights(near, cells.of_sample, standardised, trust * ~out, _BIAS_NOISE)
             unseen[out] -= (near @ heights)[cells.of_sample[out]]
         wide = field_kernel(cells.knots, cells.knots, _SCALE_REACH * radius)
         log_scale = _scale_heights(wide, cells.of_sample, unseen, model)
@@ -93,12 +93,18 @@ def _heights(near: Floats, cell: Ints, values: Floats, weights: Floats, noise: f
     # However long the agent lingers in a cell, its readings there repeat one another.
     variance = noise * (_REPEATED + 1 / total[seen])
     heights = np.zeros(len(near))
-    heights[seen] = solve(near[np.ix_(seen, seen)] + np.diag(variance), mean, assume_a="pos")
+    if len(seen):
+        covariance = near if len(seen) == len(near) else near.take(seen, 0).take(seen, 1)
+        covariance = covariance.astype(np.float32)
+        covariance.flat[:: len(seen) + 1] += variance
+        heights[seen] = sposv(covariance.T, mean, lower=True, overwrite_a=True)[1]
     return heights
 
 
-def _bias_heights(near: Floats, cell: Ints, standardised: Floats, model: AwareModel) -> Floats:
-    """Reweighted least squares under the model's skewed, heavy tails."""
+def _bias_heights(
+    near: Floats, cell: Ints, standardised: Floats, model: AwareModel
+) -> tuple[Floats, Floats]:
+    """Reweighted least squares under the model's skewed, heavy tails, with its last weights."""
     dof = model.dof or 1e9
     heights: Floats = np.zeros(len(near))
     weights: Floats = np.ones(len(cell))
@@ -107,7 +113,7 @@ def _bias_heights(near: Floats, cell: Ints, standardised: Floats, model: AwareMo
         error = standardised - (near @ heights)[cell]
         side = np.where(error > 0, model.skew**-2, model.skew**2)
         weights = side * (dof + 1) / (dof + side * error**2)
-    return heights
+    return heights, weights
 
 
 def _scale_heights(near: Floats, cell: Ints, unseen: Floats, model: AwareModel) -> Floats:

@@ -6,14 +6,13 @@ model fitted to the other folds. The work is bounded by counts, not by the clock
 always give the same model.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tracker.calibration.samples import Samples
-from tracker.estimators.base import Estimate
 from tracker.estimators.track import ELLIPSE_95, Track
 from tracker.models.readings import Epoch
 from tracker.models.recording import Recording
@@ -50,7 +49,7 @@ class Trial(NamedTuple):
     @property
     def error(self) -> float:
         """The mean error, by which forms are compared."""
-        return float(np.minimum(self.metres, _WORST_ERROR).mean())
+        return float(np.minimum(self.metres, _WORST_ERROR).sum() / max(len(self.metres), 1))
 
     def covariance_scale(self, held: float) -> float:
         """The factor with which the 95% ellipse holds the truth in `held` percent of epochs."""
@@ -99,12 +98,13 @@ class HeldBack:
                 kept &= ~within | (samples.recording != stretch.recording)
         return samples.select(kept) if kept.any() else samples
 
-    def trial(self, run: Callable[[Stretch], Iterable[Estimate]]) -> Trial:
-        """Score the estimates that `run` gives for each stretch."""
-        scored = []
-        for stretch in sorted(self.stretches, key=lambda s: (s.fold, s.recording)):
+    def scored(self, tracks: Mapping[int, Track]) -> Trial:
+        """The errors of tracks, given by the numbers of their stretches."""
+        parts = []
+        for number, track in sorted(tracks.items()):
+            stretch = self.stretches[number]
             truth = self.truths[stretch.recording]
             assert truth is not None
-            scored.append(np.array(Track.of(run(stretch)).errors(truth))[:, stretch.run_in :])
-        pooled = np.hstack(scored)
+            parts.append(np.array(track.errors(truth))[:, stretch.run_in :])
+        pooled = np.hstack(parts)
         return Trial(*pooled[:, np.isfinite(pooled[0])])

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from tracker.calibration.maximise import FreeParameter, maximise
 from tracker.calibration.samples import Samples
-from tracker.estimators.nlos import mixture_log_density
+from tracker.estimators.nlos import mixture_log_density, mixture_of
 from tracker.models.parameters import (
     NEAREST,
     AnchorCorrection,
@@ -109,6 +109,8 @@ def fit_unaware(
     if bias == "gaussian":
         parameters.append(FreeParameter("log_bias_sd", math.log(unit), 2.0, -6.0, 6.0))
 
+    no_doubt = np.zeros(len(samples))
+
     def build(values: dict[str, float]) -> UnawareModel:
         plain = {
             name.removeprefix("log_"): math.exp(value) if name.startswith("log_") else value
@@ -118,7 +120,7 @@ def fit_unaware(
 
     def log_density(model: UnawareModel, observed: Floats) -> Floats:
         residual = observed - model.clear_mean(samples.distance)
-        return mixture_log_density(model, residual, samples.distance)
+        return mixture_log_density(residual, samples.distance, no_doubt, mixture_of(model))
 
     model, observed = maximise(samples, parameters, build, log_density, unit / 2)
     residual = observed - model.clear_mean(samples.distance)

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.optimize import minimize
 
 from tracker.calibration.samples import Samples
 from tracker.models.parameters import AnchorCorrection, Propagation
@@ -22,6 +21,8 @@ _WORTH = 0.1
 """Readings repeat each other, so against the priors each counts for this much."""
 _CLOCK_ROUNDS, _CLOCK_STEPS = 4, 24
 _STEP = 1e-6
+_MOST_STEPS, _MOST_TIMED_STEPS, _SETTLED = 40, 6, 0.02
+"""The fit ends once a step promises fewer nats than the last."""
 
 
 class FreeParameter(NamedTuple):
@@ -49,7 +50,7 @@ def maximise(
     start, spread, low, high = np.array([free[1:] for free in parameters]).T
     fixed = samples.fixed_anchors()
     reach = np.array([offset_spread * (i in fixed) for i in range(len(samples.names))])
-    count, size = len(parameters), max(_WORTH * len(samples), 1)
+    count = len(parameters)
 
     def model_at(steps: Floats) -> _Model:
         values = (start + spread * steps[:count]).tolist()
@@ -58,18 +59,19 @@ def maximise(
     def corrected(steps: Floats) -> Floats:
         return observed - (reach * steps[count:])[samples.anchor]
 
-    def cost(steps: Floats) -> tuple[float, Floats]:
-        model, z = model_at(steps), corrected(steps)
-        each = log_density(model, z)
-        total = each.sum()
-        nudged = steps + _STEP * np.eye(count, len(steps))
-        by_parameter = [log_density(model_at(other), z).sum() - total for other in nudged]
-        by_shift = log_density(model, z - _STEP) - each
-        by_offset = reach * np.bincount(samples.anchor, by_shift, len(reach))
-        gradient = steps - _WORTH * np.r_[by_parameter, by_offset] / _STEP
-        return (steps @ steps / 2 - _WORTH * total) / size, gradient / size
+    def log_densities(steps: Floats) -> Floats:
+        return log_density(model_at(steps), corrected(steps))
 
-    bounds = [*np.c_[(low - start) / spread, (high - start) / spread], *[(None, None)] * len(reach)]
+    def scores_at(steps: Floats, each: Floats) -> Floats:
+        scores, z = np.zeros((len(steps), len(each))), corrected(steps)
+        for row, nudged in enumerate(steps + _STEP * np.eye(count, len(steps))):
+            scores[row] = log_density(model_at(nudged), z) - each
+        by_shift = log_density(model_at(steps), z - _STEP) - each
+        scores[count + samples.anchor, np.arange(len(each))] = reach[samples.anchor] * by_shift
+        return scores / _STEP
+
+    free = np.full(len(reach), np.inf)
+    bounds = np.r_[(low - start) / spread, -free], np.r_[(high - start) / spread, free]
     steps = np.zeros(count + len(reach))
     model = model_at(steps)
     observed = model.observe(samples.value).copy()
@@ -81,8 +83,8 @@ def maximise(
     for _ in range(_CLOCK_ROUNDS if timed else 1):
         if timed:
             observed += _redraw_clocks(samples, log_density, model, corrected(steps), rng)
-        options = {"maxiter": 30 if timed else 100, "ftol": 1e-6, "maxcor": 25}
-        steps = minimize(cost, steps, jac=True, bounds=bounds, method="L-BFGS-B", options=options).x
+        most = _MOST_TIMED_STEPS if timed else _MOST_STEPS
+        steps = _ascend(steps, log_densities, scores_at, bounds, most)
         model = model_at(steps)
 
     offsets = (reach * steps[count:]).tolist()
@@ -91,6 +93,42 @@ def maximise(
         for i, anchor in fixed.items()
     }
     return replace(model, anchors=anchors), corrected(steps)
+
+
+def _ascend(
+    steps: Floats, log_densities: Callable[[Floats], Floats],
+    scores_at: Callable[[Floats, Floats], Floats], bounds: tuple[Floats, Floats], most: int,
+) -> Floats:  # fmt: skip
+    """Berndt, Hall, Hall and Hausman's steps within bounds, under a standard normal prior."""
+
+    def objective(steps: Floats, each: Floats) -> float:
+        return float(_WORTH * each.sum() - steps @ steps / 2)
+
+    each = log_densities(steps)
+    for _ in range(most):
+        scores = scores_at(steps, each)
+        slope = _WORTH * scores.sum(axis=1) - steps
+        normal = _WORTH * scores @ scores.T + np.eye(len(steps))
+        change, free = np.zeros(len(steps)), np.ones(len(steps), bool)
+        for _ in range(len(steps)):  # Whatever would pass its bound stops there.
+            pull = slope - normal[:, ~free] @ change[~free]
+            change[free] = np.linalg.solve(normal[np.ix_(free, free)], pull[free])
+            inside = (steps + change).clip(*bounds) - steps
+            if not (passed := np.abs(inside - change) > 1e-12).any():
+                break
+            change, free = inside, free & ~passed
+        if (promised := slope @ change) < 2 * _SETTLED:
+            break
+        before, length = objective(steps, each), 1.0
+        while length > 1e-3:
+            tried = (steps + length * change).clip(*bounds)
+            if objective(tried, found := log_densities(tried)) > before + 0.1 * length * promised:
+                steps, each = tried, found
+                break
+            length /= 3
+        else:
+            break
+    return steps
 
 
 def _least_in_round(samples: Samples, values: Floats) -> Floats:

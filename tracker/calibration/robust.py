@@ -10,6 +10,7 @@ from tracker.calibration.choices import Choice
 from tracker.calibration.odometry import fit_odometry
 from tracker.calibration.steps import fit_steps
 from tracker.calibration.training import Training
+from tracker.calibration.tuning import Fitters, Tuner
 from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 
@@ -41,8 +42,12 @@ def calibrate(
     start: Model,
     seed: int = 0,
     progress: Progress = lambda task, share: None,
+    workers: int | None = 1,
 ) -> Calibration:
-    """Fit all that the recordings can show. The rest stays as in `start`."""
+    """Fit all that the recordings can show. The rest stays as in `start`.
+
+    `workers` is the most processes to use, or None for one on each core.
+    """
     surveyed = [recording for recording in recordings if recording.truth is not None]
     start = replace(start, steps=fit_steps(surveyed, start.steps))
     if surveyed:
@@ -71,23 +76,24 @@ def calibrate(
             "The log is too short to hold stretches back, so the plainest forms were used."
         )
 
-    fitter, recipe, choices = aware.AwareFitter(training, seed), aware.PLAIN, {}
-    blind, plain = unaware.UnawareFitter(training), unaware.UnawareRecipe()
+    fitters, choices = Fitters(training, seed), {}
+    fitter, recipe, plain = fitters.aware, aware.PLAIN, unaware.UnawareRecipe()
     unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
     scales = [unchecked, 2 * unchecked, unchecked]
     if training.held_back.stretches:
-        settled = () if surveyed else unsurveyed.SETTLED
-        recipe, choices["pf"] = fitter.select(partial(progress, "Choosing the model"), settled)
-        plain, choices["ekf"] = blind.select(partial(progress, "Tuning the EKF"))
-        if truths is not None:
-            training.held_back.truths = truths
-        trials = fitter.trial(recipe), fitter.trial(recipe, "smoother"), blind.trial(plain)
-        scales = [trial.covariance_scale(_HELD if surveyed else 95) for trial in trials]
+        with Tuner(training, fitters, seed, workers) as tuner:
+            settled = () if surveyed else unsurveyed.SETTLED
+            chosen = tuner.select(partial(progress, "Choosing the model"), settled)
+            (recipe, choices["pf"]), (plain, choices["ekf"]) = chosen["pf"], chosen["ekf"]
+            if truths is not None:
+                training.held_back.truths = truths
+            trials = map(tuner.trial, ("pf", "smoother", "ekf"), (recipe, recipe, plain))
+            scales = [trial.covariance_scale(_HELD if surveyed else 95) for trial in trials]
     model = fitter.model(recipe)
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
     )
-    baseline = replace(blind.baseline(plain), covariance_scale=scales[2])
+    baseline = replace(fitters.unaware.baseline(plain), covariance_scale=scales[2])
 
     warnings = [
         warning

@@ -1,12 +1,12 @@
 """The map-unaware side of a model, fitted and tuned with the same care on the same data."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import Literal, NamedTuple
 
-from tracker.calibration.choices import Choice, Question, choose
-from tracker.calibration.heldback import Stretch, Trial
+from tracker.calibration.choices import Question
+from tracker.calibration.heldback import Stretch
 from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_correlation
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
@@ -46,11 +46,6 @@ class UnawareFitter:
         self._training = training
         self._links = cache(self._link_model)
 
-    def select(self, progress: Callable[[float], None]) -> tuple[UnawareRecipe, list[Choice]]:
-        """The recipe with which the EKF tracks the held-back stretches best."""
-        questions = self._training.relevant(QUESTIONS)
-        return choose(UnawareRecipe(), questions, lambda recipe: self.trial(recipe).error, progress)
-
     def baseline(self, recipe: UnawareRecipe, fold: int | None = None) -> Baseline:
         """The baseline's parameters, fitted on all the data but a fold."""
         start = self._training.start.unaware
@@ -64,14 +59,10 @@ class UnawareFitter:
             start, range=parts["range"], rss=parts["rss"], motion=motion, covariance_scale=1.0
         )
 
-    def trial(self, recipe: UnawareRecipe) -> Trial:
-        """The EKF's errors on the held-back stretches."""
-
-        def run(stretch: Stretch) -> Iterable[Estimate]:
-            layout = self._training.recordings[stretch.recording].site.layout()
-            return map(Ekf(layout, self.baseline(recipe, stretch.fold)).update, stretch.epochs)
-
-        return self._training.held_back.trial(run)
+    def run(self, recipe: UnawareRecipe, stretch: Stretch) -> Iterable[Estimate]:
+        """Track a stretch, with the model of the other folds."""
+        layout = self._training.recordings[stretch.recording].site.layout()
+        return map(Ekf(layout, self.baseline(recipe, stretch.fold)).update, stretch.epochs)
 
     def _link_model(
         self, sensor: Sensor, law: Law, bias: _Bias, latency: float, fold: int | None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tracker.cli.shared.console import printable, progress_bar, remark, say, say_table
-from tracker.cli.shared.options import Seed
+from tracker.cli.shared.options import Seed, Workers
 
 if TYPE_CHECKING:
     from tracker.models.parameters import Model
@@ -42,6 +42,7 @@ def calibrate(
         typer.Option(metavar="METRES", help="The paper method's wall thickness.  [default: 0.35]"),
     ] = None,
     seed: Seed = 0,
+    workers: Workers = None,
 ) -> None:
     """Fit a model to recordings, with truth or without. Find anchors with blank x and y."""
     from tracker.checks.warnings import warnings_for
@@ -52,7 +53,6 @@ def calibrate(
     from tracker.formats.results.tracks import require_writable
     from tracker.formats.scenario import load_unsurveyed
     from tracker.models.presets import combine
-    from tracker.report.fit import draw_fit
 
     figure = figure or output.parent / f"{output.stem}.fit.png"
     if figure.suffix.lower() not in (".png", ".svg", ".pdf") or figure == output:
@@ -93,7 +93,9 @@ def calibrate(
             fitted = _by_paper(recordings, wall_thickness, seed)
         else:
             start = combine(scenario.model for scenario in loaded)
-            fitted, recordings = _by_robust(recordings, start, seed)
+            fitted, recordings = _by_robust(recordings, start, seed, workers)
+        from tracker.report.fit import draw_fit
+
         sources = "; ".join(s.name + " (simulated)" * s.simulated for s in loaded)
         save_model(fitted, model_file, printable(f"Fitted by the {method} method to: {sources}"))
         draw_fit(recordings, fitted).savefig(figure_file, dpi=150)
@@ -101,17 +103,14 @@ def calibrate(
 
 
 def _by_robust(
-    recordings: "list[Recording]", start: "Model", seed: int
+    recordings: "list[Recording]", start: "Model", seed: int, workers: int | None
 ) -> "tuple[Model, list[Recording]]":
     from tracker.calibration import robust
 
     with progress_bar() as progress:
-        result = robust.calibrate(recordings, start, seed, progress)
+        result = robust.calibrate(recordings, start, seed, progress, workers)
     for estimator, choices in result.choices.items():
-        rows = [
-            (c.title, c.chosen, ", ".join(f"{tried}: {m:.2f}" for tried, m in c.errors.items()))
-            for c in choices
-        ]
+        rows = [choice.row for choice in choices]
         say_table((estimator, "chosen", "mean error on held-back stretches (m)"), rows, left=3)
         say()
     remark("note", result.notes)

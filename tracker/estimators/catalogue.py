@@ -11,6 +11,7 @@ import numpy as np
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate, OnlineEstimator
 from tracker.estimators.learning.learner import Learner, LearningEstimator, Retunable
+from tracker.estimators.particle.count import ParticleCount
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
 from tracker.estimators.particle.plugins import (
     MeasurementModel,
@@ -30,6 +31,7 @@ from tracker.models.radio_map.parameters import StepModel
 from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
 from tracker.models.recording import Site
+from tracker.numeric import Floats
 
 if TYPE_CHECKING:
     from tracker.estimators.comparators import Comparators
@@ -99,6 +101,7 @@ class Estimators:
             self.likelihood if measurement is None else PluggedMeasurement(measurement),
             [OdometryMotion(reckoning, velocity.latency), walking, unaided],
             self._model.filter,
+            self._anywhere,
             particles=self._particles,
             seed=seed,
             walkable=self._walkable,
@@ -173,6 +176,12 @@ class Estimators:
             fix_radius=settings.fix_radius,
             seed=seed,
         )
+
+    @cached_property
+    def _anywhere(self) -> Floats:
+        if self._walkable is not None:
+            return self._walkable.anywhere
+        return self._site.plan.sample(ParticleCount(self._particles).most, np.random.default_rng(0))
 
     @cached_property
     def _comparators(self) -> "Comparators":

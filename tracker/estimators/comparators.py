@@ -80,11 +80,11 @@ class Comparators:
     def _score(self, name: str, likelihood: Likelihood) -> FloorScore:
         if name not in _UNAWARE:
             return likelihood.log_likelihood
-        from tracker.estimators.kalman.links import UnawareLinks, batches_of
+        from tracker.estimators.kalman.links import UnawareLinks
 
         baseline = self._model.unaware
-        links = UnawareLinks(likelihood.site.layout(), by_sensor(baseline.range, baseline.rss))
-        return lambda points, terms: links.log_likelihood(batches_of(terms), points, 0.01)
+        links = UnawareLinks(likelihood.site.layout(), by_sensor(baseline.range, baseline.rss), {})
+        return lambda points, terms: links.log_likelihood(terms, points, 0.01)
 
     def _on_radio_map(self, name: str) -> OnlineEstimator:
         from tracker.estimators.static.cells import CellSearch

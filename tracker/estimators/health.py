@@ -28,13 +28,12 @@ class Health:
         self._status: Status = "searching"
         self._contradicted = 0.0
 
-    def assess(self, covariance: Floats, misfits: Sequence[float]) -> Status:
-        """The status, given the belief's covariance and each new reading's misfit in nats."""
+    def assess(self, variance: float, misfits: Sequence[float]) -> Status:
+        """The status, given the belief's total variance and each new reading's misfit in nats."""
+        share = self._contradicted
         for misfit in misfits:
-            self._contradicted += (
-                (misfit > _SURPRISING) - self._contradicted
-            ) / _READINGS_REMEMBERED
-        spread = spread_of(covariance) * self._scale
+            share += ((misfit > _SURPRISING) - share) / _READINGS_REMEMBERED
+        self._contradicted, spread = share, math.sqrt(variance) * self._scale
         if self._status == "tracking":
             if spread > _LOST_RADIUS or self._contradicted > 0.5:
                 self._status = "lost"

@@ -9,14 +9,12 @@ three forms, for a bias of mean `ν`:
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Literal, Protocol, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-from scipy.special import expit
 
 from tracker.errors import InputError, suggestion
-from tracker.models.parameters import NEAREST, Sensor, UnawareModel
+from tracker.models.parameters import NEAREST, UnawareModel
 from tracker.numeric import Floats, kernel
 
 BiasForm: TypeAlias = Literal["gaussian", "exact", "softened"]
@@ -25,6 +23,10 @@ _GAUSSIAN, _EXACT, _SOFTENED = range(3)
 
 _OUTLIER = 1e-4
 """The floor under the density of a link whose state is in doubt: no reading is ever proof."""
+_FAR = 7.0
+"""Deviations beyond which a Gaussian is lost under that floor."""
+
+Mixture: TypeAlias = tuple[float, float, float, float, float, float, float]
 
 LOG_OUTLIER = math.log(_OUTLIER)
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
@@ -46,28 +48,101 @@ def bias_moments(model: UnawareModel, distance: Floats) -> tuple[Floats, Floats]
     return mean, mean if model.bias == "exponential" else model.bias_sd * growth
 
 
-def state_log_densities(
-    model: UnawareModel, residual: Floats, distance: Floats, doubt: Floats | float = 0.0
-) -> tuple[Floats, Floats]:
-    """Log-densities of a residual if the link is LOS, and if it is NLOS.
+def mixture_of(model: UnawareModel) -> Mixture:
+    """The model's numbers, as kernels take them."""
+    sd = model.bias_mean if model.bias == "exponential" else model.bias_sd
+    bias = model.bias_mean, sd, model.bias_exponent
+    return model.noise, model.noise_exponent, *bias, model.nlos_share, float(form_code(model, None))
 
-    `doubt` is the variance that the uncertain position adds to the residual.
+
+@kernel
+def link_states(residual: Floats, distance: Floats, doubt: Floats, mixture: Mixture) -> Floats:
+    """(5, m): the log-densities if LOS and if NLOS, the noise's deviation, and `bias_moments`.
+
+    `doubt` is the variance that the uncertain position adds to each of the m residuals.
     """
-    noise = np.sqrt(model.noise_sd(distance) ** 2 + doubt)
-    links = np.empty((4, *np.broadcast(residual, noise).shape))
-    links[0], links[1], (links[2], links[3]) = residual, noise, bias_moments(model, distance)
-    both = _both_states(links.reshape(4, -1), form_code(model, None))
-    clear, blocked = np.logaddexp(both, LOG_OUTLIER).reshape(2, *links.shape[1:])
-    return clear, blocked
+    found = np.empty((5, len(residual)))
+    for i in range(len(residual)):
+        noise, mean, sd = _spreads(distance[i], mixture)
+        wide = math.sqrt(noise * noise + doubt[i])
+        blocked = _log_blocked(residual[i], wide, mean, sd, int(mixture[6]))
+        found[0, i] = math.log(math.exp(_log_normal(residual[i], wide)) + _OUTLIER)
+        found[1, i] = math.log(math.exp(blocked) + _OUTLIER)
+        found[2, i], found[3, i], found[4, i] = noise, mean, sd
+    return found
 
 
+@kernel
 def mixture_log_density(
-    model: UnawareModel, residual: Floats, distance: Floats, doubt: Floats | float = 0.0
+    residual: Floats, distance: Floats, doubt: Floats, mixture: Mixture
 ) -> Floats:
-    """As `state_log_densities`, for a link whose state is not known."""
-    clear, blocked = state_log_densities(model, residual, distance, doubt)
-    share = model.nlos_share
-    return np.logaddexp(clear + math.log(1 - share), blocked + math.log(share))
+    """(m,): as `link_states`, for links whose state is not known."""
+    found = np.empty(len(residual))
+    for i in range(len(residual)):
+        noise, mean, sd = _spreads(distance[i], mixture)
+        wide = math.sqrt(noise * noise + doubt[i])
+        found[i] = math.log(_either(residual[i], wide, mean, sd, mixture))
+    return found
+
+
+@kernel
+def clock_offsets(
+    residuals: Floats, distances: Floats, doubt: float, mixture: Mixture, tries: int
+) -> Floats:
+    """(2, n): the offset that each row of (n, m) arrivals shares, and the row's log-likelihood.
+
+    Each of the `tries` earliest arrivals is taken in turn as the one that is clear and exact.
+    """
+    found, spreads = np.empty((2, len(residuals))), np.empty((residuals.shape[1], 3))
+    tried = np.empty(min(tries, residuals.shape[1]))
+    for p, residual in enumerate(residuals):
+        tried[:] = np.inf
+        for k in range(len(residual)):
+            noise, spreads[k, 1], spreads[k, 2] = _spreads(distances[p, k], mixture)
+            spreads[k, 0] = math.sqrt(noise * noise + doubt)
+            if residual[k] < tried[-1]:
+                _insert(tried, len(tried) - 1, residual[k])
+        top, total, pull = -np.inf, 0.0, 0.0
+        for offset in tried:
+            fit, product = 0.0, 1.0
+            for k in range(len(residual)):
+                noise, mean, sd = spreads[k, 0], spreads[k, 1], spreads[k, 2]
+                product *= _either(residual[k] - offset, noise, mean, sd, mixture)
+                if k % 32 == 31 or k == len(residual) - 1:
+                    fit, product = fit + math.log(product), 1.0
+            kept, chance = math.exp(min(top - fit, 0)), math.exp(min(fit - top, 0))
+            top, total, pull = max(top, fit), total * kept + chance, pull * kept + chance * offset
+        found[0, p], found[1, p] = pull / total, top + math.log(total)
+    return found
+
+
+@kernel
+def _spreads(distance: float, mixture: Mixture) -> tuple[float, float, float]:
+    noise, noise_exponent, mean, sd, bias_exponent, _, _ = mixture
+    log_distance = math.log(max(distance, NEAREST))
+    growth = math.exp(bias_exponent * log_distance) if bias_exponent else 1.0
+    return noise * math.exp(noise_exponent * log_distance), mean * growth, sd * growth
+
+
+@kernel
+def _either(residual: float, noise: float, mean: float, sd: float, mixture: Mixture) -> float:
+    """The density, which far from both states' peaks is only the floor."""
+    share, form, clear = mixture[5], int(mixture[6]), _normal(residual, noise)
+    if form == _GAUSSIAN:
+        blocked = _normal(residual - mean, math.sqrt(noise * noise + sd * sd))
+    elif residual < -_FAR * noise:
+        blocked = 0.0
+    elif mean > 0 and residual > noise * (_FAR + noise / mean):
+        blocked = math.exp((noise * noise / (2 * mean) - residual) / mean) / mean
+    else:
+        blocked = math.exp(_log_blocked(residual, noise, mean, sd, form))
+    return (1 - share) * clear + share * blocked + _OUTLIER
+
+
+@kernel
+def _normal(residual: float, sd: float) -> float:
+    u = residual / sd
+    return math.exp(-0.5 * u * u - _LOG_ROOT_TAU) / sd if abs(u) < _FAR else 0.0
 
 
 @kernel
@@ -99,15 +174,6 @@ def _blocked_mode(noise: float, mean: float, form: int) -> float:
     if form == _EXACT:
         return noise * math.sqrt(math.log(1 + (mean / noise) ** 2) / 1.6)
     return mean if form == _GAUSSIAN else 0.0
-
-
-@kernel
-def _both_states(links: Floats, form: int) -> Floats:
-    both = np.empty((2, links.shape[1]))
-    for i in range(links.shape[1]):
-        both[0, i] = _log_normal(links[0, i], links[1, i])
-        both[1, i] = _log_blocked(links[0, i], links[1, i], links[2, i], links[3, i], form)
-    return both
 
 
 @kernel
@@ -206,41 +272,3 @@ def _log_integral(nodes: Floats, logs: Floats) -> float:
         higher, fall = max(logs[j], logs[j + 1]), abs(logs[j] - logs[j + 1]) + 1e-12
         area -= (nodes[j + 1] - nodes[j]) * math.exp(higher - top) * math.expm1(-fall) / fall
     return top + math.log(area)
-
-
-class Detector(Protocol):
-    """Says how likely links are to be NLOS."""
-
-    def detect(
-        self, time: float, sensor: Sensor, anchors: Sequence[str], log_ratios: Floats
-    ) -> Floats:
-        """(m,) chances of NLOS, one for each anchor.
-
-        `log_ratios` say how much better NLOS explains each link's innovation than LOS does.
-        """
-
-
-class InnovationDetector:
-    """A two-state Markov chain for each link, updated with the filter's innovations.
-
-    It works from the readings alone. Its memory matters: a link that was blocked a moment ago
-    is not believed again on the strength of one short reading.
-    """
-
-    def __init__(self, models: Mapping[Sensor, UnawareModel]):
-        self._models = models
-        self._last: dict[tuple[Sensor, str], tuple[float, float]] = {}
-
-    def detect(
-        self, time: float, sensor: Sensor, anchors: Sequence[str], log_ratios: Floats
-    ) -> Floats:
-        """See `Detector`."""
-        model = self._models[sensor]
-        chances = np.empty(len(anchors))
-        for i, name in enumerate(anchors):
-            then, chance = self._last.get((sensor, name), (-math.inf, 0.0))
-            kept = 0.999 * math.exp((then - time) / model.nlos_memory)
-            prior = kept * chance + (1 - kept) * model.nlos_share
-            chances[i] = expit(math.log(prior / (1 - prior)) + log_ratios[i])
-            self._last[sensor, name] = time, float(chances[i])
-        return chances

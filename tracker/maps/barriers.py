@@ -1,8 +1,9 @@
 """Whether a point lies in the support, and whether a straight move meets a wall or leaves it.
 
-A square grid lists the barrier segments that touch each cell. A move is short, so it tests only
-the few cells under its bounding box, and in the open it tests no segment at all. A point in a cell
-that no barrier touches needs one look-up. Both answers are exact.
+A square grid lists the barrier segments that touch each cell. Most of a cloud's moves stay within
+one rectangle of untouched cells, and need no more test than that. The others are short, and test
+only the segments under their bounding box. A point in an untouched cell needs one look-up.
+Both answers are exact.
 """
 
 import numpy as np
@@ -16,6 +17,8 @@ _MOST_CELLS = 1_000_000
 _LONGEST_RAY = 64
 """Cells that a ray passes in search of one that no barrier touches."""
 _TOUCHING = 1e-7
+_WIDEST_CLEARING = 16
+"""Cells that the rectangle reaches to each side."""
 
 _Frame = tuple[float, float, float, int, int]
 """The grid's least x and y, its cells to the metre, its columns and its rows."""
@@ -100,34 +103,19 @@ def _cells_touched(
 def _stopped(origins: Floats, targets: Floats, touched: Ints, index: _Index, frame: _Frame) -> Ints:
     segments, starts, members = index
     left, bottom, per_metre, columns, rows = frame
-    count, source, goal = len(origins), origins.ravel(), targets.ravel()
-
-    # Two loops without branches find the few moves whose bounding box holds a touched cell.
-    boxes, width = np.empty((4, count), np.uint32), np.uint32(columns + 1)
-    wests, easts, souths, norths = boxes[0], boxes[1], boxes[2], boxes[3]
-    for p in range(count):
+    source, goal = origins.ravel(), targets.ravel()
+    moves, found = _leaving(source, goal, _clearing(source, touched, frame)), 0
+    for p in moves:
         x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
-        wests[p] = _cell(min(x0, x1), left, per_metre, columns)
-        easts[p] = _cell(max(x0, x1), left, per_metre, columns) + 1
-        souths[p] = _cell(min(y0, y1), bottom, per_metre, rows) * width
-        norths[p] = (_cell(max(y0, y1), bottom, per_metre, rows) + 1) * width
-    close, suspects = np.empty(count + 1, np.int64), 0
-    for p in range(count):
-        west, east, south, north = wests[p], easts[p], souths[p], norths[p]
-        close[np.uint32(suspects)] = p
-        suspects += (
-            touched[north + east] + touched[south + west]
-            != touched[north + west] + touched[south + east]
-        )
-
-    found = 0
-    for k in range(suspects):
-        p = close[k]
-        x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
+        west = _cell(min(x0, x1), left, per_metre, columns)
+        east = _cell(max(x0, x1), left, per_metre, columns) + 1
+        south = _cell(min(y0, y1), bottom, per_metre, rows)
+        north = _cell(max(y0, y1), bottom, per_metre, rows) + 1
+        if _is_clear(touched, columns, west, east, south, north):
+            continue
         dx, dy, hit = x1 - x0, y1 - y0, False
-        for row in range(souths[p] // width, norths[p] // width):
-            base = row * columns
-            for member in range(starts[base + wests[p]], starts[base + easts[p]]):
+        for base in range(south * columns, north * columns, columns):
+            for member in range(starts[base + west], starts[base + east]):
                 i = members[member]
                 ax, ay = segments[i, 0] - x0, segments[i, 1] - y0
                 bx, by = segments[i, 2] - x0, segments[i, 3] - y0
@@ -136,9 +124,56 @@ def _stopped(origins: Floats, targets: Floats, touched: Ints, index: _Index, fra
                 hit |= straddled & (turn * (turn + side_a - side_b) <= 0)
             if hit:
                 break
-        close[found] = p
+        moves[found] = p
         found += hit
-    return close[:found]
+    return moves[:found]
+
+
+@kernel
+def _clearing(flat: Floats, touched: Ints, frame: _Frame) -> tuple[float, float, float, float]:
+    """The bounds of a rectangle of untouched cells, grown from amid the first points."""
+    left, bottom, per_metre, columns, rows = frame
+    x = y = 0.0
+    for k in range(8 if len(flat) else 0):
+        x, y = x + flat[len(flat) // 32 * k * 2] / 8, y + flat[len(flat) // 32 * k * 2 + 1] / 8
+    west, south = int(_cell(x, left, per_metre, columns)), int(_cell(y, bottom, per_metre, rows))
+    east, north = west + 1, south + 1
+    if not _is_clear(touched, columns, west, east, south, north):
+        return 0.0, 0.0, 0.0, 0.0
+    for _ in range(_WIDEST_CLEARING):
+        west -= west > 0 and _is_clear(touched, columns, west - 1, east, south, north)
+        east += east < columns and _is_clear(touched, columns, west, east + 1, south, north)
+        south -= south > 0 and _is_clear(touched, columns, west, east, south - 1, north)
+        north += north < rows and _is_clear(touched, columns, west, east, south, north + 1)
+    cell = 1 / per_metre
+    return left + west * cell, bottom + south * cell, left + east * cell, bottom + north * cell
+
+
+@kernel
+def _leaving(source: Floats, goal: Floats, bounds: tuple[float, float, float, float]) -> Ints:
+    """The indices of the moves that do not stay strictly within the bounds."""
+    count, (left, bottom, right, top) = len(source) // 2, bounds
+    leaves = np.zeros(count + -count % 8, np.uint8)
+    for p in range(count):
+        x0, y0, x1, y1 = source[2 * p], source[2 * p + 1], goal[2 * p], goal[2 * p + 1]
+        across = (min(x0, x1) <= left) | (max(x0, x1) >= right)
+        leaves[p] = across | (min(y0, y1) <= bottom) | (max(y0, y1) >= top)
+    moves, found, eights = np.empty(count + 8, np.int64), np.uint64(0), leaves.view(np.uint64)
+    for eight in range(len(eights)):
+        if eights[eight]:
+            for k in range(8):
+                moves[found] = 8 * eight + k
+                found += leaves[8 * eight + k]
+    return moves[:found]
+
+
+@inlined
+def _is_clear(touched: Ints, columns: int, west: int, east: int, south: int, north: int) -> bool:
+    low, high = south * (columns + 1), north * (columns + 1)
+    return bool(
+        touched[np.uint32(high + east)] + touched[np.uint32(low + west)]
+        == touched[np.uint32(high + west)] + touched[np.uint32(low + east)]
+    )
 
 
 @inlined

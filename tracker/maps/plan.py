@@ -23,12 +23,13 @@ from tracker.maps.features import (
     pierced,
     segments_of,
 )
-from tracker.numeric import Bools, Floats, Ints, as_points
+from tracker.numeric import Bools, Floats, Ints, as_points, kernel
 
 DEEPEST_MOUNT = 0.5
 """An anchor in a solid hangs on it if it is within this many metres of a face."""
 
 _COUNTERS_KEPT = 32
+_NO_MOVES = np.empty(0, np.int64)
 
 
 class FloorPlan:
@@ -143,10 +144,10 @@ class FloorPlan:
             return None
         x, y = float(point[0]), float(point[1])
         rooms, boxes = self._rooms_by_size
-        for index in np.flatnonzero((boxes <= (x, y, -x, -y)).all(axis=1)).tolist():
-            if shapely.intersects_xy(rooms[index].geometry, x, y):
-                return rooms[index].name
-        return None
+        index = _next_box(boxes, x, y, 0)
+        while index < len(rooms) and not shapely.intersects_xy(rooms[index].geometry, x, y):
+            index = _next_box(boxes, x, y, index + 1)
+        return rooms[index].name if index < len(rooms) else None
 
     @cached_property
     def _builds(self) -> list["Build"]:
@@ -159,9 +160,9 @@ class FloorPlan:
 
     @cached_property
     def _rooms_by_size(self) -> tuple[list[Room], Floats]:
-        """The rooms, and their bounds with the greatest x and y negated."""
+        """The rooms, and their (r, 4) bounds."""
         rooms = sorted(self.rooms, key=lambda room: room.geometry.area)
-        return rooms, shapely.bounds([room.geometry for room in rooms]) * (1, 1, -1, -1)
+        return rooms, shapely.bounds([room.geometry for room in rooms])
 
     @cached_property
     def _shapes(self) -> tuple[np.ndarray, Bools]:
@@ -243,6 +244,12 @@ def traced_plan(solids: Iterable[Geometry], outline: Geometry, support: Geometry
     return plan
 
 
+def in_support(plan: FloorPlan, point: Floats) -> bool:
+    """As `contains`, for a (1, 2) array that is known to be sound."""
+    side = plan._barriers.side(point).item()
+    return bool(plan.contains(point)[0]) if side == UNDECIDED else side == INSIDE
+
+
 def stopped_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
     """As `blocks`, for arrays known to be sound, giving the indices of the blocked moves."""
     return plan._barriers.stopped(origins, targets)
@@ -251,7 +258,7 @@ def stopped_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
 def crossing_moves(plan: FloorPlan, origins: Floats, targets: Floats) -> Ints:
     """The indices of the moves that pass through a permeable wall, or enter a thick one."""
     if (barriers := plan._permeable_barriers) is None:
-        return np.empty(0, np.int64)
+        return _NO_MOVES
     moves = barriers.stopped(origins, targets)
     return moves[barriers.side(origins[moves]) != INSIDE]
 
@@ -270,3 +277,11 @@ def weigh_walls(
 
 def _build_of(wall: Wall) -> Build:
     return Build(wall.thickness, wall.permittivity, wall.material)
+
+
+@kernel
+def _next_box(boxes: Floats, x: float, y: float, start: int) -> int:
+    for i in range(start, len(boxes)):
+        if boxes[i, 0] <= x <= boxes[i, 2] and boxes[i, 1] <= y <= boxes[i, 3]:
+            return i
+    return len(boxes)

@@ -16,10 +16,10 @@ def changed(*marks, rate=0.001):
         np.random.default_rng(0),
     )
     before = plans[0].sample(50_000, rng)
-    moved, log_weights = FloorChanges(building, rate).move(before, np.zeros(len(before)), 1.0, rng)
+    moved, weights = FloorChanges(building, rate).move(before, np.ones(len(before)), 1.0, rng)
     after, floor = building.from_sheet(moved)
     np.testing.assert_allclose(after, before, atol=1e-9)
-    return after, floor, np.exp(log_weights) / len(before)
+    return after, floor, weights / len(before)
 
 
 def test_without_marks_the_weight_that_changes_is_the_rate():

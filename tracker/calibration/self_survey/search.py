@@ -148,7 +148,7 @@ class AnchorSearch:
         return Candidate(float(costs[0]), place.copy(), float(offsets[0]))
 
     def _descend(self, start: Floats, step: float) -> Candidate:
-        """A pattern search under the walls of its start, where it stays if the new walls fit worse."""
+        """A pattern search under its start's walls. It stays there if the new walls fit worse."""
         walls, place = self._fit.walls_from(self._anchor, start), start
         costs, offsets = self._costs(start[None], walls)
         stay = Candidate(float(costs[0]), start, float(offsets[0]))

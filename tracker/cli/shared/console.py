@@ -33,14 +33,21 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yield a function that shows a task and the share of it that is done, on a terminal."""
+    """Yield a function that shows a task, the share of it done and the time left, on a terminal."""
     if not sys.stderr.isatty():
         yield lambda task, share: None
         return
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    label, left = TextColumn("{task.description}", markup=False), TimeRemainingColumn(compact=True)
+    columns = label, BarColumn(), left, TextColumn("left")
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         line = bar.add_task("", total=1)
-        yield lambda task, share: bar.update(line, description=printable(task), completed=share)
+
+        def show(task: str, share: float) -> None:
+            if printable(task) != bar.tasks[0].description:
+                bar.reset(line, description=printable(task))
+            bar.update(line, completed=share)
+
+        yield show

@@ -24,6 +24,10 @@ Particles: TypeAlias = Annotated[
     int | None,
     typer.Option("--particles", metavar="N", help="Particles while tracking.  [default: 2000]"),
 ]
+Workers: TypeAlias = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, metavar="N", help="Processes.  [default: one for each core]"),
+]
 Learn: TypeAlias = Annotated[
     bool | None,
     typer.Option(

@@ -22,10 +22,7 @@ def calibrate_radio_maps(loaded: Sequence[Scenario], output: Path, figure: Path,
     with progress_bar() as progress:
         result = calibrate_radio_map(recordings, combine(s.model for s in loaded), seed, progress)
     for part, choices in result.choices.items():
-        rows = [
-            (c.title, c.chosen, ", ".join(f"{tried}: {e:.2f}" for tried, e in c.errors.items()))
-            for c in choices
-        ]
+        rows = [choice.row for choice in choices]
         measure = (
             "error of held-back scans (dB)"
             if part == "radio map"

@@ -13,11 +13,11 @@ from copy import deepcopy
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
-from scipy.linalg import block_diag
 
-from tracker.estimators.base import Estimate, Start, elapsed, estimate_of
+from tracker.estimators.base import Estimate, Start, elapsed
+from tracker.estimators.detector import Detector, InnovationDetector
 from tracker.estimators.health import FIX_RADIUS, Health, spread_of
-from tracker.estimators.kalman.links import LinkBatch, UnawareLinks, batches_of
+from tracker.estimators.kalman.links import UnawareLinks, as_measurement
 from tracker.estimators.kalman.motion import (
     driving_step,
     heading_in,
@@ -28,7 +28,6 @@ from tracker.estimators.kalman.motion import (
     stepping_step,
     wandering_step,
 )
-from tracker.estimators.nlos import Detector, InnovationDetector, bias_moments, state_log_densities
 from tracker.models.motion.dead_reckoning import DeadReckoning
 from tracker.models.motion.odometry_motion import HeadingHint
 from tracker.models.motion.protocol import Heading
@@ -42,15 +41,14 @@ from tracker.models.radio.likelihood import Variances
 from tracker.models.radio_map.parameters import StepModel
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
-from tracker.numeric import Floats
+from tracker.numeric import Floats, kernel
 
-_GATE = 3.0
-"""Innovations beyond this many deviations lose weight in proportion."""
-_SEARCH_CELLS = 900
+_SEARCH_CELLS, _SEARCH_LINKS, _REMEMBERED_TERMS = 900, 32, 128
 _SEARCH_SECONDS = 3.0
 """How often the filter checks itself, and how old a reading may be to serve in a search."""
 _DIVERGED, _TOLERATED = 8.0, 3.0
 """Restart once searches have beaten the filter by this many nats in all, beyond this many each."""
+_UNIT, _POSITION = np.eye(2), np.eye(2, 4)
 
 
 class Ekf:
@@ -66,13 +64,13 @@ class Ekf:
         steps: StepModel | None = None,
     ):
         self._baseline, self._layout = baseline, layout
-        self._variances: Variances = {}
         self._models = by_sensor(baseline.range, baseline.rss)
-        self._links = UnawareLinks(layout, self._models)
+        self._links = UnawareLinks(layout, self._models, {})
         self._anchors, self._given_detector = layout.anchors, detector
         self._reckoning = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
         self._walking = StepReckoning(steps or StepModel())
         self._box = np.reshape(layout.bounds, (2, 2))
+        self._radius = math.dist(*self._box) / 2
         grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
         self._candidates, self._cell_variance = grid.centres(), grid.cell**2 / 6
         # Without odometry the state is the one that the readings describe; this carries it on.
@@ -89,7 +87,8 @@ class Ekf:
         self._start = start
         self._input: DeadReckoning | StepReckoning | None = None
         self._heading_hint = HeadingHint(None if start is None else start.facing)
-        self._recent: dict[tuple[str, ...], tuple[float, Term]] = {}
+        self._recent: list[tuple[float, Term]] = []
+        self.terms: list[Term] = []
         self._time: float | None = None
         self._started = False
         self._waiting_since = self._searched_at = self._beaten_by = 0.0
@@ -97,9 +96,9 @@ class Ekf:
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under the unaware side of `model`, with variances added to unsure links."""
-        self._baseline, self._variances = model.unaware, variances
+        self._baseline = model.unaware
         self._models.update(by_sensor(model.unaware.range, model.unaware.rss))
-        self._links = UnawareLinks(self._layout, self._models)
+        self._links = UnawareLinks(self._layout, self._models, variances)
         self._evidence.retune(self._models)
 
     def doubt(self) -> None:
@@ -115,6 +114,8 @@ class Ekf:
             self._layout,
             self._anchors,
             self._candidates,
+            self._recent,
+            self.terms,
         )
         twin = deepcopy(self, {id(part): part for part in shared})
         return twin.update(Epoch(time, (), tuple(odometry)))
@@ -122,9 +123,9 @@ class Ekf:
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         seconds = elapsed(self._time, epoch.time)
-        terms = self._evidence.terms(epoch.readings, epoch.time)
+        self.terms = terms = self._evidence.terms(epoch.readings, epoch.time)
         self._time = epoch.time
-        self._recent |= {(term.sensor, *term.anchors): (epoch.time, term) for term in terms}
+        self._recent = self._recent[-_REMEMBERED_TERMS:] + [(epoch.time, term) for term in terms]
 
         kalman = self._kalman
         if (start := self._start) is not None:
@@ -132,23 +133,28 @@ class Ekf:
             self._start, self._started, self._searched_at, seconds = None, True, epoch.time, 0.0
         self._heading_hint.age(seconds)
         self._move(epoch, seconds)
-        vague = spread_of(kalman.P) > np.hypot(*np.ptp(self._box, axis=0)) / 2
+        vague = spread_of(kalman.P) > self._radius
         if seconds == np.inf or (self._started and vague):
             self._started, self._waiting_since, self._health = False, epoch.time, Health()
         misfits = self._measure(epoch.time, terms)
-        kalman.x[:2] = kalman.x[:2].clip(*self._box)
+        kalman.x[0], kalman.x[1] = self._boxed(kalman.x.item(0), kalman.x.item(1))
 
         if self._input is self._reckoning:
             kalman.x, kalman.P = on_the_circle(kalman.x, kalman.P)
-        now = self._now if self._input is None else np.eye(2, 4)
-        position = (now @ kalman.x).clip(*self._box)
-        covariance = now @ kalman.P @ now.T * self._baseline.covariance_scale
-        status = self._health.assess(covariance, misfits)
-        return estimate_of(epoch.time, position, covariance, status, heading=self._heading())
+        now = _projected(self._now if self._input is None else _POSITION, kalman.x, kalman.P)
+        (xx, xy, x), (_, yy, y) = now.tolist()
+        scale, (angle, doubt) = self._baseline.covariance_scale, self._heading() or (None, None)
+        status = self._health.assess(scale * (xx + yy), misfits)
+        spread = scale * xx, scale * yy, scale * xy
+        return Estimate(epoch.time, *self._boxed(x, y), *spread, status, None, angle, doubt)
+
+    def _boxed(self, x: float, y: float) -> tuple[float, float]:
+        left, bottom, right, top = map(float, self._layout.bounds)
+        return min(max(x, left), right), min(max(y, bottom), top)
 
     def _measure(self, time: float, terms: Sequence[Term]) -> list[float]:
         """Correct the state, or find one. Returns each reading's misfit in nats."""
-        misfits = self._correct(time, batches_of(terms)) if self._started and terms else []
+        misfits = self._correct(time, terms) if self._started and terms else []
         if not self._started or (terms and time - self._searched_at >= _SEARCH_SECONDS):
             self._search(time)
         return misfits
@@ -193,62 +199,37 @@ class Ekf:
             rest, doubt = stepping_prior(self._walking)
         else:
             rest, doubt = np.zeros(2), self._baseline.motion.speed**2 / 2 * np.eye(2)
-        self._kalman.x, self._kalman.P = np.r_[position, rest], block_diag(covariance, doubt)
+        self._kalman.x, self._kalman.P = np.concatenate([position, rest]), np.zeros((4, 4))
+        self._kalman.P[:2, :2], self._kalman.P[2:, 2:] = covariance, doubt
 
     def _sensed(self, age: float = 0.0) -> Floats:
         """(2, 4): from the state to the position that readings of that `age` describe."""
-        sensed = np.eye(2, 4)
-        if self._input is not None:
-            sensed[:, 2:] = product_matrix(self._input.behind(self._baseline.motion.latency + age))
-        return sensed
+        if self._input is None:
+            return _POSITION
+        behind = product_matrix(self._input.behind(self._baseline.motion.latency + age))
+        return np.hstack([_UNIT, behind])
 
-    def _correct(self, time: float, batches: Sequence[LinkBatch]) -> list[float]:
-        """One Kalman update with all the batches. Returns each reading's misfit in nats."""
-        sensed = self._sensed()
-        belief = sensed @ self._kalman.x, sensed @ self._kalman.P @ sensed.T
-        innovations, gradients, noises, misfits = zip(
-            *(self._linearise(time, batch, *belief) for batch in batches), strict=True
-        )
-        innovation = np.concatenate(innovations)
-        jacobian = np.concatenate(gradients) @ sensed
-        noise = noises[0] if len(noises) == 1 else block_diag(*noises)
-        self._kalman.update(innovation, lambda _: jacobian, lambda _: 0.0, R=noise)
-        return np.concatenate(misfits).tolist()
-
-    def _linearise(
-        self, time: float, batch: LinkBatch, position: Floats, covariance: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """A batch's innovations, their gradients, their noise covariance, and the misfits."""
-        model = self._models[batch.sensor]
-        links = self._links.residuals(batch, position[None], np.trace(covariance) / 2)
-        residual, distance, slope, direction = (values[0] for values in links)
-        gradient = slope[:, None] * direction
-        doubt = ((gradient @ covariance) * gradient).sum(axis=1)
-        unsure = self._variances.get(batch.sensor)
-        learning = np.array([unsure[name] for name in batch.anchors]) if unsure else 0.0
-
-        clear, blocked = state_log_densities(model, residual, distance, doubt + learning)
-        chance = self._detector.detect(time, batch.sensor, batch.anchors, blocked - clear)
-        noise = model.noise_sd(distance) ** 2 + learning
-        bias, bias_sd = bias_moments(model, distance)
-        as_blocked = chance / (noise + bias_sd**2)
-        variance = 1 / ((1 - chance) / noise + as_blocked)
-        innovation = residual - variance * as_blocked * bias
-
-        misfit = innovation**2 / (variance + doubt) / 2
-        variance *= np.maximum(2 * misfit / _GATE**2, 1) / batch.weights
-        if not batch.differenced:
-            return innovation, gradient, np.diag(variance), misfit
-        shared = np.diag(variance[1:]) + variance[0]
-        return innovation[1:] - innovation[0], gradient[1:] - gradient[0], shared, misfit
+    def _correct(self, time: float, terms: Sequence[Term]) -> list[float]:
+        """One Kalman update with all the terms. Returns each reading's misfit in nats."""
+        sensed, kalman, total = self._sensed(), self._kalman, np.zeros((2, 3))
+        belief, misfits = _projected(sensed, kalman.x, kalman.P), []
+        for batch in self._links.batches(terms):
+            misfits += self._links.information(time, batch, belief, self._detector, total)
+        innovation, gradient = as_measurement(total)
+        kalman.update(innovation, lambda _: gradient @ sensed, lambda _: 0.0, R=_UNIT)
+        return misfits
 
     def _search(self, time: float) -> None:
         """Score the whole box on the latest reading of each link, and start there if need be."""
         self._searched_at = time
-        self._recent = {k: v for k, v in self._recent.items() if time - v[0] <= _SEARCH_SECONDS}
-        terms = [term for _, term in self._recent.values()][-32:]
+        terms, covered = list[Term](), set[tuple[str, str]]()
+        for then, term in reversed(self._recent):
+            links = {(term.sensor, name) for name in term.anchors}
+            if time - then <= _SEARCH_SECONDS and len(covered) < _SEARCH_LINKS and links - covered:
+                terms.append(term)
+                covered |= links
         points = np.vstack([self._candidates, self._kalman.x.ravel()[:2]])
-        scores = self._links.log_likelihood(batches_of(terms), points, self._cell_variance)
+        scores = self._links.log_likelihood(terms, points, self._cell_variance)
         best = scores[:-1].max()
         self._beaten_by = max(self._beaten_by + best - scores[-1] - _TOLERATED, 0)
         if self._started and self._beaten_by < _DIVERGED:
@@ -263,3 +244,14 @@ class Ekf:
         self._beaten_by = 0.0
         waited = time - self._waiting_since >= _SEARCH_SECONDS
         self._started = waited or spread_of(covariance) < FIX_RADIUS
+
+
+@kernel
+def _projected(onto: Floats, state: Floats, covariance: Floats) -> Floats:
+    """(2, 3): the covariance and then the mean of `onto @ state`, for a (2, 4) matrix."""
+    found = np.zeros((2, 3))
+    for i, j in np.ndindex(2, 4):
+        found[i, 2] += onto[i, j] * state[j]
+        for k, m in np.ndindex(2, 4):
+            found[i, k] += onto[i, j] * covariance[j, m] * onto[k, m]
+    return found

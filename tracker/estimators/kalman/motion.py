@@ -29,13 +29,10 @@ def product_matrix(factor: complex) -> Floats:
 
 def wandering_step(motion: Motion, seconds: float) -> tuple[Floats, Floats]:
     """The (4, 4) transition and noise over `seconds`."""
-    step = transition(motion, seconds)
-    carried, noise = np.eye(4), np.zeros((4, 4))
-    for place, pace in ((0, 2), (1, 3)):
-        carried[place, pace], carried[pace, pace] = step.carry, step.decay
-        noise[place, place], noise[pace, pace] = step.position_variance, step.velocity_variance
-        noise[place, pace] = noise[pace, place] = step.covariance
-    return carried, noise
+    carry, decay, place, both, pace = transition(motion, seconds)
+    carried = 1, 0, carry, 0, 0, 1, 0, carry, 0, 0, decay, 0, 0, 0, 0, decay
+    noise = place, 0, both, 0, 0, place, 0, both, both, 0, pace, 0, 0, both, 0, pace
+    return np.array(carried, float).reshape(4, 4), np.array(noise, float).reshape(4, 4)
 
 
 def driving_step(leg: PoseDelta, state: Floats, covariance: Floats) -> tuple[Floats, Floats]:

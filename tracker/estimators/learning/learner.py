@@ -22,7 +22,7 @@ from tracker.estimators.learning.speed import SpeedLearner
 from tracker.estimators.learning.unaware import UnawareLearner
 from tracker.models.odometry import Movement
 from tracker.models.parameters import Model, Motion, Propagation, Sensor
-from tracker.models.radio.evidence import Evidence, by_sensor
+from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.likelihood import Likelihood, Variances
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
@@ -37,6 +37,9 @@ that they add is worked out again every `_NEAR` metres."""
 
 class Retunable(OnlineEstimator, Protocol):
     """An estimator whose parameters can change as it runs."""
+
+    terms: list[Term]
+    """Those that the last epoch's readings made."""
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under `model`, with variances added to the links of anchors that are unsure."""
@@ -129,27 +132,24 @@ class LearningEstimator:
     def __init__(self, estimator: Retunable, learner: Learner):
         self.estimator, self.learner = estimator, learner
         self._evidence = Evidence(learner.anchors, learner.parts)
+        self._teachable = sum(part.learn for part in learner.parts.values())
         self._speed, self._version = SpeedLearner(learner.prior_motion), 0
         self._forget()
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         learner = self.learner
-        terms = [
-            t
-            for t in self._evidence.terms(epoch.readings, epoch.time)
-            if learner.parts[t.sensor].learn
-        ]
-        for term in terms:
-            if term.sensor not in self._windows:
-                self._begin(term.sensor, differenced=len(term.anchors) > 1)
+        if len(self._windows) < self._teachable:
+            for term in self._evidence.terms(epoch.readings):
+                if learner.parts[term.sensor].learn and term.sensor not in self._windows:
+                    self._begin(term.sensor, differenced=len(term.anchors) > 1)
         if self._version != learner.version:
             self._retune()
         estimate = self.estimator.update(epoch)
         if self._windows and self._speed.add(estimate):
             self._version = -1
         for sensor, window in self._windows.items():
-            own = [term for term in terms if term.sensor == sensor]
+            own = [term for term in self.estimator.terms if term.sensor == sensor]
             if (keyframe := window.add(own, estimate)) is not None:
                 self._learn(sensor, keyframe)
         return self._widened(estimate)
@@ -196,9 +196,9 @@ class LearningEstimator:
         self._version = self.learner.version
         self.estimator.retune(*self.learner.current(self._speed.motion))
 
-    def _widened(self, estimate: Estimate) -> Estimate:
+    def _widened(self, own: Estimate) -> Estimate:
         var_x, var_y, cov_xy = self._extra
-        return replace(
-            estimate, var_x=estimate.var_x + var_x, var_y=estimate.var_y + var_y,
-            cov_xy=estimate.cov_xy + cov_xy,
+        return Estimate(
+            own.time, own.x, own.y, own.var_x + var_x, own.var_y + var_y, own.cov_xy + cov_xy,
+            own.status, own.room, own.heading, own.var_heading, own.room_probability, own.floor,
         )  # fmt: skip

@@ -13,7 +13,7 @@ from tracker.estimators.learning.belief import LinkBelief
 from tracker.estimators.learning.fit import Fit, Problem
 from tracker.estimators.learning.geometry import LinkGeometry
 from tracker.estimators.learning.sensor import SensorLearner
-from tracker.estimators.nlos import mixture_log_density
+from tracker.estimators.nlos import mixture_log_density, mixture_of
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
@@ -40,7 +40,8 @@ class UnawareLearner(SensorLearner):
 
         def log_densities(steps: Floats) -> Floats:
             mixture = self._mixture(steps)
-            return mixture_log_density(mixture, residual - mixture.offset, distance)
+            shifted, no_doubt = residual - mixture.offset, np.zeros(len(residual))
+            return mixture_log_density(shifted, distance, no_doubt, mixture_of(mixture))
 
         for _ in range(_STEPS):  # Berndt, Hall, Hall and Hausman's steps.
             nudged = [log_densities(steps) for steps in self._steps + _NUDGE * np.eye(6)]

@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.estimators.base import Estimate, Start, elapsed, estimate_of, on_its_floor
-from tracker.estimators.health import Health
-from tracker.estimators.particle.cloud import Cloud, Share
+from tracker.estimators.base import Estimate, Start, elapsed
+from tracker.estimators.particle.bins import binned
+from tracker.estimators.particle.cloud import Cloud, Run
 from tracker.estimators.particle.count import DEFAULT_PARTICLES, ParticleCount
 from tracker.estimators.particle.plugins import PluggedMeasurement
 from tracker.estimators.particle.recovery import RecoveryParticles
+from tracker.estimators.particle.summary import Summariser
 from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
 from tracker.models.motion.floor_changes import FloorChanges
@@ -33,19 +34,20 @@ from tracker.models.radio.likelihood import Likelihood, Variances
 from tracker.models.radio_map.likelihood import ScanTerm
 from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
-from tracker.numeric import Floats
+from tracker.numeric import Floats, Ints, kernel
 
 __all__ = ["DEFAULT_PARTICLES", "ParticleFilter"]
 
-_MOST_LOG_MASS = 1e4
-"""Log-weights drift, and are brought back to 0 before they lose digits."""
+_BIN_SHARE = 0.25
+"""A bin is at most this share of the belief's root-mean-square radius wide."""
 
 
 class ParticleFilter:
     """Tracks one agent. It needs no starting position; the same `seed` gives the same track.
 
     Of the `motions`, the first that can span an epoch moves the particles. The last needs no input.
-    `walkable` is a soft prior. A filter that runs `backward` meets its scans before they are made.
+    `anywhere` is (n, 2) draws from the prior, and `walkable` a soft prior on the way. A filter that
+    runs `backward` meets its scans before they are made.
     """
 
     cloud: Cloud
@@ -56,7 +58,9 @@ class ParticleFilter:
     """Those that the last epoch spanned."""
     _placed: bool
     """Whether the cloud stands at a given start, which holds at the next epoch."""
-    _health: Health
+    _summariser: Summariser
+    terms: list[Any]
+    """Those that the last epoch's readings made."""
 
     def __init__(
         self,
@@ -64,6 +68,7 @@ class ParticleFilter:
         likelihood: Likelihood | PluggedMeasurement,
         motions: Sequence[ParticleMotion[Any]],
         settings: FilterSettings,
+        anywhere: Floats,
         *,
         particles: int = DEFAULT_PARTICLES,
         seed: int | np.random.SeedSequence = 0,
@@ -76,47 +81,48 @@ class ParticleFilter:
         self._walkable, self._past = walkable, -1 if backward else 1
         rate = settings.floor_change_rate
         self._floor_changes = FloorChanges(plan, rate) if isinstance(plan, Building) else None
-        self._anywhere = walkable.anywhere if walkable else plan.sample(self._count.most, self._rng)
+        self._anywhere = anywhere
         self._recovery = RecoveryParticles(plan, self._anywhere, settings, particles)
         self.reset()
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
-        terms = self.advance(epoch)
-        explained = self.reweight(terms)
-        position, covariance = self.cloud.summary(self._plan)
-        self._variance = covariance[0, 0] + covariance[1, 1]
-        if added := self._settings.added_variance:
-            covariance += added * np.eye(2)
-        covariance *= self._settings.covariance_scale
-        misfits = self.likelihood.misfit(position, terms) if explained else [np.inf] * len(terms)
-        status = self._health.assess(covariance, misfits)
-        room = self.cloud.room(self._plan, position)
-        estimate = estimate_of(epoch.time, position, covariance, status, room, self.heading())
-        return on_its_floor(estimate, self._plan)
+        self.advance(epoch)
+        misfits = self.misfits if self.reweight() else lambda _: [math.inf] * len(self.terms)
+        scale, added = self._settings.covariance_scale, self._settings.added_variance
+        return self._summariser.estimate(
+            epoch.time, self.cloud, self.heading(), misfits, scale, added
+        )
 
-    def advance(self, epoch: Epoch) -> list[Any]:
-        """Carry the cloud to the epoch's time. Returns the terms that its readings make."""
+    def advance(self, epoch: Epoch) -> None:
+        """Carry the cloud to the epoch's time, and make `terms` of its readings."""
         seconds = elapsed(self._time, epoch.time)
-        terms = self._evidence.terms(epoch.readings, epoch.time)
+        self.terms = self._evidence.terms(epoch.readings, epoch.time)
         if self._placed:
             self._placed, seconds = False, 0.0
         self._time = epoch.time
         self._propagate(epoch, seconds)
-        return terms
 
-    def reweight(self, terms: Sequence[Any]) -> bool:
+    def reweight(self) -> bool:
         """Apply the terms. If no particle explains them, ignore them and return False."""
-        cloud = self.cloud
-        scores = self._scores(terms)
-        scores += cloud.log_weights
-        if self._walkable is not None:
-            scores += self._walkable.log_weights(cloud.positions, self._seconds)
-        weighed = Cloud(cloud.positions, cloud.states, scores)
-        explained = math.isfinite(weighed.log_mass)
-        if explained:
-            self.cloud = weighed
-        return explained
+        cloud: Cloud | None = self.cloud
+        terms, positions, states = self.terms, self.cloud.positions, self.cloud.states
+        if cloud and self._walkable is not None:
+            cloud = cloud.reweighted(self._walkable.log_weights(positions, self._seconds))
+        if cloud and terms and isinstance(scan := terms[-1], ScanTerm):
+            then = self._motion.sensed_at(positions, states, self._past * scan.age)
+            cloud, terms = (
+                cloud.reweighted(self.likelihood.log_likelihood(then, [scan])),
+                terms[:-1],
+            )
+        if cloud and terms:
+            cloud = self._weighed(cloud, self._motion.sensed_at(positions, states), terms)
+        self.cloud = cloud or self.cloud
+        return cloud is not None
+
+    def misfits(self, point: Floats) -> list[float]:
+        """How far each of the last readings' log-densities at a (1, 2) point is below its peak."""
+        return self.likelihood.misfit(point, self.terms)
 
     def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`. The prediction obeys the walls."""
@@ -128,7 +134,7 @@ class ParticleFilter:
         """See `OnlineEstimator`. A heading serves if odometry begins within seconds."""
         positions = self._anywhere if start is None else self._around(start)
         self._evidence = self.likelihood.new_evidence()
-        self._time = None
+        self._time, self.terms = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:
             motion.reset(None if start is None else start.facing)
@@ -144,7 +150,7 @@ class ParticleFilter:
             unaided.motion = model.motion
 
     def doubt(self) -> None:
-        """Give recovery particles as much mass as the belief, which old parameters shaped."""
+        """Give recovery particles as much weight as the belief, which old parameters shaped."""
         self._renew_recovery(0.5)
 
     @property
@@ -156,85 +162,79 @@ class ParticleFilter:
         """The heading and its variance, while the motion model has one."""
         return self._motion.heading(self.cloud.states, self.cloud.weights)
 
-    def _scores(self, terms: Sequence[Any]) -> Floats:
-        """Each particle's log-likelihood. A scan is weighed where the particle was at its time."""
-        positions, states = self.cloud.positions, self.cloud.states
-        if terms and isinstance(scan := terms[-1], ScanTerm):
-            then = self._motion.sensed_at(positions, states, self._past * scan.age)
-            return self._scores(terms[:-1]) + self.likelihood.log_likelihood(then, terms[-1:])
-        return self.likelihood.log_likelihood(self._motion.sensed_at(positions, states), terms)
+    def _weighed(self, cloud: Cloud, points: Floats, terms: Sequence[Any]) -> Cloud | None:
+        side = min(self.likelihood.resolution, _BIN_SHARE * math.sqrt(self._summariser.variance))
+        if not side:
+            return cloud.reweighted(self.likelihood.log_likelihood(points, terms))
+        points, bins = binned(points, side)
+        return cloud.reweighted(self.likelihood.log_likelihood(points, terms), bins)
 
     def _propagate(self, epoch: Epoch, seconds: float) -> None:
         """Move step by step. After a gap that no model spans, the agent may be anywhere."""
-        offers = [(motion, motion.steps(epoch, seconds)) for motion in self.motions]
-        motion, steps = next((offer for offer in offers if offer[1] is not None), offers[-1])
-        self._take_up(motion)
+        spanning = live = self.motions[-1]
+        steps = None
+        for motion in reversed(self.motions):
+            if (offered := motion.steps(epoch, seconds)) is not None:
+                spanning, steps = motion, offered
+            live = motion if motion.live else live
+        self._take_up(spanning)
         for step in steps or ():
             self._resample()
-            self._move(*motion.move(self.cloud.positions, self.cloud.states, step, self._rng))
+            self._move(*spanning.move(self.cloud.positions, self.cloud.states, step, self._rng))
         self._seconds = 0.0 if steps is None else seconds
         if steps is None:
             self._restart(self._anywhere)
         elif self._floor_changes is not None:
             cloud, move = self.cloud, self._floor_changes.move
-            positions, log_weights = move(cloud.positions, cloud.log_weights, seconds, self._rng)
-            self.cloud = Cloud(positions, cloud.states, log_weights)
-        self._take_up(next(motion for motion in self.motions if motion.live))
+            positions, weights = move(cloud.positions, cloud.weights, seconds, self._rng)
+            self.cloud = Cloud.of(positions, cloud.states, weights)
+        self._take_up(live)
         if steps is not None and self._recovery.due(seconds):
             self._renew_recovery()
 
     def _move(self, positions: Floats, states: Floats) -> None:
         """Move each particle to its new position and state, unless a wall is in the way."""
-        cloud, log_weights = self.cloud, self.cloud.log_weights
-        blocked = stopped_moves(self._plan, cloud.positions, positions)
-        if len(blocked):
-            positions[blocked] = cloud.positions.take(blocked, 0)
+        before, cloud = self.cloud.positions, Cloud(positions, states, self.cloud.weights)
+        if len(blocked := stopped_moves(self._plan, before, positions)):
+            _put_back(positions, before, blocked)
             self._motion.stop(states, blocked)
-            log_weights = log_weights.copy()
-            log_weights[blocked] += _log_of(self._settings.blocked_weight)
-        if len(crossed := crossing_moves(self._plan, cloud.positions, positions)):
-            log_weights = log_weights.copy()
-            log_weights[crossed] += _log_of(self._settings.crossing_weight)
-        self.cloud = Cloud(positions, states, log_weights)
+            cloud = cloud.penalised(blocked, self._settings.blocked_weight)
+        if len(crossed := crossing_moves(self._plan, before, positions)):
+            cloud = cloud.penalised(crossed, self._settings.crossing_weight)
+        self.cloud = cloud
 
     def _resample(self) -> None:
         """Resample the belief and the recovery particles, each once its own weights are uneven."""
         cloud, split, end = self.cloud, self._believers, len(self.cloud)
-        uneven = cloud.is_uneven(0, split)
-        believers = self._count.needed(cloud, split, self._variance) if uneven else None
-        others = self._recovery.count if split < end and cloud.is_uneven(split, end) else None
+        believers = self._needed(split) if cloud.is_uneven(0, split) else 0
+        others = self._recovery.count if split < end and cloud.is_uneven(split, end) else 0
         if believers or others:
-            shares = Share(0, split, believers), Share(split, end, others)
-            self.cloud, self._believers = cloud.resampled_in(shares, self._rng), believers or split
-        if abs(cloud.log_mass) > _MOST_LOG_MASS:
-            kept = self.cloud
-            self.cloud = Cloud(kept.positions, kept.states, kept.log_weights - cloud.log_mass)
+            runs = Run(0, split, believers), Run(split, end, others)
+            self.cloud, self._believers = cloud.resampled_in(runs, self._rng), believers or split
 
-    def _renew_recovery(self, least_share: float = 0.0) -> None:
-        cloud = self.cloud
-        belief = cloud.resampled(self._count.needed(cloud, len(cloud), self._variance), self._rng)
-        born = [
-            self._born_at(positions, cloud.log_mass + _log_of(max(share, least_share)))
-            for positions, share in self._recovery.births(belief.positions, self._rng)
-        ]
-        self.cloud, self._believers = Cloud.pooled([belief, *born]), len(belief)
+    def _needed(self, stop: int) -> int:
+        return self._count.needed(self.cloud, stop, self._summariser.variance)
+
+    def _renew_recovery(self, least_odds: float = 0.0) -> None:
+        belief = self.cloud.resampled(self._needed(len(self.cloud)), self._rng)
+        places, odds = zip(*self._recovery.births(belief.positions, self._rng), strict=True)
+        clouds = [belief, *map(self._born_at, places)]
+        self.cloud = Cloud.pooled(clouds, [1.0, *(max(own, least_odds) for own in odds)])
+        self._believers = len(belief)
 
     def _take_up(self, motion: ParticleMotion[Any]) -> None:
         if motion is not self._motion:
             self._motion, cloud = motion, self.cloud
             states = motion.start(len(cloud), self._rng)
-            self.cloud = Cloud(cloud.positions, states, cloud.log_weights)
+            self.cloud = Cloud(cloud.positions, states, cloud.weights)
 
     def _restart(self, positions: Floats) -> None:
-        self.cloud = self._born_at(positions, 0.0)
-        self._believers, self._variance = len(self.cloud), math.inf
-        self._health = Health(self._settings.fix_radius)
+        self.cloud, self._believers = self._born_at(positions), len(positions)
+        self._summariser = Summariser(self._plan, self._settings.fix_radius)
         self._recovery.reset()
 
-    def _born_at(self, positions: Floats, log_mass: float) -> Cloud:
-        count = len(positions)
-        log_weights = np.full(count, log_mass - math.log(max(count, 1)))
-        return Cloud(positions, self._motion.start(count, self._rng), log_weights)
+    def _born_at(self, positions: Floats) -> Cloud:
+        return Cloud.even(positions, self._motion.start(len(positions), self._rng))
 
     def _around(self, start: Start) -> Floats:
         """Positions in the support, drawn about a start."""
@@ -249,6 +249,7 @@ class ParticleFilter:
         return np.resize(inside, (self._count.usual, 2))
 
 
-def _log_of(share: float) -> float:
-    """The floor leaves the cloud some mass, should every particle be stopped."""
-    return math.log(max(share, 1e-300))
+@kernel
+def _put_back(positions: Floats, before: Floats, rows: Ints) -> None:
+    for p in rows:
+        positions[p, 0], positions[p, 1] = before[p, 0], before[p, 1]

@@ -71,6 +71,9 @@ class PluggedMotion(RandomVelocityMotion):
 class PluggedMeasurement:
     """A `MeasurementModel` in the place of `Likelihood`. Its terms are the readings themselves."""
 
+    resolution = 0.0
+    """Every particle is put to the model."""
+
     def __init__(self, model: MeasurementModel):
         self._model = model
 

@@ -1,9 +1,9 @@
 """Recovery particles, without which hard walls would hold a filter in a wrong room for good.
 
 They stand for the hypothesis that the belief has gone wrong, and are born every few seconds, near
-the belief and all over the plan, with that hypothesis's tiny mass. The filter resamples them among
-themselves, so they live long enough to gather evidence. At the next birth they merge into the
-belief, with whatever mass they have earned.
+the belief and all over the plan, with that hypothesis's tiny weight. The filter resamples them
+among themselves, so they live long enough to gather evidence. At the next birth they merge into the
+belief, with whatever weight they have earned.
 """
 
 import math
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
+from tracker.models.motion.noise import normal_noise
 from tracker.models.parameters import FilterSettings
 from tracker.numeric import Floats
 
@@ -46,11 +47,11 @@ class RecoveryParticles:
         return self._settings.kidnap_rate + self._settings.slip_rate > 0
 
     def births(self, belief: Floats, rng: np.random.Generator) -> list[tuple[Floats, float]]:
-        """For a belief of (n, 2) even particles: sets of positions, each with its share of mass."""
-        near = belief[rng.integers(len(belief), size=_NEAR * self.count)]
-        near += rng.normal(0, _SLIP, near.shape)
+        """For a belief of (n, 2) even particles: sets of positions, each with its odds."""
+        near = belief.take(rng.integers(len(belief), size=_NEAR * self.count), 0)
+        near += _SLIP * normal_noise(near.size, rng).reshape(-1, 2)
         far = self._anywhere.take(rng.integers(len(self._anywhere), size=_FAR * self.count), 0)
         return [
-            (near[self._plan.contains(near)], self._settings.slip_rate * _SECONDS),
+            (near.compress(self._plan.contains(near), 0), self._settings.slip_rate * _SECONDS),
             (far, self._settings.kidnap_rate * _SECONDS),
         ]

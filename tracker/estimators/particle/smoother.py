@@ -16,10 +16,11 @@ from itertools import islice
 
 import numpy as np
 
-from tracker.estimators.base import Estimate, estimate_of, on_its_floor
-from tracker.estimators.health import FIX_RADIUS, Health
+from tracker.estimators.base import Estimate
+from tracker.estimators.health import FIX_RADIUS
 from tracker.estimators.particle.cloud import Cloud
 from tracker.estimators.particle.filter import ParticleFilter
+from tracker.estimators.particle.summary import Summariser
 from tracker.maps.plan import FloorPlan
 from tracker.models.motion.odometry_motion import UNKNOWN_HEADING, facing
 from tracker.models.motion.protocol import Heading
@@ -56,29 +57,26 @@ def smooth(
     """
     seeds = np.random.SeedSequence(seed)
     rng = np.random.default_rng(seeds.spawn(1)[0])
-    forward, health = new_filter(seeds.spawn(1)[0], False), Health(fix_radius)
+    forward, summariser = new_filter(seeds.spawn(1)[0], False), Summariser(plan, fix_radius)
     source = iter(epochs)
     held = list(islice(source, BLOCK + RUN_UP))
     while held:
         block = held if len(held) < BLOCK + RUN_UP else held[:BLOCK]
         futures = _run_backward(new_filter(seeds.spawn(1)[0], True), held, rng)
         for epoch in block:
-            terms = forward.advance(epoch)
-            forward.reweight(terms)
+            forward.advance(epoch)
+            forward.reweight()
             future, later_heading = futures.pop()
             past, heading = forward.cloud.resampled(_KEPT, rng), forward.heading()
             if heading or later_heading:
                 past, future = (
-                    Cloud(c.positions, c.states[:, :0], c.log_weights) for c in (past, future)
+                    Cloud(c.positions, c.states[:, :0], c.weights) for c in (past, future)
                 )
-            both = _product(past, future)
-            position, covariance = both.summary(plan)
-            covariance = covariance_scale * (covariance + added_variance * np.eye(2))
-            status = health.assess(covariance, forward.likelihood.misfit(position, terms))
-            heading = heading and _both_headings(heading, later_heading)
-            room = both.room(plan, position)
-            estimate = estimate_of(epoch.time, position, covariance, status, room, heading)
-            yield on_its_floor(estimate, plan)
+            yield summariser.estimate(
+                epoch.time, _product(past, future),
+                heading and _both_headings(heading, later_heading),
+                forward.misfits, covariance_scale, added_variance,
+            )  # fmt: skip
         held = held[len(block) :] + list(islice(source, BLOCK))
 
 
@@ -90,11 +88,11 @@ def _run_backward(
     poses = [_reversed(pose) for epoch in epochs for pose in epoch.odometry]
     odometry = tuple(reversed(poses))
     for epoch in reversed(epochs):
-        terms = backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
+        backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
         odometry = ()
         kept = backward.cloud.resampled(_KEPT, rng)
-        futures.append((Cloud(kept.positions, -kept.states, kept.log_weights), backward.heading()))
-        backward.reweight(terms)
+        futures.append((Cloud(kept.positions, -kept.states, kept.weights), backward.heading()))
+        backward.reweight()
     return futures
 
 
@@ -112,19 +110,19 @@ def _both_headings(past: Heading, future: Heading | None) -> Heading:
 
 def _product(past: Cloud, future: Cloud) -> Cloud:
     """Weigh each of two even clouds by the other's kernel density, and pool them."""
-    both = Cloud.pooled([past, future])
-    features = np.hstack([both.positions, both.states]).T.reshape(-1, 2, _KEPT)
-    features = features - features[:, :1, :1]
-    # Quartiles, so that a few far particles do not widen the kernel. The tighter belief sets it.
+    positions = np.concatenate([past.positions, future.positions])
+    features = np.empty((2 + past.states.shape[1], 2, _KEPT), np.float32)
+    features.reshape(-1, 2 * _KEPT)[:2] = (positions - positions[0]).T
+    features[2:, 0], features[2:, 1] = past.states.T, future.states.T
+    # Quartiles, so that a few far particles do not widen the kernel.
     ordered = np.sort(features, axis=2)
-    spread = (ordered[..., 3 * _KEPT // 4] - ordered[..., _KEPT // 4]) / 1.35
-    width = _BANDWIDTH * np.maximum(np.sqrt(2 * spread.min(axis=1) * spread.max(axis=1)), 1e-3)
-    scaled = (features / width[:, None, None]).astype(np.float32)
-    weights = _affinities(scaled[:, 0].copy(), scaled[:, 1].copy()) + 1e-30
+    spread = ordered[..., 3 * _KEPT // 4] - ordered[..., _KEPT // 4]
+    width = _BANDWIDTH * np.maximum(np.sqrt(2 * spread[:, 0] * spread[:, 1]) / 1.35, 1e-3)
+    features /= width[:, None, None]
+    weights = _affinities(features[:, 0].copy(), features[:, 1].copy()) + 1e-30
     # Each half counts by its effective size: a vague belief has few particles where it matters.
-    weights /= weights.sum(axis=1, keepdims=True)
-    weights /= (weights**2).sum(axis=1, keepdims=True)
-    return Cloud(both.positions, both.states, np.log(weights.ravel()))
+    weights *= weights.sum(axis=1, keepdims=True) / (weights**2).sum(axis=1, keepdims=True)
+    return Cloud.of(positions, np.empty((len(positions), 0)), weights.ravel())
 
 
 @summing_kernel

@@ -12,8 +12,9 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from tracker.estimators.base import Estimate, Status, estimate_of
+from tracker.estimators.detector import Detector
 from tracker.estimators.health import FIX_RADIUS, spread_of
-from tracker.estimators.nlos import BiasForm, Detector, form_code
+from tracker.estimators.nlos import BiasForm, form_code
 from tracker.estimators.static.search.atlas import PredictionGrid
 from tracker.estimators.static.search.aware import AwareSurface
 from tracker.estimators.static.search.bound import Descent

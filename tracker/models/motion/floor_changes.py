@@ -47,13 +47,13 @@ class FloorChanges:
         return self
 
     def move(
-        self, positions: Floats, log_weights: Floats, seconds: float, rng: np.random.Generator
+        self, positions: Floats, weights: Floats, seconds: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """New (n, 2) points of the sheet and (n,) log-weights, after `seconds`."""
+        """New (n, 2) points of the sheet and (n,) weights, after `seconds`."""
         if not seconds > 0:
-            return positions, log_weights
+            return positions, weights.copy()
         building, count = self._building, len(positions)
-        moved, weighed = positions.copy(), log_weights.copy()
+        moved, weighed = positions.copy(), weights.copy()
         for a, b, area in self._ways:
             share = chance = -math.expm1(-_MARKED_RATE * seconds) / 2
             if area is None:
@@ -69,5 +69,5 @@ class FloorChanges:
                 possible &= shapely.intersects_xy(area, *places.T)
             rows = rows[possible]
             moved[rows] = places[possible] + building.offsets[b]
-            weighed[rows] = log_weights[rows] + math.log(chance / share)
+            weighed[rows] = weights[rows] * (chance / share)
         return moved, weighed

@@ -17,8 +17,8 @@ import math
 import numpy as np
 
 from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
+from tracker.models.motion.noise import normal_noise
 from tracker.models.motion.protocol import Heading
-from tracker.models.motion.random_velocity import NoisePool
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel, summing_kernel
 
@@ -50,7 +50,7 @@ class OdometryMotion:
 
     def __init__(self, reckoning: DeadReckoning, latency: float = 0.0):
         self._reckoning, self._latency = reckoning, latency
-        self._noise, self._hint = NoisePool(), HeadingHint(None)
+        self._hint = HeadingHint(None)
 
     @property
     def live(self) -> bool:
@@ -76,7 +76,7 @@ class OdometryMotion:
         self, positions: Floats, states: Floats, step: PoseDelta, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """New (n, 2) positions and states, with no regard for walls."""
-        swerves, slips = (self._noise.draw(k * len(positions), rng) for k in (1, 2))
+        swerves, slips = (normal_noise(k * len(positions), rng) for k in (1, 2))
         return _drive(
             positions, states, swerves, slips, step.shift, cmath.rect(1, step.turn),
             max(step.position_variance, 1e-12), step.heading_variance,

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker.models.motion.noise import normal_noise
 from tracker.models.motion.odometry_motion import heading_of
 from tracker.models.motion.protocol import Heading
-from tracker.models.motion.random_velocity import NoisePool
 from tracker.models.radio_map.parameters import StepModel
 from tracker.models.readings import Epoch
 from tracker.models.steps import Step
@@ -103,7 +103,6 @@ class StepMotion:
 
     def __init__(self, reckoning: StepReckoning, latency: float = 0.0):
         self._reckoning, self._model, self._latency = reckoning, reckoning.model, latency
-        self._noise = NoisePool()
 
     @property
     def live(self) -> bool:
@@ -122,7 +121,7 @@ class StepMotion:
         """(count, 3) states of a walker who is new to the filter."""
         states = np.zeros((count, 3))
         states[:, 0] = self._reckoning.oriented / self._model.heading_sd**2
-        states[:, 2] = self._model.length_sd * rng.standard_normal(count, np.float32)
+        states[:, 2] = self._model.length_sd * normal_noise(count, rng)
         return states
 
     def move(
@@ -131,7 +130,7 @@ class StepMotion:
         """New (n, 2) positions and states, with no regard for walls."""
         renewed, model = math.sqrt(1 - step.kept**2), self._model
         return _walk(
-            positions, states, self._noise.draw(4 * len(positions), rng),
+            positions, states, normal_noise(4 * len(positions), rng),
             step.shift, max(step.position_variance, 1e-12),
             step.kept if self._reckoning.oriented else 1.0, (renewed * model.heading_sd) ** 2,
             step.kept, renewed * model.length_sd,

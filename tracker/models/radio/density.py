@@ -33,15 +33,6 @@ def surprise(standardised: float, dof: float, skew: float) -> float:
     return 0.5 * u * u if dof == np.inf else 0.5 * (dof + 1) * math.log(1 + u * u / dof)
 
 
-@kernel
-def surprises(standardised: Floats, dof: float, skew: float) -> Floats:
-    """`surprise`, for each of (m,) values."""
-    drops = np.empty(len(standardised))
-    for i in range(len(drops)):
-        drops[i] = surprise(standardised[i], dof, skew)
-    return drops
-
-
 def log_density(residual: Floats, scale: Floats, dof: float, skew: float) -> Floats:
     """The log-density of each residual, element by element."""
     u = residual / scale * np.where(residual > 0, 1 / skew, skew)

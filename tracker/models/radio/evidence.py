@@ -17,6 +17,8 @@ from tracker.models.radio_map.scans import FreshReadings
 from tracker.models.readings import KINDS, AgedReading, Anchor, Kind, Reading
 
 _Model = TypeVar("_Model", bound=Propagation)
+_new = tuple.__new__
+"""Twice as quick as a named tuple's own constructor."""
 
 
 class Term(NamedTuple):
@@ -43,11 +45,6 @@ class _Link:
     model: Propagation
     heard: float = -math.inf
 
-    def weight_at(self, time: float) -> float:
-        silence, self.heard = abs(time - self.heard), time
-        correlation = self.model.correlation * math.exp(-silence / self.model.correlation_time)
-        return (1 - correlation) / (1 + correlation)
-
 
 class Evidence:
     """Turns the readings of one agent into terms, and remembers when each link last spoke."""
@@ -69,18 +66,22 @@ class Evidence:
         """
         terms: list[Term] = []
         arrivals: dict[str, list[dict[str, tuple[float, float]]]] = {}
-        for anchor, value, kind, reference in (
-            readings if time is None else Evidence.news(self, readings, time)
-        ):
-            link = self._checked.get((anchor, kind, reference)) or self._check(
-                anchor, kind, reference
-            )
+        if time is not None:
+            readings = Evidence.news(self, readings, time)
+        known, weight = self._checked.get, 1.0
+        for anchor, value, kind, reference in readings:
+            link = known((anchor, kind, reference)) or self._check(anchor, kind, reference)
             if not math.isfinite(value):
                 continue
-            weight = 1.0 if time is None else link.weight_at(time)
+            model = link.model
+            if time is not None:
+                kept = model.correlation * math.exp(
+                    -abs(time - link.heard) / model.correlation_time
+                )
+                weight, link.heard = (1 - kept) / (1 + kept), time
             if kind != "tdoa" or reference is None:
-                observed = link.model.observe(float(value))
-                terms.append(Term(link.sensor, (anchor,), (observed,), weight))
+                observed = model.observe(float(value)) if kind == "rss" else float(value)
+                terms.append(_new(Term, (link.sensor, (anchor,), (observed,), weight)))
             elif anchor != reference:
                 rounds = arrivals.setdefault(reference, [])
                 if not rounds or anchor in rounds[-1]:

@@ -19,6 +19,7 @@ class BuildingLinks:
 
     def __init__(self, building: Building, floors: "Sequence[Links]"):
         self._building, self.floors, self.model = building, floors, floors[0].model
+        self.resolution = min(links.resolution for links in floors)
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """See `Links`."""
@@ -34,10 +35,10 @@ class BuildingLinks:
             links.add_log_likelihood(part, own, terms)
             total[rows] += part
 
-    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """See `Links`."""
-        (own,), (floor,) = self._building.from_sheet(point[None])
-        return self.floors[floor].residuals(own, terms)
+        own, (floor,) = self._building.from_sheet(point)
+        return self.floors[floor].misfit(own, terms)
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "BuildingLinks":
         """See `Links`."""

@@ -15,7 +15,6 @@ from typing import TypeAlias
 import numpy as np
 
 from tracker.models.parameters import Model, Sensor
-from tracker.models.radio import density
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.links import Links, links_of
 from tracker.models.radio_map.likelihood import RadioMap, ScanEvidence, ScanTerm
@@ -36,6 +35,8 @@ class Likelihood:
         self.site = site
         self.models = by_sensor(model.range, model.rss)
         self.links = links or {sensor: links_of(site, part) for sensor, part in self.models.items()}
+        self.resolution = min((own.resolution for own in self.links.values()), default=0.0)
+        """Metres within which positions are much alike to every link. 0 for an exact model."""
         maps = model.radio_map
         self.radio_map = RadioMap(site.plan, maps, maps.survey) if maps and maps.survey else None
 
@@ -62,25 +63,18 @@ class Likelihood:
         return total
 
     def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
-        """How far each reading's log-density at one (2,) point lies below its peak."""
+        """How far each reading's log-density at a (1, 2) point lies below its peak."""
         drops: list[float] = []
         if terms and isinstance(terms[-1], ScanTerm):
-            drops, terms = (
-                [-_SCAN_MISFIT * self.log_likelihood(point[None], terms[-1:])[0]],
-                terms[:-1],
-            )
+            drops.append(-_SCAN_MISFIT * self.log_likelihood(point, terms[-1:])[0])
+            terms = terms[:-1]
         for links, own in self._by_sensor(terms):
-            residuals, scales = links.residuals(point, own)
-            start, tails = 0, links.model.tails
-            for term in own if len(own) < len(scales) else ():
-                arrivals = slice(start, start := start + len(term.anchors))
-                if len(term.anchors) > 1:
-                    clock = density.common_offset(residuals[arrivals], scales[arrivals], *tails)
-                    residuals[arrivals] -= clock
-            drops += density.surprises(residuals / scales, *tails).tolist()
+            drops += links.misfit(point, own)
         return drops
 
-    def _by_sensor(self, terms: Sequence[Term]) -> list[tuple[Links, list[Term]]]:
+    def _by_sensor(self, terms: Sequence[Term]) -> list[tuple[Links, Sequence[Term]]]:
+        if terms and len(self.links) == 1:
+            return [(self.links[terms[0].sensor], terms)]
         return [
             (links, own)
             for sensor, links in self.links.items()

@@ -21,11 +21,16 @@ from tracker.models.radio.tables import LinkTables
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
+_USUAL = 3.0
+"""Metres to the nearest anchor."""
+
 
 class Links(Protocol):
     """The links of one sensor in one site."""
 
     model: AwareModel
+    resolution: float
+    """Metres within which positions are much alike to every link. 0 for an exact model."""
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The (n,) mode and scale of the observation from an anchor, at (n, 2) points."""
@@ -33,8 +38,8 @@ class Links(Protocol):
     def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
         """Add the terms to (n,) `total`, with −inf outside the coverage disc of their anchors."""
 
-    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
-        """The (m,) residuals and scales of the terms' observations in turn, at one (2,) point."""
+    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
+        """How far each observation's log-density at a (1, 2) point lies below its peak."""
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "Links":
         """The same geometry under other parameters, with a variance added to some anchors."""
@@ -52,6 +57,8 @@ def links_of(site: Site, model: AwareModel) -> Links:
 
 class ExactLinks:
     """`Links` that count the walls for every position."""
+
+    resolution = 0.0
 
     def __init__(self, site: Site, model: AwareModel, variances: Mapping[str, float]):
         self._site, self.model, self._variances = site, model, variances
@@ -83,11 +90,16 @@ class ExactLinks:
                 if anchor.max_range < math.inf:
                     total[~anchor.covers(points)] = -np.inf
 
-    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """See `Links`."""
-        found = [self.moments(name, point[None]) for term in terms for name in term.anchors]
-        mean, scale = np.array(found)[..., 0].T.copy()
-        return [z for term in terms for z in term.observations] - mean, scale
+        drops, tails = [], self.model.tails
+        for term in terms:
+            mean, scale = np.array([self.moments(n, point) for n in term.anchors])[..., 0].T.copy()
+            residual = np.subtract(term.observations, mean)
+            if len(residual) > 1:
+                residual -= density.common_offset(residual, scale, *tails)
+            drops += [density.surprise(own, *tails) for own in (residual / scale).tolist()]
+        return drops
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "ExactLinks":
         """See `Links`."""
@@ -109,6 +121,9 @@ class TabledLinks:
         self._geometry = tables.frame, tables.words, self._rows
         self._density = density.log_peak(*model.tails), _log_floor(model), *model.tails
         self._ready: dict[str, int] = {}
+        self._last: tuple[list[Term], list[tuple[Floats, bool]]] = [], []
+        sharpest = math.inf if model.logarithmic else model.noise * _USUAL**model.noise_exponent
+        self.resolution = min(tables.grid.cell, sharpest * 2 / 3)
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """See `Links`."""
@@ -117,37 +132,51 @@ class TabledLinks:
 
     def add_log_likelihood(self, total: Floats, points: Floats, terms: Sequence[Term]) -> None:
         """See `Links`."""
-        lone = [term for term in terms if len(term.anchors) == 1]
-        for group in [lone] * bool(lone) + [[term] for term in terms if len(term.anchors) > 1]:
+        for heard, differenced in self._heard(terms):
             lookup.add_log_densities(
-                total, points, *self._geometry, self._heard(group), group is not lone,
-                *self._density,
-            )  # fmt: skip
+                total, points, *self._geometry, heard, differenced, *self._density
+            )
 
-    def residuals(self, point: Floats, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+    def misfit(self, point: Floats, terms: Sequence[Term]) -> list[float]:
         """See `Links`."""
-        heard = self._heard(terms)
-        found = lookup.moments(point[None], *self._geometry, heard[:, 0].astype(int))
-        return heard[:, 1] - found[0, :, 0], np.sqrt(found[1, :, 0], dtype=float)
+        drops: list[float] = []
+        for heard, differenced in self._heard(terms):
+            found = lookup.misfits(point, *self._geometry, heard, differenced, *self._density[2:])
+            drops += found.tolist()
+        return drops
 
     def retuned(self, model: AwareModel, variances: Mapping[str, float]) -> "TabledLinks":
         """See `Links`."""
         return TabledLinks(self._site, model, self.tables, variances)
 
-    def _heard(self, terms: Sequence[Term]) -> Floats:
-        numbers: list[float] = []
+    def _heard(self, terms: Sequence[Term]) -> list[tuple[Floats, bool]]:
+        """The terms as `lookup` takes them: each TDOA round, and all the others together.
+
+        A filter asks about the same terms twice, so the last answer is kept.
+        """
+        known, groups = self._last
+        if known == terms:
+            return groups
+        lone: list[float] = []
+        groups, ready = [], self._ready.get
         for _, names, observations, weight in terms:
+            numbers = lone if len(names) == 1 else []
             for i, name in enumerate(names):
-                numbers += (self._index(name), observations[i], weight)
-        return np.array(numbers).reshape(-1, 3)
+                numbers += ready(name) or self._index(name), observations[i], weight
+            if numbers is not lone:
+                groups.append((np.array(numbers, float).reshape(-1, 3), True))
+        if lone:
+            groups.append((np.array(lone, float).reshape(-1, 3), False))
+        self._last = list(terms), groups
+        return groups
 
     def _index(self, name: str) -> int:
         """An anchor's row, filled in when it is first asked for."""
         if name in self._ready:
             return self._ready[name]
         model, shaped, grid = self.model, self.tables.model, self.tables.grid
-        index, anchor = list(self._site.anchors).index(name), self._site.anchors[name]
-        zero, fixed, load, noise, wall_sd = self.tables.units(name, index).tolist()
+        index, anchor = self.tables.numbers[name], self._site.anchors[name]
+        zero, fixed, load, noise, wall_sd = self.tables.units(name).tolist()
         per_decade = 10 * model.path_loss.slope if model.path_loss and model.logarithmic else 0
         self._rows[index] = (
             anchor.x - grid.left, anchor.y - grid.bottom,

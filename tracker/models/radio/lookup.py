@@ -62,24 +62,24 @@ def add_log_densities(
     If they are `differenced`, the clock offset that they share is integrated out, as in `density`.
     `peak` and `floor` are the log-density at the mode for a scale of 1, and the least there is.
     """
-    together = len(heard) if differenced else 1
+    together, at_peaks = len(heard) if differenced else 1, 0.0
+    for i in range(len(heard)):
+        at_peaks += peak * heard[i, 2]
     places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
     residuals = np.empty((together, _BLOCK), np.float32)
     precisions = np.empty_like(residuals)
     sums, work = np.empty(_BLOCK, np.float32), np.empty((3, _BLOCK), np.float32)
     for start in range(0, len(total), _BLOCK):
         count = _locate(points[start:], frame, places, cells[0])
-        sums[:] = peak * heard[:, 2].sum()
+        for p in range(count):
+            sums[p] = 0
         for first in range(0, len(heard), together):
             weight = np.float32(heard[first, 2])
             for i in range(together):
-                anchor, residual, precision = int(heard[first + i, 0]), residuals[i], precisions[i]
-                _predict(tables[anchor], links[anchor], places, cells, count, residual, precision)
-                observed = min(max(np.float32(heard[first + i, 1]), -_WILDEST), _WILDEST)
-                for p in range(count):
-                    residual[p], precision[p] = observed - residual[p], _ONE / precision[p]
-                if links[anchor].reach_squared < np.inf:
-                    _rule_out_beyond(links[anchor], places, count, total[start:])
+                row = heard[first + i]
+                _compare(tables, links, row, places, cells, count, residuals[i], precisions[i])
+                if links[int(row[0])].reach_squared < np.inf:
+                    _rule_out_beyond(links[int(row[0])], places, count, total[start:])
             if differenced:
                 _remove_clock(residuals, precisions, count, dof, skew, work, weight, sums)
             for i in range(together):
@@ -88,7 +88,44 @@ def add_log_densities(
                 )
         out = total[start:]
         for p in range(count):
-            out[p] += sums[p]
+            out[p] += sums[p] + at_peaks
+
+
+@summing_kernel
+def misfits(
+    point: Floats, frame: GridFrame, tables: Ints, links: LinkRows, heard: Floats,
+    differenced: bool, dof: float, skew: float,
+) -> Floats:  # fmt: skip
+    """(m,): how far each observation's log-density at a (1, 2) point lies below its peak."""
+    places, cells = np.empty((2, 1), np.float32), np.empty((3, 1), np.uint32)
+    residuals, precisions = (
+        np.empty((len(heard), 1), np.float32),
+        np.empty((len(heard), 1), np.float32),
+    )
+    _locate(point, frame, places, cells[0])
+    for i in range(len(heard)):
+        _compare(tables, links, heard[i], places, cells, 1, residuals[i], precisions[i])
+    drops = np.zeros(len(heard), np.float32)
+    if differenced:
+        work = np.empty((3, 1), np.float32)
+        _remove_clock(residuals, precisions, 1, dof, skew, work, _ZERO, drops)
+    for i in range(len(heard)):
+        residuals[i, 0] *= np.sqrt(precisions[i, 0])
+    ones = np.ones(len(heard), np.float32)
+    _add_density(residuals.ravel(), ones, len(heard), -np.inf, dof, skew, -_ONE, drops)
+    return drops
+
+
+@summing_kernel
+def _compare(
+    tables: Ints, links: LinkRows, heard: Floats, places: Floats, cells: Ints, count: int,
+    residual: Floats, precision: Floats,
+) -> None:  # fmt: skip
+    """Fill in one observation's residual and precision, for a block."""
+    anchor, observed = int(heard[0]), min(max(np.float32(heard[1]), -_WILDEST), _WILDEST)
+    _predict(tables[anchor], links[anchor], places, cells, count, residual, precision)
+    for p in range(count):
+        residual[p], precision[p] = observed - residual[p], _ONE / precision[p]
 
 
 @summing_kernel
@@ -163,13 +200,15 @@ def _remove_clock(
 ) -> None:  # fmt: skip
     """Take `density.common_offset` from the residuals, and add its share of the integral."""
     offset, pull, total = work[0], work[1], work[2]
-    offset[:] = 0
+    for p in range(count):
+        offset[p] = 0
     for attempt in range(1 if dof == np.inf and skew == 1 else _OFFSET_ROUNDS):
         above, below = np.float32(1 / skew**2), np.float32(skew**2)
         per_dof = np.float32(1 / dof)
         if attempt == 0:
             above, below, per_dof = _ONE, _ONE, _ZERO
-        pull[:], total[:] = 0, 0
+        for p in range(count):
+            pull[p] = total[p] = 0
         for i in range(len(residuals)):
             residual, precision = residuals[i], precisions[i]
             for p in range(count):

@@ -34,9 +34,10 @@ class LinkTables:
         self.frame = grid.left, grid.bottom, 1 / grid.cell, grid.columns, grid.rows
         self.words = np.empty((count, grid.columns * grid.rows), np.uint64)
         """(anchors, cells). Memory is taken up only as rows are filled."""
+        self.numbers = {name: number for number, name in enumerate(site.anchors)}
         self._units: dict[str, Floats] = {}
 
-    def units(self, name: str, index: int) -> Floats:
+    def units(self, name: str) -> Floats:
         """Build an anchor's table if need be. (5,): its first number's zero, and the four steps."""
         if name not in self._units:
             layers = self._layers(name)
@@ -45,7 +46,7 @@ class LinkTables:
             steps = np.maximum(layers.max(axis=1), 1e-9) / _TOP
             layers /= steps[:, None]
             layers[2].clip(min=1, out=layers[2])
-            self.words[index].view("<u2").reshape(-1, 4)[:] = np.rint(layers).T
+            self.words[self.numbers[name]].view("<u2").reshape(-1, 4)[:] = np.rint(layers).T
             self._units[name] = np.r_[zero, steps]
         return self._units[name]
 
@@ -53,7 +54,7 @@ class LinkTables:
         """(4, k, m, j): the tables of (k, m) anchors, given by index, at (k, j, 2) points."""
         heard, slot = np.unique(anchor, return_inverse=True)
         names = list(self._site.anchors)
-        units = np.array([self.units(names[i], i) for i in heard.tolist()], np.float32)
+        units = np.array([self.units(names[i]) for i in heard.tolist()], np.float32)
         zero, *steps = np.moveaxis(units[slot.reshape(anchor.shape)], -1, 0)[..., None]
         cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), 1, -1)
         words = self.words.take(anchor[..., None] * self.words.shape[1] + cells)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, InstanceOf
 from pydantic.dataclasses import dataclass
+from pydantic.json_schema import SkipJsonSchema
 
 from tracker.models.radio_map.survey import Survey
 
@@ -34,7 +35,7 @@ class RadioMapModel:
 
     file: str | None = None
     """The survey's arrays, beside the model file. Without it, nothing has been learned yet."""
-    survey: Annotated[InstanceOf[Survey] | None, Field(exclude=True)] = None
+    survey: Annotated[SkipJsonSchema[InstanceOf[Survey]] | None, Field(exclude=True)] = None
     weight: Annotated[float, Field(gt=0)] = 0.5
     """n readings close in time count as `weight·√n` independent ones."""
     memory: Annotated[float, Field(gt=0)] = 4.0
