@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import trials
 
-from tracker.calibration.aware import AwareFitter, Recipe
+from tracker.calibration.aware import QUESTIONS, AwareFitter, Recipe
+from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
+from tracker.calibration.tuning import Fitters, Tuner
 from tracker.calibration.unsurveyed import with_learned_truth
 from tracker.estimators.catalogue import Estimators
 from tracker.formats.config.model_file import load_model
@@ -68,10 +70,15 @@ def test_ble_flat(public_scenarios):
         load_scenario(public_scenarios / f"ble-flat/{name}.yaml")
         for name in ("calibration", "robot")
     )
-    fitter = AwareFitter(Training([training.recording], training.model))
+    data = Training([training.recording], training.model)
+    fitters = Fitters(data, 0)
     # Only the questions that matter here, to save time. The benchmark asks them all.
-    settled = set(Recipe._fields) - {"field", "walls"}
-    model = fitter.model(fitter.select(lambda share: None, settled)[0])
+    questions = [question for question in QUESTIONS if question.field in ("field", "walls")]
+    with Tuner(data, fitters, 0, 1) as tuner:
+        recipe, _ = choose(
+            Recipe(), data.relevant(questions), lambda r: tuner.trial("pf", r).error, lambda _: None
+        )
+    model = fitters.aware.model(recipe)
     pf, smoother, ekf, mapbe = scores(model, [test.recording], "pf", "smoother", "ekf", "mapbe")
     assert pf.median <= 0.9
     assert smoother.median <= 0.62

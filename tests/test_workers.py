@@ -15,7 +15,7 @@ from urllib.error import ContentTooShortError
 import pytest
 
 from tracker.errors import InputError
-from tracker.workers import run_jobs
+from tracker.workers import Residents, run_jobs
 
 
 def answers(calls, **options):
@@ -114,3 +114,15 @@ def test_without_dask_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"mapaware-tracker\[dask\]"):
         answers([os.getpid], scheduler="unused")
+
+
+def test_residents_keep_their_state_and_raise_their_own_errors():
+    residents = Residents([], list, 2)
+    try:
+        for lane in range(4):
+            residents.submit(lane, operator.methodcaller("append", lane))
+        assert [residents.submit(lane, tuple).result() for lane in (0, 1)] == [(0, 2), (1, 3)]
+        with pytest.raises(IndexError):
+            residents.submit(1, operator.itemgetter(9)).result()
+    finally:
+        residents.close()

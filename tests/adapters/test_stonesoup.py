@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -25,7 +26,12 @@ START = datetime(2025, 1, 1)
 
 @pytest.fixture(scope="module")
 def scenario(tmp_path_factory):
-    return tracker.load_scenario(write_demo(tmp_path_factory.mktemp("demo")))
+    """The demo with a fixed model: the one that a first run has learned."""
+    first = tracker.load_scenario(write_demo(tmp_path_factory.mktemp("demo")))
+    learning = tracker.Tracker.from_scenario(first)
+    for epoch in first.recording.epochs():
+        learning.update(*epoch)
+    return replace(first, model=learning.model())
 
 
 @pytest.fixture

@@ -76,7 +76,8 @@ def test_without_truth_a_poor_preset_is_mended():
     poor = replace(UWB, range=replace(UWB.range, per_wall=0.05, offset=0.5))
     result = calibrate([replace(walk(0), truth=None)], poor)
     before, after = (
-        trials.score(Estimators(SITE, m), "pf", [walk(1)], 0) for m in (poor, result.model)
+        trials.score(Estimators(SITE, m, learn=False), "pf", [walk(1)], 0)
+        for m in (poor, result.model)
     )
     assert after.median < 0.6 * before.median
     assert any("no truth" in note for note in result.notes)

@@ -52,7 +52,8 @@ def part_of(site, split, folder, data_dir, floors, walks):
 )
 def test_part_of_a_public_building(run_tracker, data_dir, tmp_path, site, floors, walks, median):
     training = part_of(site, "train", tmp_path, data_dir, floors, walks)
-    run_tracker("calibrate", training, "-o", model := tmp_path / "model.yaml")
+    done = run_tracker("calibrate", training, "-o", model := tmp_path / "model.yaml")
+    assert "warning: Tag" not in done.stderr
     scored = part_of(site, "val", tmp_path, data_dir, floors, 10 // len(floors))
     done = run_tracker(
         "compare",

@@ -12,9 +12,11 @@ from tracker.models.odometry import Odometry
 from tracker.models.presets import PRESETS
 
 USERS = ["pf", "smoother", "ekf"]
+FIXED = PRESETS["uwb"].learning(False)
+"""So that two runs differ in their odometry alone."""
 
 
-def run(name, recording, model=PRESETS["uwb"]):
+def run(name, recording, model=FIXED):
     return Track.of(Estimators(recording.site, model).run(name, recording.epochs()))
 
 

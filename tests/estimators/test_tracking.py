@@ -109,7 +109,8 @@ def test_a_vague_belief_is_searching_and_has_more_particles(walk, estimators):
     assert len(estimator.cloud) == 1000
 
 
-def test_smoothing_in_blocks_is_as_good_and_reads_only_a_block_ahead(walk, estimators, monkeypatch):
+def test_smoothing_in_blocks_is_as_good_and_reads_only_a_block_ahead(walk, monkeypatch):
+    estimators = Estimators(walk.site, UWB, 1000, learn=False)
     whole = trials.score(estimators, "smoother", [walk], 0)
     monkeypatch.setattr(smoother, "BLOCK", 100)
     monkeypatch.setattr(smoother, "RUN_UP", 50)

@@ -21,8 +21,13 @@ _FROZEN = {"range": (10, 3.0), "rss": (30, 20.0)}
 """The readings and the seconds of the shortest run of one value that is suspect."""
 
 
-def value_warnings(log: Log, reach: float, units: Mapping[str, str]) -> Iterator[str]:
-    """`reach` is the plan's diagonal in metres, and `units` has that of each kind in its file."""
+def value_warnings(
+    log: Log, reach: float, units: Mapping[str, str], scans: bool = False
+) -> Iterator[str]:
+    """`reach` is the plan's diagonal in metres, and `units` has that of each kind in its file.
+
+    Repeats are no fault in a phone's `scans`, nor where readings have ages: both are allowed for.
+    """
     log = log.select(slice(_ROWS))
     for kind in (kind for kind in log.kinds if kind != "tdoa"):
         own = log.select(log.kind == KINDS.index(kind))
@@ -32,8 +37,7 @@ def value_warnings(log: Log, reach: float, units: Mapping[str, str]) -> Iterator
             own = own.select(~np.isin(own.value, codes))
         if len(own):
             yield from _negative_ranges(own) if kind == "range" else ()
-            # A phone that gives ages says itself which readings it repeats.
-            yield from _frozen_anchors(own, kind) if own.age is None else ()
+            yield from _frozen_anchors(own, kind) if own.age is None and not scans else ()
 
 
 def missing_codes(value: Floats, kind: Kind, reach: float) -> Floats:

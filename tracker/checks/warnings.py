@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from tracker.calibration.level import excess_loss
 from tracker.checks.floors import building_warnings
+from tracker.checks.level import excess_loss
 from tracker.checks.offsets import LEARNED, offset_warnings, shift_warnings
 from tracker.checks.values import value_warnings
 from tracker.formats.load_report import counted, listed
@@ -39,7 +39,7 @@ _LEVEL = 6.0
 _SCAN_SECONDS = 3.0
 _SAMPLE = 2000
 _TAGS = 5
-"""So many are searched for offsets."""
+"""So many are searched for offsets, and so many have their warnings shown."""
 _FACTORS = {
     1000: "millimetres read as metres", 100: "centimetres read as metres",
     39.37: "inches read as metres", 3.281: "feet read as metres",
@@ -55,16 +55,26 @@ def warnings_for(scenario: Scenario) -> list[str]:
     placed = {tag: _of_placed_anchors(recording) for tag, recording in recordings.items()}
     placed = {tag: recording for tag, recording in placed.items() if len(recording.log)}
     found += _level_warnings(replace(scenario, recordings=placed)) if placed else []
+    by_tag = []
     for tag, recording in (placed if site.anchors or scenario.unplaced else recordings).items():
         whose = f"Tag {tag}: " if len(recordings) > 1 else ""
         said = _recording_faults(scenario, recording, thorough=tag in list(placed)[:_TAGS])
-        found += [whose + warning for warning in said]
+        by_tag += [[whose + warning for warning in said]] * bool(said)
+    found += [warning for said in by_tag[:_TAGS] for warning in said]
+    if more := len(by_tag[_TAGS:]):
+        found.append(
+            f"There are warnings for {more:,} more of the tags. `agent.tag` shows one's own."
+        )
     return found
 
 
 def _recording_faults(scenario: Scenario, recording: Recording, *, thorough: bool) -> list[str]:
     bounds, found = recording.site.plan.bounds, list(_recording_warnings(recording))
-    found += value_warnings(recording.log, math.dist(bounds[:2], bounds[2:]), scenario.units)
+    reach, scans = (
+        math.dist(bounds[:2], bounds[2:]),
+        not (scenario.site.anchors or scenario.unplaced),
+    )
+    found += value_warnings(recording.log, reach, scenario.units, scans)
     for shift in shift_warnings(recording) if thorough else ():
         overlap = next((said for said in found if said.startswith("The truth and the log")), "")
         found = [said for said in found if said != overlap]

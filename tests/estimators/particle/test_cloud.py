@@ -1,29 +1,49 @@
 import numpy as np
 import pytest
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 from shapely import box
 
-from tracker.estimators.particle.cloud import Cloud, Share
+from tracker.estimators.particle.bins import binned
+from tracker.estimators.particle.cloud import Cloud, Run
+from tracker.estimators.particle.summary import centre_of
 from tracker.maps.plan import FloorPlan
 
 
+def even(count):
+    return Cloud.even(np.arange(2.0 * count).reshape(-1, 2) / 2, np.zeros((count, 0)))
+
+
 def numbered(log_weights):
-    count = len(log_weights)
-    return Cloud(np.arange(2.0 * count).reshape(-1, 2) / 2, np.zeros((count, 0)), log_weights)
+    return even(len(log_weights)).reweighted(log_weights)
 
 
 @pytest.mark.parametrize("level", [0.0, -1e6, 5000.0])
 def test_weights_agree_with_scipy_at_any_level(level):
-    log_weights = np.r_[np.random.default_rng(0).normal(level, 30, 999), -np.inf]
-    cloud = numbered(log_weights)
-    np.testing.assert_allclose(cloud.weights, softmax(log_weights), rtol=1e-5, atol=1e-100)
-    assert cloud.log_mass == pytest.approx(logsumexp(log_weights), abs=1e-5)
+    first, second = np.random.default_rng(0).normal(level, 20, (2, 1000))
+    first[-1] = -np.inf
+    weights = numbered(first).reweighted(second).weights
+    np.testing.assert_allclose(weights, softmax(first + second), rtol=1e-5, atol=1e-100)
 
 
-def test_a_cloud_with_no_mass_has_even_weights():
-    cloud = numbered(np.full(4, -np.inf))
-    assert cloud.log_mass == -np.inf
-    np.testing.assert_allclose(cloud.weights, 0.25)
+def test_scores_that_rule_out_every_particle_give_no_cloud():
+    assert numbered(np.full(4, -np.inf)) is None
+
+
+def test_a_bins_score_reaches_each_of_its_particles():
+    rng = np.random.default_rng(0)
+    scores, bins = rng.normal(0, 3, 7), rng.integers(7, size=200).astype(np.uint32)
+    np.testing.assert_allclose(
+        even(200).reweighted(scores, bins).weights, softmax(scores[bins]), 1e-5
+    )
+
+
+@pytest.mark.parametrize(("spread", "origin"), [(0.2, 0), (0.2, 5e6), (30, -100)])
+def test_each_point_is_within_a_side_of_the_one_that_stands_for_it(spread, origin):
+    points = np.random.default_rng(0).normal(origin, spread, (5000, 2))
+    firsts, bins = binned(points, 0.1)
+    assert np.abs(firsts[bins] - points).max() < 0.1
+    assert set(map(tuple, firsts)) <= set(map(tuple, points))
+    assert spread > 1 or len(firsts) < 250
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -35,26 +55,25 @@ def test_resampling_rounds_each_expected_count_up_or_down(seed):
     copies = np.bincount(drawn.positions[:, 0].astype(int), minlength=len(cloud))
     assert np.abs(copies - count * cloud.weights).max() < 1
     assert copies[0] == copies[-1] == 0
-    assert drawn.log_mass == pytest.approx(cloud.log_mass, abs=1e-5)
+    np.testing.assert_allclose(drawn.weights, 1 / count)
 
 
 def test_a_light_run_keeps_its_own_particles_and_mass():
-    log_weights = np.random.default_rng(0).normal(np.repeat([0, -80], 50))
-    cloud = numbered(log_weights).resampled_in(
-        [Share(0, 50), Share(50, 100, 20)], np.random.default_rng(1)
-    )
-    np.testing.assert_array_equal(cloud.log_weights[:50], log_weights[:50])
+    before = numbered(np.random.default_rng(0).normal(np.repeat([0, -80], 50)))
+    cloud = before.resampled_in([Run(0, 50), Run(50, 100, 20)], np.random.default_rng(1))
+    np.testing.assert_array_equal(cloud.weights[:50], before.weights[:50])
     assert (cloud.positions[50:, 0] >= 50).all()
-    assert logsumexp(cloud.log_weights[50:]) == pytest.approx(logsumexp(log_weights[50:]))
+    assert cloud.weights[50:].sum() / before.weights[50:].sum() == pytest.approx(1)
 
 
 def test_a_split_belief_is_reported_in_its_heavier_room_with_both_in_the_covariance():
     rng = np.random.default_rng(0)
     plan = FloorPlan([box(3, 0, 7, 4)], outline=box(0, 0, 10, 4))
     positions = rng.normal(np.repeat([(1.5, 2), (8.5, 2)], 500, axis=0), 0.2)
-    cloud = Cloud(positions, positions, np.log(np.repeat([0.45, 0.55], 500)))
-    position, covariance = cloud.summary(plan)
-    assert plan.contains(position)[0]
-    assert position[0] > 7
-    away = positions - position
-    np.testing.assert_allclose(covariance, (cloud.weights * away.T) @ away, atol=1e-5)
+    cloud = Cloud.of(positions, positions, np.repeat([0.45, 0.55], 500))
+    point, covariance = centre_of(cloud, plan)
+    assert plan.contains(point)[0]
+    assert point[0, 0] > 7
+    away = positions - point
+    (var_x, cov_xy), (_, var_y) = (cloud.weights * away.T) @ away
+    np.testing.assert_allclose(covariance, (var_x, var_y, cov_xy), atol=1e-5)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, ndimage, stats
 from shapely import LineString, box
 
 from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AnchorCorrection, CorrectionField, Model
 from tracker.models.presets import PRESETS, combine
-from tracker.models.radio import density, links, tables
+from tracker.models.radio import density, links, obstruction, tables
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Anchor, Reading
 from tracker.models.recording import Site
@@ -207,3 +207,11 @@ def test_discounted_readings_are_worth_as_much_as_the_correlated_ones_are():
     lags = np.abs(np.subtract.outer(range(count), range(count)))
     correlation = (part.correlation * np.exp(-step / part.correlation_time)) ** lags
     assert worth == pytest.approx(np.linalg.inv(correlation).sum())
+
+
+@pytest.mark.parametrize("shape", [(2, 30, 17), (1, 2, 3)])
+def test_the_blur_is_scipys(shape):
+    layers = np.random.default_rng(0).random(shape, np.float32)
+    taps = stats.norm.pdf(np.arange(-6, 7), 0, 2).astype(np.float32)
+    expected = ndimage.gaussian_filter(layers, (0, 2, 2), mode="constant", truncate=3)
+    np.testing.assert_allclose(obstruction._convolved(layers, taps / taps.sum()), expected, 1e-5)

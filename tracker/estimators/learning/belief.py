@@ -101,6 +101,11 @@ class LinkBelief:
         covariance += (gain * model.correlation * variance) @ gain.T
         return Effect(by_parameter @ (self.values - earlier.values)[chosen], covariance)
 
+    def noise_share(self, doubt: float) -> float:
+        """That of a usual link's variance, beside `doubt` times the variance of its mean."""
+        noise = (self.model.noise * at.PIVOT**self.model.noise_exponent) ** 2
+        return noise / (noise + doubt * float(self.variances.min()))
+
     def settled(self) -> Propagation:
         """The learned model, held fixed, with the uncertainty from which learning may go on."""
         before = uncertainty_of(self.geometry.model)

@@ -27,7 +27,7 @@ _SEARCHED, _LEVELS = 40, 6
 _CLIP = 2.0
 _LONGEST_STEP = 1.5
 """In prior deviations."""
-_SPREADS = np.exp(np.linspace(-1.25, 1, 10))
+_SPREADS, _LOG_SPREAD_SD = np.exp(np.linspace(-1.25, 1, 10)), 0.5
 """Factors on the anchors' prior deviation. The kit's own spread is learned too."""
 
 
@@ -166,5 +166,5 @@ def _likeliest_spread(offsets: Floats, left: Floats) -> float:
     sizes, logs = np.abs(offsets - np.median(offsets)), np.log(_SPREADS)
     sizes = np.minimum(sizes, _CLIP * np.median(sizes))
     odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
-    odds -= _WIDE_ERRORS * logs**2 / 2
+    odds -= (logs / _LOG_SPREAD_SD) ** 2 / 2
     return float(_SPREADS[odds.argmax()])

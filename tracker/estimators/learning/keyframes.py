@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from tracker.estimators.base import Estimate
 from tracker.models.radio.evidence import Term
-from tracker.numeric import Bools, Floats, Ints
+from tracker.numeric import Bools, Floats, Ints, kernel
 
 MOST_KEYFRAMES = 250
 
@@ -182,7 +181,16 @@ class KeyframeStore:
             return nearest if self._clock - self._born[nearest] > _STALE else None
         if count < MOST_KEYFRAMES:
             return count
-        spaced = np.column_stack([self._means, 1e3 * floors])
-        distances, pairs = KDTree(spaced).query(spaced, 2)
-        pair = pairs[distances[:, 1].argmin()]
+        pair = np.array(_closest_pair(self._means, floors))
         return int(pair[self._born[pair].argmin()])
+
+
+@kernel
+def _closest_pair(points: Floats, floors: Floats) -> tuple[int, int]:
+    least, pair = np.inf, (0, 0)
+    for i in range(len(points)):
+        for j in range(i):
+            squared = (points[i, 0] - points[j, 0]) ** 2 + (points[i, 1] - points[j, 1]) ** 2
+            if squared < least and floors[i] == floors[j]:
+                least, pair = squared, (i, j)
+    return pair

@@ -132,6 +132,7 @@ class LearningEstimator:
     def __init__(self, estimator: Retunable, learner: Learner):
         self.estimator, self.learner = estimator, learner
         self._evidence = Evidence(learner.anchors, learner.parts)
+        self._noise_share = 1.0
         self._teachable = sum(part.learn for part in learner.parts.values())
         self._speed, self._version = SpeedLearner(learner.prior_motion), 0
         self._forget()
@@ -146,7 +147,7 @@ class LearningEstimator:
         if self._version != learner.version:
             self._retune()
         estimate = self.estimator.update(epoch)
-        if self._windows and self._speed.add(estimate):
+        if self._windows and self._speed.add(estimate, self._noise_share):
             self._version = -1
         for sensor, window in self._windows.items():
             own = [term for term in self.estimator.terms if term.sensor == sensor]
@@ -194,6 +195,8 @@ class LearningEstimator:
 
     def _retune(self) -> None:
         self._version = self.learner.version
+        beliefs = (sensor.belief for sensor in self.learner.sensors.values())
+        self._noise_share = max((own.noise_share(_DOUBT) for own in beliefs), default=1.0)
         self.estimator.retune(*self.learner.current(self._speed.motion))
 
     def _widened(self, own: Estimate) -> Estimate:

@@ -19,8 +19,9 @@ _MARGIN = 1.5
 _SLOWEST, _FASTEST = 0.2, 3.0
 """Factors on the prior's speed."""
 _LEAST_CHANGE = 0.15
-_REST, _VAGUE, _RESTING_SPEED = 45.0, 0.5, 0.3
-"""After so many seconds in one place, a track with this variance has this share of its speed."""
+_REST, _VAGUE, _RESTING_SPEED, _STILLEST = 45.0, 0.5, 0.3, 0.12
+"""After so many seconds in one place, a track with this variance has this share of its speed.
+The share goes on falling, to the last."""
 
 
 class SpeedLearner:
@@ -31,29 +32,35 @@ class SpeedLearner:
         """For now, and for when the agent moves."""
         self.resting = False
         self._from: Estimate | None = None
+        self._still: Estimate | None = None
         self._speeds: deque[float] = deque(maxlen=_REMEMBERED)
 
     def interrupt(self) -> None:
         """The track is about to jump."""
-        self._from, self.resting, self.motion = None, False, self.moving
+        self._from = self._still = None
+        self.resting, self.motion = False, self.moving
 
-    def add(self, estimate: Estimate) -> bool:
-        """Take in an estimate. Returns whether `motion` has changed."""
-        last, before = self._from, self.motion
-        if last is None or estimate.status != "tracking":
+    def add(self, estimate: Estimate, noise_share: float) -> bool:
+        """Take in an estimate. Returns whether `motion` has changed.
+
+        Only `noise_share` of its variance makes it wander. The rest is from unsure parameters.
+        """
+        start, still, before = self._from, self._still, self.motion
+        if start is None or still is None or estimate.status != "tracking":
             self.interrupt()
-            self._from = estimate if estimate.status == "tracking" else None
+            self._from = self._still = estimate if estimate.status == "tracking" else None
             return self.motion is not before
-        variance = (last.var_x + last.var_y + estimate.var_x + estimate.var_y) / 2
-        metres = math.hypot(estimate.x - last.x, estimate.y - last.y)
-        seconds = estimate.time - last.time
-        if seconds > 0 and metres >= max(_LEAST_RADIUS, _DEVIATIONS * math.sqrt(variance)):
-            self._pass(metres / seconds)
-            self._from, self.resting, self.motion = estimate, False, self.moving
-        elif seconds > _REST and not self.resting:
+        if estimate.time > start.time and (metres := _clearly_apart(start, estimate, 1.0)):
+            self._pass(metres / (estimate.time - start.time))
+            self._from = estimate
+            self.motion = self.motion if self.resting else self.moving
+        if _clearly_apart(still, estimate, noise_share):
+            self._still, self.resting, self.motion = estimate, False, self.moving
+        elif (rests := (estimate.time - still.time) / _REST) > 1:
             self.resting = True
-            if variance > _VAGUE:
-                slowed = min(self.moving.speed, _RESTING_SPEED * self._prior.speed)
+            slowed = max(_RESTING_SPEED / math.sqrt(rests), _STILLEST) * self._prior.speed
+            vague = noise_share * _variance(still, estimate) > _VAGUE
+            if vague and slowed < (1 - _LEAST_CHANGE) * self.motion.speed:
                 self.motion = replace(self.moving, speed=slowed)
         return self.motion is not before
 
@@ -68,3 +75,14 @@ class SpeedLearner:
             # An agent holds its course for so many metres, whatever its speed.
             persistence = self._prior.persistence * max(prior / speed, 1)
             self.moving = replace(self._prior, speed=speed, persistence=persistence)
+
+
+def _variance(one: Estimate, other: Estimate) -> float:
+    return (one.var_x + one.var_y + other.var_x + other.var_y) / 2
+
+
+def _clearly_apart(one: Estimate, other: Estimate, share: float) -> float:
+    """The metres between them, or 0 if that much of their variance may explain those."""
+    metres = math.hypot(one.x - other.x, one.y - other.y)
+    least = max(_LEAST_RADIUS, _DEVIATIONS * math.sqrt(share * _variance(one, other)))
+    return metres if metres >= least else 0.0

@@ -13,11 +13,14 @@ from tracker.models.radio_map.likelihood import ScanTerm
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
+_MEMORY = 1.0
+"""Seconds over which a scan fades. Any longer, and the fix would trail a walker by metres."""
+
 
 class CellSearch:
     """The likeliest of (n, 2) `points`, or with `mean` the posterior mean on the likeliest floor.
 
-    `prior` is their (n,) log-weights. Scans are summed, and fade over the radio map's `memory`.
+    `prior` is their (n,) log-weights. The parts of a scan that come within a second or so add up.
     """
 
     def __init__(self, likelihood: Likelihood, points: Floats, prior: Floats, mean: bool = False):
@@ -37,8 +40,8 @@ class CellSearch:
         for scan in scans:
             made = epoch.time - scan.age
             seconds = math.inf if self.taken_at is None else abs(made - self.taken_at)
-            self._scores *= math.exp(-seconds / self._map.model.memory)
-            self._scores += scan.scores[self._cells]
+            self._scores *= math.exp(-seconds / _MEMORY)
+            self._scores += scan.alone * scan.scores[self._cells]
             self.taken_at = made
         found = self._last if self._last and not scans else self._estimate()
         self._last = replace(found, time=epoch.time)

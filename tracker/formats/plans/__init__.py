@@ -1,6 +1,6 @@
 """Floor plans from files. `kinds` tells the format, and each format has a reader of its own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,17 +10,10 @@ from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.config.yaml_file import explain
 from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.drawing import Drawing
-from tracker.formats.plans.dxf import read_dxf
-from tracker.formats.plans.espresense import read_espresense
-from tracker.formats.plans.geojson import read_geojson
-from tracker.formats.plans.kinds import PLAN_SUFFIXES, is_plan, kind_of
+from tracker.formats.plans.kinds import PLAN_SUFFIXES, is_plan, kind_of, reader
 from tracker.formats.plans.marks import marked_plan
-from tracker.formats.plans.pixels import read_image, read_ros_map
 from tracker.formats.plans.projection import Projection
-from tracker.formats.plans.rmf import read_rmf
-from tracker.formats.plans.segments import read_segments
 from tracker.formats.plans.survey import plan_anchors, plan_levels, survey_plan
-from tracker.formats.plans.svg import read_svg
 from tracker.maps.plan import FloorPlan
 
 __all__ = [
@@ -29,20 +22,19 @@ __all__ = [
 ]  # fmt: skip
 
 _Points = Sequence[Sequence[float]]
-_Reader = Callable[[Path, MapSpec, LoadReport], Drawing | FloorPlan]
-_READERS: dict[str, tuple[_Reader, str]] = {
-    "ROS map": (read_ros_map, ""),
-    "image": (read_image, "resolution origin tidy"),
-    "SVG": (read_svg, "resolution origin"),
-    "GeoJSON": (read_geojson, "unit level origin"),
-    "IMDF": (read_geojson, "level origin"),
-    "OpenStreetMap": (read_geojson, "level origin"),
-    "Open-RMF": (read_rmf, "level resolution origin"),
-    "ESPresense": (read_espresense, "level"),
-    "DXF": (read_dxf, "unit layers obstacle_layers"),
-    "table": (read_segments, "unit"),
+_READERS = {
+    "ROS map": ("pixels:read_ros_map", ""),
+    "image": ("pixels:read_image", "resolution origin tidy"),
+    "SVG": ("svg:read_svg", "resolution origin"),
+    "GeoJSON": ("geojson:read_geojson", "unit level origin"),
+    "IMDF": ("geojson:read_geojson", "level origin"),
+    "OpenStreetMap": ("geojson:read_geojson", "level origin"),
+    "Open-RMF": ("rmf:read_rmf", "level resolution origin"),
+    "ESPresense": ("espresense:read_espresense", "level"),
+    "DXF": ("dxf:read_dxf", "unit layers obstacle_layers"),
+    "table": ("segments:read_segments", "unit"),
 }
-"""Each format's reader, and the keys that it takes beside the user's marks."""
+"""Each format's `reader`, and the keys that it takes beside the user's marks."""
 
 
 def load_plan(
@@ -94,7 +86,7 @@ def read_plan(spec: MapSpec, report: LoadReport) -> tuple[FloorPlan, Projection 
         return marked_plan(Drawing(), spec, report), None
     read, keys = _READERS[kind_of(spec.file)]
     _allow(spec, *keys.split())
-    found = read(spec.file, spec, report)
+    found = reader(read)(spec.file, spec, report)
     if isinstance(found, Drawing):
         return marked_plan(found, spec, report), found.projection
     return found, None

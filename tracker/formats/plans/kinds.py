@@ -1,7 +1,10 @@
 """Which kind of plan a file is, and what to export in place of those that cannot be read."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
 
 from tracker.errors import InputError
 from tracker.formats import limits
@@ -66,3 +69,8 @@ def _yaml_kind(path: Path) -> str | None:
     if ("floors" in top and every & {"rooms", "bounds"}) or {"mqtt", "nodes"} <= top:
         return "ESPresense"
     return "ROS map" if "image" in (top or every) else None
+
+
+def reader(name: str) -> Callable[..., Any]:
+    """A function of this folder, as `file:function`. A run imports only the formats it meets."""
+    return resolve_name(f"{__package__}.{name}")

@@ -5,20 +5,16 @@ from pathlib import Path
 
 from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.load_report import LoadReport
-from tracker.formats.plans.dxf import survey_dxf
-from tracker.formats.plans.espresense import espresense_anchors, espresense_levels
-from tracker.formats.plans.geojson import geojson_levels
-from tracker.formats.plans.kinds import kind_of
+from tracker.formats.plans.kinds import kind_of, reader
 from tracker.formats.plans.levels import Level
-from tracker.formats.plans.rmf import rmf_levels
 from tracker.models.readings import Anchor
 
 _LEVELS = {
-    "GeoJSON": geojson_levels,
-    "IMDF": geojson_levels,
-    "OpenStreetMap": geojson_levels,
-    "Open-RMF": rmf_levels,
-    "ESPresense": espresense_levels,
+    "GeoJSON": "geojson:geojson_levels",
+    "IMDF": "geojson:geojson_levels",
+    "OpenStreetMap": "geojson:geojson_levels",
+    "Open-RMF": "rmf:rmf_levels",
+    "ESPresense": "espresense:espresense_levels",
 }
 
 
@@ -41,7 +37,7 @@ def survey_plan(path: Path) -> PlanSurvey:
     """Look at a plan file. Of several levels, the one nearest the ground is the guess."""
     kind = kind_of(path)
     if kind == "DXF":
-        keys, layers = survey_dxf(path)
+        keys, layers = reader("dxf:survey_dxf")(path)
         return PlanSurvey(kind, keys, tuple(layers))
     if kind in ("image", "SVG"):
         return PlanSurvey(kind, needs=("resolution",))
@@ -55,11 +51,11 @@ def survey_plan(path: Path) -> PlanSurvey:
 def plan_levels(path: Path) -> list[Level]:
     """A file's floors, lowest first, or none if it names none. All are read into one frame."""
     read = _LEVELS.get(kind_of(path))
-    return read(path, LoadReport()) if read else []
+    return reader(read)(path, LoadReport()) if read else []
 
 
 def plan_anchors(spec: MapSpec, report: LoadReport, *, own: bool = False) -> dict[str, Anchor]:
     """The anchors that a plan file gives its level: all that serve it, or its `own` alone."""
     if spec.file is None or kind_of(spec.file) != "ESPresense":
         return {}
-    return espresense_anchors(spec.file, spec, report, own)
+    return reader("espresense:espresense_anchors")(spec.file, spec, report, own)

@@ -10,14 +10,13 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import ndimage
 
 from tracker.maps.building import Storey
 from tracker.maps.plan import FloorPlan, wall_builds, weigh_walls
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import ArrayCache, Grid
 from tracker.models.readings import Anchor
-from tracker.numeric import Floats
+from tracker.numeric import Floats, summing_kernel
 
 SLAB, _SLAB_WORTH = "slab", 3.0
 """The material of the slab between two floors, and the plain walls that it is worth at first."""
@@ -138,9 +137,10 @@ def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> 
 
     def smooth(layers: Floats) -> Floats:
         sigma = model.blur / grid.cell
-        stack = layers.reshape(-1, *grid.shape)
-        blurred = ndimage.gaussian_filter(stack, (0, sigma, sigma), mode="constant", truncate=3)
-        return blurred.reshape(layers.shape)
+        reach = int(3 * sigma + 0.5)
+        taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2, dtype=np.float32)
+        stack = np.ascontiguousarray(layers.reshape(-1, *grid.shape))
+        return _convolved(stack, taps / taps.sum()).reshape(layers.shape)
 
     def support_weights() -> Floats:
         # Cells off the support keep a trace of weight, so that every average is defined.
@@ -172,3 +172,25 @@ def _counted(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> 
     near = np.flatnonzero(layers[0] < _MANY_WALLS)
     layers[:, near] = layers_at(grid.centres().take(near, 0))
     return layers
+
+
+@summing_kernel
+def _convolved(stack: Floats, taps: Floats) -> Floats:
+    """Each of (k, rows, columns) layers, along both axes, with zeros beyond its edges."""
+    blurred, (_, rows, columns), reach = np.zeros_like(stack), stack.shape, len(taps) // 2
+    line = np.zeros(columns + 2 * reach, np.float32)
+    middle = line[reach : reach + columns]
+    for layer, row in np.ndindex(len(stack), rows):
+        for column in range(columns):
+            middle[column] = 0
+        for other in range(max(row - reach, 0), min(row + reach + 1, rows)):
+            _add_scaled(middle, stack[layer, other], taps[other - row + reach])
+        for shift in range(len(taps)):
+            _add_scaled(blurred[layer, row], line[shift:], taps[shift])
+    return blurred
+
+
+@summing_kernel
+def _add_scaled(total: Floats, values: Floats, factor: float) -> None:
+    for i in range(len(total)):
+        total[i] += factor * values[i]

@@ -41,6 +41,8 @@ class ScanTerm(Term):
     """(cells,): the log-likelihood, which peaks at 0."""
     age: float
     """Seconds since the readings were made."""
+    alone: float
+    """The factor on `scores` for one who has not used the scans before it."""
 
 
 class RadioMap:
@@ -148,6 +150,7 @@ class ScanEvidence(Evidence):
                 break
         term = ScanTerm("rss", (), (), weight)
         term.scores = (scores - scores[best]) * weight
+        term.alone = model.weight / math.sqrt(count) / weight
         term.age = float(np.median(scan.ages)) + model.latency
         return term
 
