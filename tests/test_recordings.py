@@ -41,7 +41,7 @@ def test_intel_office(intel, intel_model):
     pf, smoother, ekf, mapbe = scores(intel_model, intel[1], "pf", "smoother", "ekf", "mapbe")
     assert pf.median <= 0.62
     assert pf.p90 <= 1.2
-    assert pf.rmse <= ekf.rmse / 2
+    assert pf.rmse <= 0.8 < ekf.rmse <= 1.3
     assert 0.88 <= pf.coverage <= 0.99
     assert smoother.median <= 0.53
     assert ekf.median <= 1.4

@@ -20,6 +20,8 @@ from rclpy.time import Time
 from sensor_msgs.msg import Range
 
 PATIENCE = 120
+TICKS_BEFORE_WARNING = 40
+"""Transforms that the node sends before it warns that TF is silent."""
 
 
 def planar(place, turn):
@@ -87,7 +89,7 @@ class Robot:
             for event in events:
                 self.send(*event)
             self.spin_until(lambda t=round_time: heard["poses"] and heard["poses"][-1][0] > t - 0.3)
-        count = len(heard["transforms"])
+        count = max(len(heard["transforms"]), TICKS_BEFORE_WARNING)
         self.spin_until(lambda: len(heard["transforms"]) > count + 10)
         heard["before_reset"] = heard["transforms"][-1]
 
@@ -103,7 +105,7 @@ class Robot:
 def main(folder):
     networks = {Path(f"/proc/{process}/ns/net").readlink() for process in ("self", os.getppid())}
     assert len(networks) == 2, "run this under `unshare -n`"
-    options = ["--ranges", "/uwb/*", "--", "--ros-args", "-r", "odom:=wheels"]
+    options = ["--ranges", "/uwb/*", "--no-learn", "--", "--ros-args", "-r", "odom:=wheels"]
     command = [sys.executable, "-m", "tracker", "ros", folder / "scenario.yaml", *options]
     with subprocess.Popen(command) as localiser:
         try:

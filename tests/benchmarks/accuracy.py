@@ -1,7 +1,7 @@
 """Regenerate the tables of docs/accuracy.md, as Markdown.
 
 Usage: python tests/benchmarks/accuracy.py [SECTION...], with TRACKER_DATA set and the Intel plan
-extracted. Every model is calibrated on a training log here, and scored on the test logs.
+extracted. Any calibration is on a training log, and all scores are on the test logs.
 """
 
 import sys
@@ -13,24 +13,31 @@ from pathlib import Path
 import numpy as np
 import trials
 from ablation import VARIANTS, ablated
+from shapely import box
 from speed_tools import table
 
 from tracker.calibration.paper import calibrate_paper
 from tracker.calibration.robust import calibrate
-from tracker.estimators.catalogue import ESTIMATORS, Estimators
+from tracker.estimators.catalogue import ESTIMATORS, LEARNING, Estimators
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import accuracy, time_to_first_fix
 from tracker.formats.scenario import Scenario, load_scenario
-from tracker.models.parameters import Model
-from tracker.models.recording import Recording
+from tracker.maps.plan import FloorPlan
+from tracker.models.parameters import AwareModel, Model
+from tracker.models.presets import PRESETS
+from tracker.models.recording import Recording, Site, Trajectory
+from tracker.simulation.demo import AGENT_HEIGHT, ANCHORS
+from tracker.simulation.radio import Radio, simulate_walk
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 SEEDS = range(3)
 SPLITS = {
     "Intel office": ("intel/office1", "intel/office3", "intel/office4"),
     "BLE flat": ("ble-flat/calibration", "ble-flat/robot"),
+    "UWB flat": ("flat-tdoa/train", "flat-tdoa/test"),
     "Labyrinth": ("labyrinth/train", "labyrinth/test"),
 }
+WALLED = ("Intel office", "BLE flat", "UWB flat")
 HEADER = ["median (m)", "RMSE (m)", "90th pct. (m)", "95% ellipse", "first fix (s)"]
 
 
@@ -84,6 +91,41 @@ def rows(
     return [row(form.format(f"`{name}`"), estimators, name, tests) for name in names]
 
 
+def second_half(recording: Recording) -> Recording:
+    """The same log, with the truth of its second half alone."""
+    truth, middle = recording.truth, recording.log.time[[0, -1]].mean()
+    late = truth.time >= middle
+    return replace(recording, truth=Trajectory(truth.time[late], truth.position[late]))
+
+
+def first_run() -> None:
+    lines = []
+    for name in ("intel/office3", "intel/office4", "ble-flat/robot", "flat-tdoa/test"):
+        preset, test = scenario(name).model, scenario(name).recording
+        learning, fixed = (Estimators(test.site, preset, learn=learn) for learn in (True, False))
+        lines += [[name, *row(f"`{n}`", [learning], n, [test])] for n in LEARNING]
+        if "tdoa" in name:
+            lines.append([name, *row("`pf`, second half", [learning], "pf", [second_half(test)])])
+        lines.append([name, *row("`pf --no-learn`", [fixed], "pf", [test])])
+    table(["Log", "Estimator", *HEADER[:4]], [line[:6] for line in lines])
+
+
+def kits() -> None:
+    """Simulated: antenna delays in an open hall, and boxes that are drawn but delay nothing."""
+    clear, uwb = Model(range=AwareModel(noise=0.08)), PRESETS["uwb"]
+    hall = Site(FloorPlan(outline=box(0, 0, 30, 20)), ANCHORS, AGENT_HEIGHT)
+    boxes = [box(x, y, x + 2, y + 1.5) for x in range(4, 26, 5) for y in range(3, 17, 4)]
+    furnished = replace(hall, plan=FloorPlan(boxes, outline=box(0, 0, 30, 20)))
+    delayed = trials.with_delays(clear, ANCHORS, -0.5, 1.7)
+    training, test = (simulate_walk(hall, delayed, Radio(), seconds=180, seed=n) for n in (100, 0))
+    among = simulate_walk(furnished, clear, Radio(), seconds=180, seed=0)
+    blind = timed_calibration(replace(training, truth=None), uwb)
+    lines = rows(uwb, [test], ("pf", "ekf"), "Delays, {}")
+    lines += rows(blind, [test], ("pf", "ekf"), "Delays, calibrated without truth, {}")
+    lines += rows(uwb, [among], ("pf", "ekf"), "Boxes, {}")
+    table(["Hall (simulated)", *HEADER[:4]], [line[:5] for line in lines])
+
+
 def estimators() -> None:
     for place in SPLITS:
         table([place, *HEADER], rows(calibrated(place), split(place)[2], ESTIMATORS))
@@ -97,12 +139,10 @@ def odometry() -> None:
 
 
 def unsurveyed() -> None:
-    for place in ("Intel office", "BLE flat"):
+    for place in WALLED:
         start, training, tests = split(place)
         blind = timed_calibration(replace(training, truth=None), start)
-        lines = rows(start, tests, ("pf", "ekf"), "{}, preset")
-        lines += rows(blind, tests, ("pf", "smoother", "ekf"), "{}, calibrated without truth")
-        table([place, *HEADER], lines)
+        table([place, *HEADER], rows(blind, tests, LEARNING))
 
 
 def tdoa() -> None:
@@ -113,7 +153,7 @@ def tdoa() -> None:
 
 
 def ablation() -> None:
-    for place in ("Intel office", "BLE flat"):
+    for place in WALLED:
         start, training, tests = split(place)
         lines = rows(calibrate_paper([training]).model, tests, ("pf",), "the paper's Gaussian")
         for label, variant in VARIANTS.items():
@@ -153,7 +193,10 @@ def robustness() -> None:
     )
 
 
-SECTIONS = {f.__name__: f for f in (estimators, odometry, unsurveyed, tdoa, ablation, robustness)}
+SECTIONS = {
+    f.__name__: f
+    for f in (first_run, kits, estimators, odometry, unsurveyed, tdoa, ablation, robustness)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

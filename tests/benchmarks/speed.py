@@ -15,7 +15,7 @@ import time
 from importlib import import_module, metadata
 from pathlib import Path
 
-SECTIONS = ("peers", "scaling", "site", "startup", "batch")
+SECTIONS = ("peers", "scaling", "links", "site", "startup", "batch")
 """Each is the `measure` function of the file speed_SECTION.py."""
 
 

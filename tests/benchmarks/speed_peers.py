@@ -113,5 +113,7 @@ def measure(folder: Path) -> list[Target]:
             "×",
             least=5,
         ),
+        Target("Faster than `particles` with numba", ratio(COMPILED), "×", least=2),
+        Target("The same with 1,000 particles", ratio(COMPILED, 1_000), "×", least=1),
         Target("Faster than Stone Soup with shapely", ratio(SHAPELY), "×", least=500),
     ]

@@ -150,6 +150,28 @@ def test_each_tag_is_replayed_on_its_own(replay, replayed):
     assert len(merged) == len(alone) + metrics_in("out/B")["epochs"]
 
 
+def test_the_number_of_processes_changes_no_track(run_tracker, original, tmp_path):
+    folder = shutil.copytree(original.parent, tmp_path / "walk")
+    header, *lines = (folder / "ranges.csv").read_text().splitlines()
+    tagged = [f"{line},{tag}" for tag in (1, 2, 3) for line in lines[: 100 * tag]]
+    (folder / "ranges.csv").write_text("\n".join([f"{header},tag", *tagged]))
+    content = yaml.safe_load((scenario := folder / original.name).read_text())
+    scenario.write_text(yaml.safe_dump(content | {"truth": None}))
+    for workers in "12":
+        run_tracker("replay", scenario, "--workers", workers, "-o", tmp_path / workers)
+    for file in ("track.csv", "1/track.csv", "2/track.png", "3/track.tum"):
+        assert (tmp_path / "1" / file).read_bytes() == (tmp_path / "2" / file).read_bytes()
+
+
+def test_what_was_learned_is_saved_and_then_held_fixed(replay):
+    learned = "Learned from this log: pf"
+    assert learned in replay("--save-model", "learned.yaml").out
+    assert set(tracker.load_model("learned.yaml").range.anchors) == set(office_site().anchors)
+    assert learned not in replay("--model", "learned.yaml").out + replay("--no-learn").out
+    assert learned in replay("--model", "learned.yaml", "--learn").out
+    assert "nothing will be learned" in replay("--no-learn", "--save-model", "m.yaml", exits=2).err
+
+
 def test_a_plan_in_degrees_gives_a_track_in_degrees(replay):
     corners = [[11.0, 45.0], [11.0002, 45.0], [11.0002, 45.0001], [11.0, 45.0001], [11.0, 45.0]]
     outline = {"type": "Polygon", "coordinates": [corners]}

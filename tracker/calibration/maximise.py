@@ -72,7 +72,7 @@ def maximise(
 
     free = np.full(len(reach), np.inf)
     bounds = np.r_[(low - start) / spread, -free], np.r_[(high - start) / spread, free]
-    steps = np.zeros(count + len(reach))
+    steps: Floats = np.zeros(count + len(reach))
     model = model_at(steps)
     observed = model.observe(samples.value).copy()
     timed = bool((samples.round >= 0).any())

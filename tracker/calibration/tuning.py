@@ -103,7 +103,7 @@ class Tuner:
         if len(ours) < _FEWEST_IN_HEAT:
             return False
         errors = [[self._held.scored({n: own[n]}).error for n in ours] for own in (theirs, ours)]
-        losses = np.subtract(*errors)
+        losses = np.subtract(errors[0], errors[1])
         return bool(losses.mean() > _HOPELESS * losses.std(ddof=1) / math.sqrt(len(losses)))
 
     def _heat(self, estimator: str, recipe: Any, first: bool) -> dict[int, Track]:

@@ -13,6 +13,7 @@ from tracker.cli.shared.options import (
     SaveModel,
     ScenarioFile,
     Seed,
+    Workers,
     items_of,
 )
 
@@ -37,14 +38,20 @@ def compare(
     gif: Gif = False,
     learn: Learn = None,
     save_model: SaveModel = None,
+    workers: Workers = None,
 ) -> None:
     """Run several estimators over a recording, and write a report.
 
     Writes report.html, and for each estimator a folder with the files that `replay` writes.
     """
-    from tracker.cli.shared.replays import ReplayRequest, run
+    from tracker.cli.shared.replays import run
+    from tracker.cli.shared.tag_replays import ReplayRequest
 
     names = list(dict.fromkeys(items_of(estimator) or COMPARED))
     options = model, seed, particles, figures or (), gif, learn, save_model
     if_mapped = () if estimator else (*COMPARED[:-1], "knn")
-    run(ReplayRequest(scenario, output, names, *options, report=True, if_mapped=if_mapped))
+    run(
+        ReplayRequest(
+            scenario, output, names, *options, report=True, if_mapped=if_mapped, workers=workers
+        )
+    )

@@ -31,7 +31,8 @@ def demo(
     if live or serve is not None:
         _show_live(seed, serve or "0")
         return
-    from tracker.cli.shared.replays import REPORT, ReplayRequest, run
+    from tracker.cli.shared.replays import run
+    from tracker.cli.shared.tag_replays import REPORT, ReplayRequest
     from tracker.formats.results.export import SCENARIO_FILE
     from tracker.formats.results.tracks import require_writable
     from tracker.simulation.demo import write_demo

@@ -13,6 +13,7 @@ from tracker.cli.shared.options import (
     SaveModel,
     ScenarioFile,
     Seed,
+    Workers,
 )
 
 
@@ -29,12 +30,14 @@ def replay(
     gif: Gif = False,
     learn: Learn = None,
     save_model: SaveModel = None,
+    workers: Workers = None,
 ) -> None:
     """Run one estimator over a recording.
 
     Writes track.csv, track.tum, track.png and metrics.json. Any truth is used for scoring only.
     """
-    from tracker.cli.shared.replays import ReplayRequest, run
+    from tracker.cli.shared.replays import run
+    from tracker.cli.shared.tag_replays import ReplayRequest
 
     options = model, seed, particles, figures or (), gif, learn, save_model
-    run(ReplayRequest(scenario, output, [estimator], *options))
+    run(ReplayRequest(scenario, output, [estimator], *options, workers=workers))

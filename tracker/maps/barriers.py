@@ -20,6 +20,7 @@ _TOUCHING = 1e-7
 _WIDEST_CLEARING = 16
 """Cells that the rectangle reaches to each side."""
 
+_Cell = int | np.int32
 _Frame = tuple[float, float, float, int, int]
 """The grid's least x and y, its cells to the metre, its columns and its rows."""
 _Index = tuple[Floats, Ints, Ints]
@@ -168,7 +169,9 @@ def _leaving(source: Floats, goal: Floats, bounds: tuple[float, float, float, fl
 
 
 @inlined
-def _is_clear(touched: Ints, columns: int, west: int, east: int, south: int, north: int) -> bool:
+def _is_clear(
+    touched: Ints, columns: int, west: _Cell, east: _Cell, south: _Cell, north: _Cell
+) -> bool:
     low, high = south * (columns + 1), north * (columns + 1)
     return bool(
         touched[np.uint32(high + east)] + touched[np.uint32(low + west)]

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -54,13 +55,15 @@ class Odometry:
 
     @classmethod
     def of_rates(cls, time: Floats, speed: Floats, yaw_rate: Floats) -> "Odometry":
-        """Integrate (n,) metres and radians a second. Each holds over the step that it ends."""
-        seconds = np.diff(time, prepend=time[:1])
-        turn = yaw_rate * seconds
-        heading = np.cumsum(turn)
-        chord = speed * seconds * np.sinc(turn / (2 * np.pi)) * np.exp(1j * (heading - turn / 2))
-        place = np.cumsum(chord)
-        return cls(time, np.column_stack([place.real, place.imag, heading]))
+        """Integrate (n,) metres and radians a second. Each holds over the step that it ends.
+
+        It goes step by step, so that the poses are those of a live run to the last bit.
+        """
+        twists = map(Twist, time.tolist(), speed.tolist(), yaw_rate.tolist())
+        poses = [OdometryPose(first.time, 0.0, 0.0, 0.0) for first in islice(twists, 1)]
+        for twist in twists:
+            poses.append(twist.after(poses[-1]))
+        return cls(time, np.array(poses).reshape(-1, 4)[:, 1:])
 
     def between(self, after: float, until: float) -> tuple[OdometryPose, ...]:
         """The poses later than `after`, up to and including `until`."""

@@ -33,7 +33,7 @@ _RTT_KITS = Uncertainty(
     clock_offset=2.5,
     outlier_density=0.004,
 )
-_RSS_KITS = Uncertainty(offset=8.0, stretch=0.15, per_wall=1.5, anchor_offset=1.5)
+_RSS_KITS = Uncertainty(offset=8.0, stretch=0.3, per_wall=2.5, anchor_offset=1.0)
 
 # fmt: off
 PRESETS: dict[str, Model] = {

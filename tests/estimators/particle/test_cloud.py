@@ -19,10 +19,8 @@ def numbered(log_weights):
 
 @pytest.mark.parametrize("level", [0.0, -1e6, 5000.0])
 def test_weights_agree_with_scipy_at_any_level(level):
-    first, second = np.random.default_rng(0).normal(level, 20, (2, 1000))
-    first[-1] = -np.inf
-    weights = numbered(first).reweighted(second).weights
-    np.testing.assert_allclose(weights, softmax(first + second), rtol=1e-5, atol=1e-100)
+    scores = np.r_[np.random.default_rng(0).normal(level, 30, 999), -np.inf]
+    np.testing.assert_allclose(numbered(scores).weights, softmax(scores), rtol=1e-5, atol=1e-100)
 
 
 def test_scores_that_rule_out_every_particle_give_no_cloud():

@@ -104,7 +104,8 @@ class AnchorSearch:
         self._fit, self._anchor, self._grid = fit, anchor, _grid(fit, anchor)
         rows = fit.rows[anchor]
         self._points, self._observed = fit.seen.point[rows], fit.observed[rows]
-        self._share, self._extra = fit.share[rows], np.zeros(len(rows))
+        self._share = fit.share[rows]
+        self._extra: Floats = np.zeros(len(rows))
         if fit.kind == "tdoa":
             used = 1.0 * (others[fit.seen.anchor] & (fit.seen.anchor != anchor))
             clock, variance = fit.clocks(used)

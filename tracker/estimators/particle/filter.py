@@ -111,10 +111,8 @@ class ParticleFilter:
             cloud = cloud.reweighted(self._walkable.log_weights(positions, self._seconds))
         if cloud and terms and isinstance(scan := terms[-1], ScanTerm):
             then = self._motion.sensed_at(positions, states, self._past * scan.age)
-            cloud, terms = (
-                cloud.reweighted(self.likelihood.log_likelihood(then, [scan])),
-                terms[:-1],
-            )
+            cloud = cloud.reweighted(self.likelihood.log_likelihood(then, terms[-1:]))
+            terms = terms[:-1]
         if cloud and terms:
             cloud = self._weighed(cloud, self._motion.sensed_at(positions, states), terms)
         self.cloud = cloud or self.cloud

@@ -33,7 +33,7 @@ def write_surveyed_anchors(
     spreads = [_spread(covariances[n]) if n in covariances else [None] * 3 for n in anchors]
     header = ["id", f"x{unit}", f"y{unit}", "sd_x", "sd_y", "correlation"]
     columns = [anchors, *points.round(9).T.tolist(), *zip(*spreads, strict=True)]
-    optional = {
+    optional: dict[str, list[float | str | None]] = {
         "z": [anchor.z for anchor in anchors.values()],
         "max_range": [a.max_range if a.max_range < math.inf else None for a in anchors.values()],
         "floor": [anchor.floor for anchor in anchors.values()],
