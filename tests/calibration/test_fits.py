@@ -129,3 +129,10 @@ def test_a_wrong_anchor_is_named_and_no_other(changes, expected):
     warnings = anchor_warnings(samples, fit_aware(samples, FORM))
     assert len(warnings) == len(expected)
     assert all(map(str.startswith, warnings, expected))
+
+
+@pytest.mark.parametrize(("kind", "most"), [("range", 1.7), ("tdoa", 5.0)])
+def test_a_delay_or_a_clock_offset_is_no_wrong_position(kind, most):
+    delays = dict(zip(A, np.linspace(-most, most, len(A)), strict=True))
+    samples = samples_of([recorded(RANGING, kind, lambda name, points: delays[name])], "range")
+    assert anchor_warnings(samples, fit_aware(samples, FORM)) == []

@@ -2,6 +2,7 @@
 
 Walls can make a range look any amount longer, but hardly shorter. So a place is judged by how well
 it explains an anchor's *least* excess over the distance, with a loss that forgives long readings.
+At its stated place an anchor may also have a delay or a clock offset of its own.
 RSS is too noisy for that, and is judged by how closely the loss follows the distance.
 The plan is left out, since the walls counted from a wrong place would mislead.
 """
@@ -35,6 +36,8 @@ def anchor_warnings(samples: Samples, fit: LinkFit) -> list[str]:
     losses = {
         name: dict(zip(links, link.loss(places), strict=True)) for name, link in links.items()
     }
+    for (name, link), place in zip(links.items(), places, strict=True):
+        losses[name][name] = min(losses[name][name], link.loss(place[None], delayed=True)[0])
     likeliest = {name: min(row, key=row.__getitem__) for name, row in losses.items()}
 
     warnings, swapped = [], set()
@@ -77,13 +80,15 @@ class _Link:
     """The excess of a clear link, on a typical anchor."""
     scale: float
 
-    def loss(self, places: Floats) -> Floats:
+    def loss(self, places: Floats, delayed: bool = False) -> Floats:
         """(m,): how badly an anchor at each of (m, 2) places explains the observations."""
         squared = ((places[:, None] - self.points) ** 2).sum(axis=2) + self.rise**2
         expected = self.model.clear_mean(np.sqrt(squared))
         if self.model.path_loss is not None:
             return 1 - _standard(expected) @ _standard(self.observed) / len(self.observed)
         excess = (self.observed - expected - self.floor) / self.scale
+        if delayed:
+            excess -= np.percentile(excess, 25, axis=1, keepdims=True)
         shifted = excess + np.array([-1, 0, 1])[:, None, None]  # Anchors differ a little.
         return np.log1p(np.maximum(-shifted, shifted / _LENIENCE) ** 2).mean(axis=2).min(axis=0)
 

@@ -38,7 +38,8 @@ PLAIN = Recipe(field=None)
 
 QUESTIONS = (
     Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
-    Question("law", "RSS law", ("log", "linear")),
+    # The physical law also holds at distances that training never reached.
+    Question("law", "RSS law", ("log", "linear"), margin=0.03),
     Question("latency", "latency", LATENCIES, " s"),
     Question("tempering", "tempering", TEMPERINGS, "×"),
     Question("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),

@@ -18,7 +18,6 @@ _ENOUGH_WALKS = 12
 """With fewer recordings than this, each is cut into pieces, and those are held back."""
 _PIECES, _SHORTEST_PIECE = 24, 10
 _MOST_SCANS, _MOST_IN_ONE = 800, 30
-_ELLIPSE_90 = -2 * math.log(0.1)
 _WORST_PERCENTILE = 97
 """Larger errors count as this one, so that one lost walk does not decide all."""
 
@@ -66,14 +65,13 @@ class WalkTrial:
         """Metres on each axis of the round Gaussian whose 95% circle holds as many errors."""
         return max(float(np.percentile(self.metres, 95)) / math.sqrt(ELLIPSE_95), 0.05)
 
-    def covariance_scale(self, added_variance: float = 0.0) -> float:
-        """The factor that makes the 95% ellipse honest, once a variance is added to it.
+    def covariance_scale(self, added_variance: float, share: float) -> float:
+        """The factor with which the ellipse for a `share` holds it, once a variance is added.
 
-        It never narrows: walks of the survey's own days flatter it. It goes by the 90th percentile,
-        since the errors beyond are mostly those of a truth that was interpolated, or a lost walk.
+        It never narrows: walks of the survey's own days flatter it.
         """
-        squared = np.percentile(self._errors(added_variance)[1], 90)
-        return float(np.clip(squared / _ELLIPSE_90, 1, 100))
+        squared = np.quantile(self._errors(added_variance)[1], share)
+        return float(np.clip(squared / (-2 * math.log(1 - share)), 1, 100))
 
     def _errors(self, added: float) -> Floats:
         more = np.array([added, added, 0])
