@@ -9,8 +9,10 @@ import trials
 from shapely import LineString, box
 
 import tracker
+from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.learning import keyframes
+from tracker.estimators.learning.speed import SpeedLearner
 from tracker.estimators.track import Track
 from tracker.maps.building import Building, Floor
 from tracker.maps.features import Room
@@ -88,6 +90,16 @@ def test_a_long_rest_neither_drifts_nor_grows_sure():
     assert np.hypot(*(late - early)) < 0.1
     assert trials.accuracy([(track, recording)]).coverage > 0.9
     assert track.covariance[-1, 0] > 0.1**2
+
+
+def test_a_silence_is_no_rest():
+    speed = SpeedLearner(UWB.motion)
+    for time in (0, 1, 600, 601):
+        speed.add(Estimate(time, 5.0, 5.0, 1.0, 1.0, 0.0, "tracking"), 1.0)
+    assert not speed.resting
+    for time in range(602, 660):
+        speed.add(Estimate(time, 5.0, 5.0, 1.0, 1.0, 0.0, "tracking"), 1.0)
+    assert speed.resting
 
 
 def test_a_beacon_that_lies_near_a_wall_for_an_hour_keeps_its_room():

@@ -2,7 +2,7 @@
 
 Fisher scoring on the likelihood with the positions integrated out. Whatever a shift of the
 positions would explain as well is left to the prior, and stays in the covariance. Offsets of
-metres make many peaks, so fresh searches from the prior now and then challenge the fit.
+metres make many peaks, so fresh searches now and then challenge the fit.
 """
 
 import math
@@ -24,6 +24,9 @@ _WIDE_ERRORS = 4.0
 """Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
 _SEARCHED, _LEVELS = 40, 6
 """The keyframes in a fresh search, and the steps by which it halves the links' vagueness."""
+_COARSE_LEVELS = 3
+"""The first of those steps, which look over the whole floor."""
+_COMPASS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 _CLIP = 2.0
 _LONGEST_STEP = 1.5
 """In prior deviations."""
@@ -48,6 +51,11 @@ class Fit:
     """(k,): what each keyframe is worth, given its neighbours."""
     log_prior: float
 
+    def shortfall(self, other: "Fit") -> float:
+        """The nats by which another fit to the same keyframes is better."""
+        gains = other.posterior.log_evidence - self.posterior.log_evidence
+        return float((other.weights + self.weights) @ gains / 2 + other.log_prior - self.log_prior)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -66,13 +74,16 @@ class Problem:
         frames = KeyframeArrays._make(column[rows] for column in self.frames)
         return replace(self, frames=frames, smear=self.smear[rows])
 
-    def search(self) -> Fit:
-        """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
-        values, spread = self._levelled(), 1.0
+    def search(self, start: Floats | None = None) -> Fit:
+        """Fit with no idea of the positions, sharpening the links by steps.
+
+        It begins at the prior. From another `start` it skips the coarse steps, which forget it.
+        """
+        values, spread = self._levelled() if start is None else start, 1.0
         vague = math.hypot(self.prior.sd[at.OFFSET], self.prior.sd[SHARED:].max())
         places = None
-        for level in range(_LEVELS):
-            whole_floor = level < 3
+        for level in range(0 if start is None else _COARSE_LEVELS, _LEVELS):
+            whole_floor = level < _COARSE_LEVELS
             width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
             fit = self.step(values, spread, None if whole_floor else places, width)
             values, places = fit.values, fit.places
@@ -82,14 +93,28 @@ class Problem:
         """`fit`, unless a fresh search explains a sample of the keyframes clearly better."""
         rows = np.unique(np.linspace(0, len(self.smear) - 1, _SEARCHED).astype(int))
         sample = self.part(rows)
-        found = sample.search()
-        fresh = sample.refine(found.values, found.spread, found.places, 3)
         held = sample.refine(fit.values, fit.spread, Places(*(p[rows] for p in fit.places)), 2)
-        gains = fresh.posterior.log_evidence - held.posterior.log_evidence
-        if (fresh.weights + held.weights) @ gains / 2 + fresh.log_prior - held.log_prior < 1:
+        found = map(sample.search, [None, *sample._elsewhere(held)])
+        fresh = max(
+            (sample.refine(own.values, own.spread, own.places, 3) for own in found),
+            key=held.shortfall,
+        )
+        if held.shortfall(fresh) < 1:
             return fit
         located = self.step(fresh.values, fresh.spread, None, self._grain)
         return self.refine(fresh.values, fresh.spread, located.places, 4)
+
+    def _elsewhere(self, fit: Fit) -> list[Floats]:
+        """Clock offsets that shift the whole walk by their prior deviation, in each direction."""
+        if not self.frames.differenced.all():
+            return []
+        anchors, starts = fit.active[SHARED:], []
+        away = self.geometry.places[anchors - SHARED] - fit.places.mean.mean(axis=0)
+        for shift in _COMPASS * self.prior.sd[anchors].max():
+            change = np.hypot(*away.T) - np.hypot(*(away - shift).T)
+            starts.append(start := self.prior.mean.copy())
+            start[anchors] = fit.values[anchors] + change - change.mean()
+        return starts
 
     @property
     def _grain(self) -> float:

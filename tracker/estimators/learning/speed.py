@@ -33,6 +33,7 @@ class SpeedLearner:
         self.resting = False
         self._from: Estimate | None = None
         self._still: Estimate | None = None
+        self._time = -math.inf
         self._speeds: deque[float] = deque(maxlen=_REMEMBERED)
 
     def interrupt(self) -> None:
@@ -46,7 +47,8 @@ class SpeedLearner:
         Only `noise_share` of its variance makes it wander. The rest is from unsure parameters.
         """
         start, still, before = self._from, self._still, self.motion
-        if start is None or still is None or estimate.status != "tracking":
+        silence, self._time = estimate.time - self._time, estimate.time
+        if start is None or still is None or estimate.status != "tracking" or silence > _REST:
             self.interrupt()
             self._from = self._still = estimate if estimate.status == "tracking" else None
             return self.motion is not before
