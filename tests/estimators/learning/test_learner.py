@@ -92,6 +92,14 @@ def test_a_long_rest_neither_drifts_nor_grows_sure():
     assert track.covariance[-1, 0] > 0.1**2
 
 
+def test_a_vehicles_speed_is_learned():
+    path = walk(OFFICE, WORLD, seconds=160).truth
+    fast = Trajectory(path.time / 4, path.position)
+    found, model = learned(simulate_along(fast, OFFICE, WORLD, Radio(), np.random.default_rng(0)))
+    assert model.motion.speed > 4
+    assert found.median < 0.3
+
+
 def test_a_silence_is_no_rest():
     speed = SpeedLearner(UWB.motion)
     for time in (0, 1, 600, 601):

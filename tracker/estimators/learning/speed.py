@@ -16,7 +16,7 @@ _LEAST_RADIUS, _DEVIATIONS = 1.0, 2.5
 _FEWEST, _REMEMBERED, _QUANTILE = 3, 24, 0.6
 _MARGIN = 1.5
 """A filter does better with more than the true speed, since turns come all at once."""
-_SLOWEST, _FASTEST = 0.2, 3.0
+_SLOWEST, _FASTEST = 0.2, 6.0
 """Factors on the prior's speed."""
 _LEAST_CHANGE = 0.15
 _REST, _VAGUE, _RESTING_SPEED, _STILLEST = 45.0, 0.5, 0.3, 0.12
