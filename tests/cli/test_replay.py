@@ -216,7 +216,9 @@ FAULTS = {
 def test_bad_input_is_refused_before_any_work(replay, monkeypatch, fault):
     spoil, cause = FAULTS[fault]
     spoil()
-    monkeypatch.setattr("tracker.cli.shared.tag_replays.replay", lambda *_, **__: pytest.fail("it ran"))
+    monkeypatch.setattr(
+        "tracker.cli.shared.tag_replays.replay", lambda *_, **__: pytest.fail("it ran")
+    )
     before = set(Path().rglob("*"))
     printed = replay(exits=2)
     assert printed.err.count("error: ") == 1

@@ -38,8 +38,7 @@ PLAIN = Recipe(field=None)
 
 QUESTIONS = (
     Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
-    # The physical law also holds at distances that training never reached.
-    Question("law", "RSS law", ("log", "linear"), margin=0.03),
+    Question("law", "RSS law", ("log", "linear")),
     Question("latency", "latency", LATENCIES, " s"),
     Question("tempering", "tempering", TEMPERINGS, "×"),
     Question("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),

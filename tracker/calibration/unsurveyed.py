@@ -1,9 +1,9 @@
 """A stand-in for the truth, learned from the log, the plan and the anchors alone.
 
 The smoother first learns the kit from the whole log, which finds delays and clock offsets of
-metres. Then the full model is fitted to its track, and the log smoothed again: expectation-
-maximisation, with the track's estimate for its distribution. These rounds fit no field, which would
-learn the track's own errors and hold it to them.
+metres. Then the full model is fitted to its track, and the log smoothed again. That fit has no
+field, which would learn the track's own errors and hold it to them. More rounds let the model and
+the track drift off together.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +25,6 @@ from tracker.numeric import Floats
 SETTLED = ("law", "latency", "blur", "walls", "blocked_weight")
 """Choices that a learned track cannot judge: it would favour the ones that made it."""
 
-_ROUNDS = 3
 _PARTICLES = 1000
 _MOST_READINGS = 30_000
 _FEWEST_READINGS, _FEWEST_ANCHORS = 200, 4
@@ -33,7 +32,7 @@ _LEAST_TRACKED = 0.5
 _LEAST_ROAMING = 4.0
 """The track must spread over this many times its own uncertainty."""
 _MOST_DRIFT = 2.0
-"""The last round may move the track by this many times its uncertainty."""
+"""The refit may move the track by this many times its uncertainty."""
 
 
 class StandIn(NamedTuple):
@@ -60,24 +59,17 @@ def with_learned_truth(
     _require_enough(recordings)
 
     progress(0)
-    first = tracks = _first_tracks(recordings, start, seed)
-    before = tracks
-    for number in range(1, _ROUNDS):
-        progress(number / _ROUNDS)
-        stays = [stay for r in _along(recordings, tracks) for stay in r.by_floor()]
-        model = AwareFitter(Training(stays, start)).model(PLAIN)
-        before, tracks = (
-            tracks,
-            [
-                Track.of(
-                    Estimators(r.site, model, _PARTICLES, learn=False).run(
-                        "smoother", r.epochs(), seed
-                    )
-                )
-                for r in recordings
-            ],
+    first = _first_tracks(recordings, start, seed)
+    progress(0.5)
+    stays = [stay for r in _along(recordings, first) for stay in r.by_floor()]
+    model = AwareFitter(Training(stays, start)).model(PLAIN)
+    tracks = [
+        Track.of(
+            Estimators(r.site, model, _PARTICLES, learn=False).run("smoother", r.epochs(), seed)
         )
-    moves = [new.position - old.position for new, old in zip(tracks, before, strict=True)]
+        for r in recordings
+    ]
+    moves = [new.position - old.position for new, old in zip(tracks, first, strict=True)]
     _require_sound(tracks, np.hypot(*np.vstack(moves).T))
     rng = np.random.default_rng(seed)
     drawn = [
@@ -134,7 +126,7 @@ def _require_enough(recordings: Sequence[Recording]) -> None:
 
 
 def _require_sound(tracks: Sequence[Track], moves: Floats) -> None:
-    """Refuse tracks that are unsure, stand still, or still `move` from round to round."""
+    """Refuse tracks that are unsure, stand still, or `move` far with the refit."""
     tracked = np.mean([status == "tracking" for track in tracks for status in track.status])
     variance = np.concatenate([track.covariance[:, :2].sum(axis=1) for track in tracks])
     positions = np.vstack([track.position for track in tracks])

@@ -29,9 +29,6 @@ from tracker.models.recording import Recording
 
 FEWEST_SCANS = 60
 _TRIAL_PARTICLES = 400
-_SCALED_BY = 0.9
-"""The ellipse by which particles' covariances are scaled. Beyond it lie the walks that so few
-particles lose."""
 _SPEEDS = (0.7, 1.0, 1.5, 2.2, 3.3)
 
 
@@ -139,11 +136,11 @@ class _Tuner:
         own = replace(
             model.filter,
             added_variance=added,
-            covariance_scale=filtered.covariance_scale(added, _SCALED_BY),
-            smoother_covariance_scale=smoothed.covariance_scale(added, _SCALED_BY),
+            covariance_scale=filtered.covariance_scale(added),
+            smoother_covariance_scale=smoothed.covariance_scale(added),
             fix_radius=max(2.5, 2 * math.sqrt(2) * filtered.deviation),
         )
-        unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale(0.0, 0.95))
+        unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale())
         return replace(model, filter=own, unaware=unaware)
 
     def _model(self, s: _Settings, survey: Survey) -> Model:

@@ -65,13 +65,14 @@ class WalkTrial:
         """Metres on each axis of the round Gaussian whose 95% circle holds as many errors."""
         return max(float(np.percentile(self.metres, 95)) / math.sqrt(ELLIPSE_95), 0.05)
 
-    def covariance_scale(self, added_variance: float, share: float) -> float:
-        """The factor with which the ellipse for a `share` holds it, once a variance is added.
+    def covariance_scale(self, added_variance: float = 0.0) -> float:
+        """The factor that makes the 95% ellipse honest, once a variance is added to it.
 
         It never narrows: walks of the survey's own days flatter it.
         """
-        squared = np.quantile(self._errors(added_variance)[1], share)
-        return float(np.clip(squared / (-2 * math.log(1 - share)), 1, 100))
+        return float(
+            np.clip(np.percentile(self._errors(added_variance)[1], 95) / ELLIPSE_95, 1, 100)
+        )
 
     def _errors(self, added: float) -> Floats:
         more = np.array([added, added, 0])
