@@ -88,7 +88,7 @@ def calibrate(
             if truths is not None:
                 training.held_back.truths = truths
             trials = map(tuner.trial, ("pf", "smoother", "ekf"), (recipe, recipe, plain))
-            scales = [trial.covariance_scale(_HELD if surveyed else 95) for trial in trials]
+            scales = [trial.covariance_scale(_HELD) for trial in trials]
     model = fitter.model(recipe)
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]

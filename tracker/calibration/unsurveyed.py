@@ -1,9 +1,7 @@
 """A stand-in for the truth, learned from the log, the plan and the anchors alone.
 
 The smoother first learns the kit from the whole log, which finds delays and clock offsets of
-metres. Then the full model is fitted to its track, and the log smoothed again. That fit has no
-field, which would learn the track's own errors and hold it to them. More rounds let the model and
-the track drift off together.
+metres. Its track then stands in, once: with further rounds, model and track drift off together.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.calibration.aware import PLAIN, AwareFitter
-from tracker.calibration.training import Training
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
@@ -22,17 +18,15 @@ from tracker.models.parameters import Model
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats
 
-SETTLED = ("law", "latency", "blur", "walls", "blocked_weight")
+SETTLED = ("field", "law", "latency", "blur", "walls", "blocked_weight")
 """Choices that a learned track cannot judge: it would favour the ones that made it."""
 
 _PARTICLES = 1000
 _MOST_READINGS = 30_000
 _FEWEST_READINGS, _FEWEST_ANCHORS = 200, 4
 _LEAST_TRACKED = 0.5
-_LEAST_ROAMING = 4.0
+_LEAST_ROAMING = 2.0
 """The track must spread over this many times its own uncertainty."""
-_MOST_DRIFT = 2.0
-"""The refit may move the track by this many times its uncertainty."""
 
 
 class StandIn(NamedTuple):
@@ -59,27 +53,14 @@ def with_learned_truth(
     _require_enough(recordings)
 
     progress(0)
-    first = _first_tracks(recordings, start, seed)
-    progress(0.5)
-    stays = [stay for r in _along(recordings, first) for stay in r.by_floor()]
-    model = AwareFitter(Training(stays, start)).model(PLAIN)
-    tracks = [
-        Track.of(
-            Estimators(r.site, model, _PARTICLES, learn=False).run("smoother", r.epochs(), seed)
-        )
-        for r in recordings
-    ]
-    moves = [new.position - old.position for new, old in zip(tracks, first, strict=True)]
-    _require_sound(tracks, np.hypot(*np.vstack(moves).T))
+    tracks = _smoothed(recordings, start, seed)
+    _require_sound(tracks)
     rng = np.random.default_rng(seed)
-    drawn = [
-        replace(track, position=track.position + _errors(own.covariance, rng))
-        for track, own in zip(tracks, first, strict=True)
-    ]
+    drawn = [replace(t, position=t.position + _errors(t.covariance, rng)) for t in tracks]
     return StandIn(_along(recordings, tracks), _along(recordings, drawn), notes)
 
 
-def _first_tracks(recordings: Sequence[Recording], start: Model, seed: int) -> list[Track]:
+def _smoothed(recordings: Sequence[Recording], start: Model, seed: int) -> list[Track]:
     """The learning smoother's. Logs with the same anchors all teach one learner first."""
     tracks = []
     for _, group in groupby(recordings, lambda r: (r.site.anchors, r.site.plan.bounds)):
@@ -125,8 +106,8 @@ def _require_enough(recordings: Sequence[Recording]) -> None:
         )
 
 
-def _require_sound(tracks: Sequence[Track], moves: Floats) -> None:
-    """Refuse tracks that are unsure, stand still, or `move` far with the refit."""
+def _require_sound(tracks: Sequence[Track]) -> None:
+    """Refuse tracks that are unsure, or stand still."""
     tracked = np.mean([status == "tracking" for track in tracks for status in track.status])
     variance = np.concatenate([track.covariance[:, :2].sum(axis=1) for track in tracks])
     positions = np.vstack([track.position for track in tracks])
@@ -139,8 +120,6 @@ def _require_sound(tracks: Sequence[Track], moves: Floats) -> None:
             f"the agent keeps within about {roaming:.1f} m of one place, "
             f"and its position is uncertain by {doubt:.1f} m"
         )
-    if np.median(moves) > _MOST_DRIFT * doubt:
-        raise _unsupported(f"the track does not settle: it still moves by {np.median(moves):.1f} m")
 
 
 def _unsupported(reason: str) -> InputError:

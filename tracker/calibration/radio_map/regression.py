@@ -3,6 +3,9 @@
 The quantity is a reading's height above the weakest that is ever heard, and 0 for silence, so a
 map fades to nothing away from the scans. All the transmitters of a floor share one kernel, and so
 one factorisation: thousands cost little more than one.
+
+Where a floor was not walked, the floors above and below are the best guess. So a share of their
+maps is its prior mean. Otherwise a walked floor would win over the right one there.
 """
 
 from collections.abc import Iterator
@@ -25,6 +28,8 @@ _NOISE = 0.3
 """A scan's variance about the map, against the map's own variance of 1."""
 _WIDE, _WIDE_SHARE = 3.5, 0.4
 """A second kernel, so many times wider, carries this share of the variance across gaps."""
+_BORROWED = 0.6
+"""The share of the neighbouring floors' mean heights that is expected through a slab."""
 _MOST_KNOTS = 1200
 _BLOCK = 2000
 
@@ -35,6 +40,8 @@ class _FloorFit(NamedTuple):
     """The transmitters that were heard on the floor."""
     weights: Floats
     """(knots, heard)."""
+    factor: tuple[Floats, bool]
+    """Cholesky's, of the covariance of the floor's own knots."""
 
 
 class Regression:
@@ -43,9 +50,13 @@ class Regression:
     def __init__(self, readings: sparse.csr_array, places: Floats, length: float, zero: float):
         self._length, self._count = length, readings.shape[1]
         heights = heights_of(readings, zero)
-        self._floors = {
+        alone = {
             int(floor): self._fit(heights[places[:, 2] == floor], places[places[:, 2] == floor, :2])
             for floor in np.unique(places[:, 2])
+        }
+        self._floors = {
+            floor: self._borrowing(fit, [alone[n] for n in (floor - 1, floor + 1) if n in alone])
+            for floor, fit in alone.items()
         }
 
     def at(self, places: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -93,7 +104,23 @@ class Regression:
         noise = np.diag(_NOISE * (0.05 + 0.95 / counts)).astype(np.float32)
         factor = linalg.cho_factor(self._kernel(knots, knots) + noise)
         observed = (mean @ heights[:, heard]).astype(np.float32).toarray()
-        return _FloorFit(knots, heard, linalg.cho_solve(factor, observed))
+        return _FloorFit(knots, heard, linalg.cho_solve(factor, observed), factor)
+
+    def _borrowing(self, own: _FloorFit, neighbours: list[_FloorFit]) -> _FloorFit:
+        """One floor's fit again, to what the neighbours' maps leave over, and with those added."""
+        fits = [own, *neighbours]
+        knots = np.vstack([fit.knots for fit in fits])
+        heard = np.unique(np.concatenate([fit.heard for fit in fits]))
+        weights = np.zeros((len(knots), len(heard)), np.float32)
+        parts = np.split(weights, np.cumsum([len(fit.knots) for fit in fits[:-1]], dtype=int))
+        for fit, part in zip(fits, parts, strict=True):
+            part[:, heard.searchsorted(fit.heard)] = fit.weights
+        if neighbours:
+            theirs = weights[len(own.knots) :]
+            theirs *= _BORROWED / len(neighbours)
+            expected = self._kernel(own.knots, knots[len(own.knots) :]) @ theirs
+            parts[0] -= linalg.cho_solve(own.factor, expected)
+        return _FloorFit(knots, heard, weights, own.factor)
 
     def _kernel(self, first: Floats, second: Floats) -> Floats:
         """The sum of two Matérn 3/2 kernels."""
