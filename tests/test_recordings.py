@@ -48,6 +48,17 @@ def test_intel_office(intel, intel_model):
     assert mapbe.median <= 1.9
 
 
+@pytest.mark.parametrize(
+    ("name", "median"), [("intel/office4", 0.8), ("ble-flat/robot", 1.35), ("flat-tdoa/test", 0.45)]
+)
+def test_a_first_run_with_a_preset_alone(public_scenarios, name, median):
+    scenario = load_scenario(public_scenarios / f"{name}.yaml")
+    pf, ekf = scores(scenario.model, [scenario.recording], "pf", "ekf")
+    assert pf.median <= median
+    assert pf.rmse < ekf.rmse
+    assert 0.88 <= pf.coverage <= 0.99
+
+
 def test_intel_office_recovers_from_a_splice(intel, intel_model):
     assert np.sum(np.array(trials.recovery_times(intel[1][0], intel_model)) <= 10) >= 9
 

@@ -1,4 +1,4 @@
-"""The tables of docs/buildings.md: calibrate on the training walks, and score the test walks.
+"""The buildings of docs/accuracy.md: calibrate on the training walks, and score the test walks.
 
 Run `python tests/benchmarks/building_accuracy.py [mall] [campus]` with TRACKER_DATA set.
 """

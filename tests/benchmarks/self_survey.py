@@ -1,4 +1,4 @@
-"""The figures of docs/self-survey.md.
+"""The figures of self-survey in docs/accuracy.md.
 
 Usage: python self_survey.py [CASE...], with TRACKER_DATA set and Intel's plan extracted.
 """

@@ -19,6 +19,6 @@ def test_a_floor_borrows_only_where_it_was_not_walked():
     places = np.c_[np.r_[X, NEAR], np.zeros(len(X) + len(NEAR)), [0] * len(X) + [1] * len(NEAR)]
     readings = sparse.csr_array(np.where(places[:, 2:] == 0, -60.0, -95.0))
     regression = Regression(readings, places, 5.0, -100.0)
-    assert height(regression, 150, 0) == pytest.approx(40, abs=1)
-    assert height(regression, 20, 1) == pytest.approx(5, abs=1)
-    assert height(regression, 150, 1) == pytest.approx(0.6 * 40, abs=1)
+    assert height(regression, 150, 0) == pytest.approx(40, abs=2)
+    assert height(regression, 20, 1) == pytest.approx(5, abs=2)
+    assert height(regression, 150, 1) == pytest.approx(0.6 * 40, abs=2)

@@ -21,7 +21,7 @@ from tracker.numeric import Floats
 
 Progress = Callable[[str, float], None]
 
-_FEWEST_KNOWN, _PASSES = 3, 3
+_FEWEST_KNOWN, _PASSES, _REFINEMENTS = 3, 3, 2
 _PARTICLES, _MOST_READINGS = 1000, 30_000
 _SURE_RISE = 0.4
 """Metres of deviation within which a height counts as found."""
@@ -66,13 +66,19 @@ def survey_anchors(
         return _along(walks, site, unplaced, model, seed, finding)
     survey = SelfSurvey(dict(site.anchors), {}, {})
     for _ in range(_PASSES):
-        # Those just found carry the track further. They stay put, lest they confirm themselves.
+        # Those just found carry the track further.
         walks = _smoothed(recordings, survey, model, seed, tracking)
         sought = {name: anchor for name, anchor in unplaced.items() if name not in survey.anchors}
         more = _along(walks, replace(site, anchors=survey.anchors), sought, model, seed, finding)
         survey = replace(more, covariances=survey.covariances | more.covariances)
         if not more.covariances or not more.unfixed:
             break
+    found = {name: unplaced[name] for name in survey.covariances}
+    for _ in range(_REFINEMENTS if found else 0):
+        # A track that they helped to make confirms them, so they keep their first covariances.
+        walks = _smoothed(recordings, survey, model, seed, tracking)
+        again = _along(walks, site, found, model, seed, finding)
+        survey = replace(survey, anchors=survey.anchors | again.anchors)
     return survey
 
 
