@@ -1,8 +1,8 @@
 """Measures speed and scale, and prints Markdown: python tests/benchmarks/speed.py [SECTION...]
 
-Run it on a quiet Linux machine. All but the batch runs on one core. Beside the `all` extra it
-needs `pip install --no-deps particles joblib`: that library pins an old numpy, but runs on a new
-one. The Intel replay needs TRACKER_DATA. It exits with 1 if a target is missed.
+Run it on a quiet Linux machine. All but the batch and calibration runs on one core. Beside the
+`all` extra it needs `pip install --no-deps particles joblib`: that library pins an old numpy, but
+runs on a new one. The recordings need TRACKER_DATA. It exits with 1 if a target is missed.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import time
 from importlib import import_module, metadata
 from pathlib import Path
 
-SECTIONS = ("peers", "scaling", "links", "site", "startup", "batch")
+SECTIONS = ("peers", "scaling", "links", "site", "startup", "batch", "calibration")
 """Each is the `measure` function of the file speed_SECTION.py."""
 
 
