@@ -1,11 +1,7 @@
 """The manual's `console` and `python` blocks run, and its links lead somewhere."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
@@ -23,20 +19,11 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "(?:console|python)")], ids=lambda page: page.name
 )
-def test_the_samples_run(page, tmp_path):
+def test_the_samples_run(page, run_sample, tmp_path):
     write_demo(tmp_path / "demo")
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
     typed = "".join(blocks(page, "console")).replace("\\\n", " ")
-    commands = [
-        ["bash", "-o", "pipefail", "-c", line] for line in re.findall(r"(?m)^\$ (.*)", typed)
-    ]
-    for command in [*commands, [sys.executable, "-c", "\n".join(blocks(page, "python"))]]:
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
-            capture_output=True, text=True,
-        )  # fmt: skip
-        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+    run_sample(re.findall(r"(?m)^\$ (.*)", typed), blocks(page, "python"), tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,13 +1,9 @@
 """Programs and files made for release 0.1.0 still work. freeze.py recorded what it promised."""
 
 import json
-import os
 import runpy
 import shlex
 import shutil
-import subprocess
-import sys
-import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -104,7 +100,7 @@ def test_the_commands_that_the_manual_only_showed_still_parse():
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_the_manuals_samples_still_run(name, tmp_path):
+def test_the_manuals_samples_still_run(name, run_sample, tmp_path):
     """Those that today's manual has word for word are run by test_docs.py, and not again."""
     pages, old = TODAY.samples(ROOT).values(), SAMPLES[name]
     lines, blocks = (
@@ -113,19 +109,11 @@ def test_the_manuals_samples_still_run(name, tmp_path):
     )
     if blocks and any(file in "".join(blocks) for file in ("out/", "sweep.csv")):
         lines = old["console"]  # These read what the page's commands wrote.
-    commands = [["bash", "-o", "pipefail", "-c", line] for line in lines]
-    commands += [[sys.executable, "-c", "\n".join(blocks)]] * bool(blocks)
-    if not commands:
+    if not lines and not blocks:
         pytest.skip("today's manual still has them all")
     write_demo(tmp_path / "demo")
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    for command in commands:
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+    run_sample(lines, blocks, tmp_path)
 
 
 def up_to_the_last_lost(old, kept):
