@@ -3,6 +3,7 @@
 A job that fails gives its exception as its result, so that it never takes the others with it.
 """
 
+import gc
 import logging
 import multiprocessing
 import operator
@@ -12,6 +13,7 @@ import signal
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
@@ -111,6 +113,14 @@ def _in_processes(
             worker.stop()
 
 
+def start_spare(module: str) -> None:
+    """Start a process for the next `Residents`, which imports `module` meanwhile."""
+    _SPARES.append(_Worker(module))
+
+
+_SPARES: "list[_Worker]" = []
+
+
 class Residents(Generic[_Resident]):
     """Like objects in `count` processes: `own` in this one, and what `make` gives in each other.
 
@@ -118,7 +128,8 @@ class Residents(Generic[_Resident]):
     """
 
     def __init__(self, own: _Resident, make: Callable[[], _Resident], count: int):
-        self._own, self._workers = own, [_Worker() for _ in range(count - 1)]
+        self._own = own
+        self._workers = [_SPARES.pop() if _SPARES else _Worker() for _ in range(count - 1)]
         self._queues = [ThreadPoolExecutor(1) for _ in range(count)]
         for queue, worker in zip(self._queues[1:], self._workers, strict=True):
             queue.submit(worker.call, _settle, make)
@@ -159,10 +170,10 @@ def _visit(job: Callable[[Any], _Result]) -> _Result:
 class _Worker:
     """A process that answers jobs through a pipe. It is spawned: a fork is unsafe with threads."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str = __name__):
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process = context.Process(target=_serve, args=(theirs, module), daemon=True)
         self.index = -1
         with _one_thread():
             self.process.start()
@@ -222,10 +233,12 @@ class _Relay(logging.Handler):
         self._pipe.send(logging.makeLogRecord(plain))
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
     _LOGGER.setLevel(logging.INFO)
     _LOGGER.addHandler(_Relay(pipe))
+    gc.set_threshold(200_000, 20, 100)  # As the command does.
+    import_module(module)
     with suppress(EOFError, ConnectionError):
         while True:
             answer = _attempt(lambda sent: operator.call(*pickle.loads(sent)), pipe.recv_bytes())

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tracker.calibration import aware, unaware, unsurveyed
-from tracker.calibration.anchors import anchor_warnings
 from tracker.calibration.choices import Choice
 from tracker.calibration.odometry import fit_odometry
 from tracker.calibration.steps import fit_steps
@@ -77,28 +76,24 @@ def calibrate(
         )
 
     fitters, choices = Fitters(training, seed), {}
-    fitter, recipe, plain = fitters.aware, aware.PLAIN, unaware.UnawareRecipe()
-    unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
-    scales = [unchecked, 2 * unchecked, unchecked]
     if training.held_back.stretches:
         with Tuner(training, fitters, seed, workers) as tuner:
             settled = () if surveyed else unsurveyed.SETTLED
             chosen = tuner.select(partial(progress, "Choosing the model"), settled)
             (recipe, choices["pf"]), (plain, choices["ekf"]) = chosen["pf"], chosen["ekf"]
+            final = tuner.final(recipe, plain)
             if truths is not None:
                 training.held_back.truths = truths
             trials = map(tuner.trial, ("pf", "smoother", "ekf"), (recipe, recipe, plain))
             scales = [trial.covariance_scale(_HELD) for trial in trials]
-    model = fitter.model(recipe)
+            model, warnings = final.result()
+    else:
+        unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
+        scales = [unchecked, 2 * unchecked, unchecked]
+        model, warnings = fitters.final(aware.PLAIN, unaware.UnawareRecipe())
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
     )
-    baseline = replace(fitters.unaware.baseline(plain), covariance_scale=scales[2])
-
-    warnings = [
-        warning
-        for sensor in training.sensors
-        for warning in anchor_warnings(*fitter.residuals(sensor, recipe))
-    ]
+    baseline = replace(model.unaware, covariance_scale=scales[2])
     model = replace(model, filter=settings, unaware=baseline)
     return Calibration(model, training.recordings, choices, notes, warnings)

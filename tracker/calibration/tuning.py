@@ -6,13 +6,15 @@ gives does not depend on the other lanes there. So the number of processes chang
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 
 from tracker.calibration import aware, unaware
+from tracker.calibration.anchors import anchor_warnings
 from tracker.calibration.choices import Choice, choose
 from tracker.calibration.heldback import FOLDS, Trial
 from tracker.calibration.training import Training
@@ -35,7 +37,7 @@ class Fitters:
     def __init__(self, training: Training, seed: int):
         self.aware = aware.AwareFitter(training, seed)
         self.unaware = unaware.UnawareFitter(training)
-        self._stretches = training.held_back.stretches
+        self._stretches, self._sensors = training.held_back.stretches, training.sensors
 
     @classmethod
     def afresh(cls, recordings: Sequence[Recording], start: Model, seed: int) -> Self:
@@ -46,6 +48,12 @@ class Fitters:
         """An estimator's tracks on the stretches with these numbers."""
         run = self.unaware.run if estimator == "ekf" else partial(self.aware.run, estimator)
         return [Track.of(run(recipe, self._stretches[number])) for number in numbers]
+
+    def final(self, recipe: aware.Recipe, plain: unaware.UnawareRecipe) -> tuple[Model, list[str]]:
+        """Both sides fitted to all the data, and the warnings about anchors."""
+        fits = (self.aware.residuals(sensor, recipe) for sensor in self._sensors)
+        warnings = [warning for fit in fits for warning in anchor_warnings(*fit)]
+        return replace(self.aware.model(recipe), unaware=self.unaware.baseline(plain)), warnings
 
 
 class Tuner:
@@ -96,6 +104,12 @@ class Tuner:
         """An estimator's errors on all the stretches."""
         tracks = self._tracks(estimator, recipe, True) | self._tracks(estimator, recipe, False)
         return self._held.scored(tracks)
+
+    def final(
+        self, recipe: aware.Recipe, plain: unaware.UnawareRecipe
+    ) -> Future[tuple[Model, list[str]]]:
+        """`Fitters.final`, in the last process, which has the fewest of the filter's folds."""
+        return self._residents.submit(-1, partial(Fitters.final, recipe=recipe, plain=plain))
 
     def _is_hopeless(self, estimator: str, candidate: Any, best: Any) -> bool:
         """By the paired differences on the first stretches."""

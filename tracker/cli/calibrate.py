@@ -45,6 +45,11 @@ def calibrate(
     workers: Workers = None,
 ) -> None:
     """Fit a model to recordings, with truth or without. Find anchors with blank x and y."""
+    from tracker.workers import cores, start_spare
+
+    if method is Method.robust and (workers or cores()) > 1:
+        start_spare("tracker.calibration.tuning")
+
     from tracker.checks.warnings import warnings_for
     from tracker.errors import InputError
     from tracker.formats.config.model_file import save_model

@@ -6,8 +6,9 @@ YAML's own guesses would turn the id `0010` into 8, and the name `no` into False
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -25,6 +26,8 @@ _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _Keys: TypeAlias = tuple[str | int, ...]
 _Schema = TypeVar("_Schema")
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
+"""Building a validator takes far longer than running it."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Document:
 
     def validated(self, schema: type[_Schema], context: object = None) -> _Schema:
         """The content as a `schema`, or an `InputError` for its first fault."""
-        adapter = TypeAdapter(schema)
+        adapter = _adapter(schema)
         try:
             return adapter.validate_python(self.content, context=context)
         except ValidationError as error:
