@@ -20,7 +20,8 @@ def blocks(page, language):
     "page", [p for p in PAGES if blocks(p, "(?:console|python)")], ids=lambda page: page.name
 )
 def test_the_samples_run(page, run_sample, tmp_path):
-    write_demo(tmp_path / "demo")
+    with write_demo(tmp_path / "demo").open("a") as scenario:
+        scenario.write("span: [0, 30]\n")  # To save time. test_demo.py runs all of it.
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     typed = "".join(blocks(page, "console")).replace("\\\n", " ")
     run_sample(re.findall(r"(?m)^\$ (.*)", typed), blocks(page, "python"), tmp_path)

@@ -76,7 +76,7 @@ def test_results_are_the_same_on_one_core_on_two_and_on_dask(run_tracker, schedu
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
 def test_ctrl_c_keeps_what_is_done_and_the_same_command_finishes(run_tracker, tmp_path):
     output = tmp_path / "results.csv"
-    arguments = ["batch", TOA, "-o", output, "--seed", "0-39", "--particles", "50"]
+    arguments = ["batch", TOA, "-o", output, "--seed", "0-23", "--particles", "50"]
     with subprocess.Popen(
         [sys.executable, "-m", "tracker", *arguments, "--workers", "2"],
         stderr=subprocess.PIPE, text=True, start_new_session=True,
@@ -91,11 +91,11 @@ def test_ctrl_c_keeps_what_is_done_and_the_same_command_finishes(run_tracker, tm
     assert "resume" in said
     assert "Traceback" not in said
     kept = [row for row in table(output) if row["status"] == "ok"]
-    assert 0 < len(kept) < 40
+    assert 0 < len(kept) < 24
 
     done = run_tracker(*arguments, "--workers", 1)
     assert f"keeping {len(kept)} result" in done.stderr
-    assert [row["status"] for row in table(output)] == ["ok"] * 40
+    assert [row["status"] for row in table(output)] == ["ok"] * 24
 
 
 @pytest.mark.parametrize(

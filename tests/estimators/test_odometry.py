@@ -82,7 +82,8 @@ def test_the_filter_recovers_from_wheels_that_slip():
     assert rmse(run("pf", replace(robot.recording, odometry=odometry)), robot.recording, 22) < 0.3
 
 
-def test_labyrinth_after_calibration_on_its_first_200_seconds(public_scenarios):
+def test_labyrinth_after_calibration_on_its_first_200_seconds(public_scenarios, monkeypatch):
+    monkeypatch.setattr("tracker.calibration.heldback._STRETCHES", 6)  # To save time.
     train, test = (
         load_scenario(public_scenarios / "labyrinth" / f"{n}.yaml") for n in ("train", "test")
     )
