@@ -5,7 +5,10 @@ learner is fitted on a thread, and the learner takes up each result when it is n
 keyframe. What is learned then depends on timing, as it does not in a replay.
 """
 
+import os
+import sys
 from collections import deque
+from contextlib import suppress
 from threading import Thread
 from time import sleep, thread_time
 
@@ -19,7 +22,10 @@ from tracker.models.parameters import Model, Motion, Sensor
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.recording import AnchorLayout
 
-_SHARE_OF_TIME = 0.1
+_SHARE_OF_TIME, _NICENESS = 0.1, 10
+_SHORTEST_REST, _LONGEST_REST = 0.05, 30.0
+"""Seconds between refits. Every tag must take up each result, so once the keyframes are complete,
+the rest doubles each time."""
 
 
 class BackgroundLearner(Learner):
@@ -28,9 +34,10 @@ class BackgroundLearner(Learner):
     def __init__(self, known: Likelihood | AnchorLayout, model: Model):
         super().__init__(known, model)
         self._twin = Learner(known, model)
-        self._offered: deque[tuple[Sensor, Keyframe, Motion]] = deque(maxlen=MOST_KEYFRAMES)
+        self._offered: deque[tuple[Sensor, Keyframe]] = deque(maxlen=MOST_KEYFRAMES)
         self._results: dict[Sensor, LinkBelief] = {}
         self._worker: Thread | None = None
+        self._rest = 1.0
         if isinstance(known, Likelihood):
             # GEOS indexes a shape at its first queries, and two threads must not both do that.
             support = known.site.plan.support
@@ -44,7 +51,7 @@ class BackgroundLearner(Learner):
     def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
         """See `Learner`."""
         self.motion = motion
-        self._offered.append((sensor, keyframe, motion))
+        self._offered.append((sensor, keyframe))
         if (result := self._results.pop(sensor, None)) is not None:
             self.sensors[sensor].belief = result
             self.version += 1
@@ -53,13 +60,17 @@ class BackgroundLearner(Learner):
             self._worker.start()
 
     def _fit(self) -> None:
+        if sys.platform == "linux":  # Only there has a thread a priority of its own.
+            with suppress(OSError):
+                os.nice(_NICENESS)
         while self._offered:
-            started = thread_time()
+            started, rest = thread_time(), _SHORTEST_REST
             for _ in range(len(self._offered)):
-                sensor, keyframe, motion = self._offered.popleft()
-                version = self._twin.version
-                self._twin.add(sensor, keyframe, motion)
-                if self._twin.version != version:
-                    self._results[sensor] = self._twin.sensors[sensor].belief
-                    break
-            sleep(max((thread_time() - started) * (1 / _SHARE_OF_TIME - 1), 0.05))
+                sensor, keyframe = self._offered.popleft()
+                self._twin.sensors[sensor].offer(keyframe)
+            for sensor, learner in list(self._twin.sensors.items()):
+                if learner.refit_if_due(self.motion.speed):
+                    self._results[sensor] = learner.belief
+                    if learner.is_full:
+                        rest = self._rest = min(2 * self._rest, _LONGEST_REST)
+            sleep(max((thread_time() - started) * (1 / _SHARE_OF_TIME - 1), rest))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -87,27 +88,45 @@ class KeyframeWindow:
         nearest = sorted(self._terms, key=lambda timed: abs(timed[0] - at.time))
         rounds = [timed for timed in nearest if len(timed[1].anchors) > 1]
         differenced = 2 * len(rounds) > len(nearest)
-        links: dict[str, Link] = {}
-        for time, (_, names, observations, _) in rounds if differenced else nearest:
-            if differenced != (len(names) > 1):
-                continue
-            heard = dict(zip(names, observations, strict=True))
-            shared = [links[name].observed - z for name, z in heard.items() if name in links]
-            if differenced and links and not shared:
-                continue
-            clock = sorted(shared)[len(shared) // 2] if differenced and shared else 0.0
-            for name, z in heard.items():
-                if name not in links:
-                    links[name] = Link(self._index[name], z + clock, time - at.time, math.nan)
-                elif math.isnan(links[name].change) and len(shared) > 2 * differenced:
-                    links[name] = links[name]._replace(change=z + clock - links[name].observed)
-        usable = sorted((v for v in links.values() if abs(v.observed) < 1e6), key=lambda v: v[1])
+        heard = _across_rounds(rounds) if differenced else _one_by_one(nearest)
+        links = (Link(self._index[name], z, t - at.time, c) for name, (z, t, c) in heard.items())
+        usable = sorted((link for link in links if abs(link.observed) < 1e6), key=itemgetter(1))
         if len(usable) < _FEWEST_LINKS + differenced:
             return None
         return Keyframe(
             usable[:_MOST_LINKS], differenced, np.array([at.x, at.y]), (at.var_x + at.var_y) / 2,
             self._floors[at.floor], seconds,
         )  # fmt: skip
+
+
+def _one_by_one(terms: Sequence[tuple[float, Term]]) -> dict[str, list[float]]:
+    """Each anchor's first lone observation, its time, and the change to its second."""
+    heard: dict[str, list[float]] = {}
+    for time, (_, names, observations, _) in terms:
+        if len(names) > 1:
+            continue
+        if (first := heard.get(names[0])) is None:
+            heard[names[0]] = [observations[0], time, math.nan]
+        elif math.isnan(first[2]):
+            first[2] = observations[0] - first[0]
+    return heard
+
+
+def _across_rounds(rounds: Sequence[tuple[float, Term]]) -> dict[str, list[float]]:
+    """The same for TDOA, with each round set to the first one's clock by the links they share."""
+    heard: dict[str, list[float]] = {}
+    for time, (_, names, observations, _) in rounds:
+        own = dict(zip(names, observations, strict=True))
+        shared = sorted(heard[name][0] - z for name, z in own.items() if name in heard)
+        if heard and not shared:
+            continue
+        clock = shared[len(shared) // 2] if shared else 0.0
+        for name, z in own.items():
+            if (first := heard.get(name)) is None:
+                heard[name] = [z + clock, time, math.nan]
+            elif math.isnan(first[2]) and len(shared) > 2:
+                first[2] = z + clock - first[0]
+    return heard
 
 
 class KeyframeArrays(NamedTuple):

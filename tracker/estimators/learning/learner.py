@@ -82,7 +82,8 @@ class Learner:
     def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
         """Offer a keyframe of an agent that moves so."""
         self.motion = motion
-        self.version += self.sensors[sensor].add(keyframe, motion.speed)
+        self.sensors[sensor].offer(keyframe)
+        self.version += self.sensors[sensor].refit_if_due(motion.speed)
 
     def finish(self) -> None:
         """Fit thoroughly to all the keyframes, as at the end of a log."""

@@ -3,7 +3,12 @@
 from tracker.estimators.learning.belief import LinkBelief
 from tracker.estimators.learning.fit import Fit, Problem
 from tracker.estimators.learning.geometry import LinkGeometry
-from tracker.estimators.learning.keyframes import Keyframe, KeyframeArrays, KeyframeStore
+from tracker.estimators.learning.keyframes import (
+    MOST_KEYFRAMES,
+    Keyframe,
+    KeyframeArrays,
+    KeyframeStore,
+)
 from tracker.estimators.learning.parameters import prior_of
 
 _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
@@ -17,13 +22,19 @@ class SensorLearner:
     def __init__(self, geometry: LinkGeometry, differenced: bool):
         self.belief = LinkBelief.of_prior(geometry, prior_of(geometry, differenced))
         self._store = KeyframeStore()
-        self._taken, self._next_refit, self._next_search = 0, 0.0, 4.0
+        self._taken, self._next_refit, self._next_search = 0, 1.0, 4.0
 
-    def add(self, keyframe: Keyframe, speed: float) -> bool:
-        """Offer a keyframe of an agent at about `speed`. Returns whether the belief has changed."""
-        if not self._store.offer(keyframe):
-            return False
-        self._taken += 1
+    @property
+    def is_full(self) -> bool:
+        """Whether a new keyframe must now take an old one's place."""
+        return len(self._store.keyframes) == MOST_KEYFRAMES
+
+    def offer(self, keyframe: Keyframe) -> None:
+        """Keep a keyframe if it tells something new."""
+        self._taken += self._store.offer(keyframe)
+
+    def refit_if_due(self, speed: float) -> bool:
+        """For an agent at about `speed`. Returns whether the belief has changed."""
         if self._taken < self._next_refit:
             return False
         self._next_refit = self._taken + _REFIT_GROWTH * len(self._store.keyframes)

@@ -16,7 +16,7 @@ from tracker.models.radio.obstruction import (
     wall_variance,
 )
 from tracker.models.recording import Site
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats, Ints, kernel
 
 TABLE_BUDGET = 512 << 20
 """Bytes of tables for each sensor."""
@@ -36,6 +36,7 @@ class LinkTables:
         """(anchors, cells). Memory is taken up only as rows are filled."""
         self.numbers = {name: number for number, name in enumerate(site.anchors)}
         self._units: dict[str, Floats] = {}
+        self._names, self._steps = list(site.anchors), np.zeros((count, 5), np.float32)
 
     def units(self, name: str) -> Floats:
         """Build an anchor's table if need be. (5,): its first number's zero, and the four steps."""
@@ -47,21 +48,15 @@ class LinkTables:
             layers /= steps[:, None]
             layers[2].clip(min=1, out=layers[2])
             self.words[self.numbers[name]].view("<u2").reshape(-1, 4)[:] = np.rint(layers).T
-            self._units[name] = np.r_[zero, steps]
+            self._steps[self.numbers[name]] = self._units[name] = np.r_[zero, steps]
         return self._units[name]
 
     def at(self, anchor: Ints, points: Floats) -> Floats:
         """(4, k, m, j): the tables of (k, m) anchors, given by index, at (k, j, 2) points."""
-        heard, slot = np.unique(anchor, return_inverse=True)
-        names = list(self._site.anchors)
-        units = np.array([self.units(names[i]) for i in heard.tolist()], np.float32)
-        zero, *steps = np.moveaxis(units[slot.reshape(anchor.shape)], -1, 0)[..., None]
-        cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), 1, -1)
-        words = self.words.take(anchor[..., None] * self.words.shape[1] + cells)
-        layers = np.moveaxis(words[..., None].view("<u2"), -1, 0).astype(np.float32, order="C")
-        layers *= steps
-        layers[0] += zero
-        return layers
+        for number in set(anchor.ravel().tolist()):
+            self.units(self._names[number])
+        cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), -1)
+        return _unpacked(self.words, self._steps, np.ascontiguousarray(anchor), cells)
 
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the mean, the load, and the two parts of the scale."""
@@ -79,3 +74,17 @@ class LinkTables:
         if known.log_scale:
             layers[2:] *= np.exp(field_on_grid(known.log_scale, grid))
         return layers
+
+
+@kernel
+def _unpacked(words: Ints, units: Floats, anchor: Ints, cells: Ints) -> Floats:
+    layers = np.empty((4, len(anchor), anchor.shape[1], cells.shape[1]), np.float32)
+    for k, m in np.ndindex(anchor.shape):
+        own, steps = words[anchor[k, m]], units[anchor[k, m]]
+        for j in range(cells.shape[1]):
+            word = own[cells[k, j]]
+            for layer in range(4):
+                count = (word >> np.uint64(16 * layer)) & np.uint64(_TOP)
+                layers[layer, k, m, j] = np.float32(count) * steps[1 + layer]
+            layers[0, k, m, j] += steps[0]
+    return layers
