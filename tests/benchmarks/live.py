@@ -21,7 +21,7 @@ from tracker.simulation.demo import WORLD, office_site, write_demo
 from tracker.simulation.radio import Radio, simulate_walk
 
 SLOWEST_P99 = 2.0
-"""Milliseconds, for the default estimator."""
+"""Milliseconds, for the default estimator with a fixed model. A refit takes far longer."""
 MOST_GROWTH = 5.0
 """Megabytes, from a tenth of the way to the end."""
 
@@ -36,11 +36,11 @@ def with_odometry(recording):
     return replace(recording, odometry=Odometry.of_rates(time[1:], *rates))
 
 
-def update_times(recording, estimator):
+def update_times(recording, estimator, learn):
     """Milliseconds of processor time for each update, with the kernels and the tables loaded."""
     site, epochs, times = recording.site, list(recording.epochs()), []
     live = tracker.Tracker(
-        site.plan, site.anchors, estimator=estimator, agent_height=site.agent_height
+        site.plan, site.anchors, estimator=estimator, learn=learn, agent_height=site.agent_height
     )
     for epoch in epochs[:50]:
         live.update(*epoch)
@@ -78,14 +78,14 @@ def memory_of_follow(scenario, readings):
 
 def main(readings=1_000_000):
     walk, met = simulate_walk(office_site(), WORLD, Radio(), seconds=1000), True
-    print("estimator  odometry  updates  median ms  99% ms  most ms")
-    for estimator, driven in itertools.product(("pf", "ekf"), (False, True)):
-        times = update_times(with_odometry(walk) if driven else walk, estimator)
+    print("estimator  odometry  learns  updates  median ms  99% ms  most ms")
+    cases = (False, False), (True, False), (False, True)
+    for estimator, (driven, learn) in itertools.product(("pf", "ekf"), cases):
+        times = update_times(with_odometry(walk) if driven else walk, estimator, learn)
         median, slow, most = np.percentile(times, (50, 99, 100))
-        print(
-            f"{estimator:9}  {driven!s:8}  {len(times):7}  {median:9.2f}  {slow:6.2f}  {most:7.2f}"
-        )
-        met &= slow < SLOWEST_P99 or estimator != "pf"
+        print(f"{estimator:9}  {driven!s:8}  {learn!s:6}  {len(times):7}", end="")
+        print(f"  {median:9.2f}  {slow:6.2f}  {most:7.2f}")
+        met &= slow < SLOWEST_P99 or estimator != "pf" or learn
     with tempfile.TemporaryDirectory() as folder:
         sizes = memory_of_follow(write_demo(folder), readings)
     print(f"follow, MB after each {readings // 10:,} readings:", *(f"{size:.1f}" for size in sizes))

@@ -55,8 +55,9 @@ def _described(part: Propagation) -> Iterator[tuple[str, str]]:
     yield "Noise at 5 m", f"{size * part.noise * 5**part.noise_exponent:.2f} {unit}"
     if isinstance(part, AwareModel):
         yield "Each wall", f"{size * part.per_wall:.2f} ± {size * part.wall_sd:.2f} {unit}"
-        yield "Tails", f"{part.tails[0]:.1f} degrees of freedom, skew {part.skew:.1f}"
-    yield "Correlation in time", f"{part.correlation:.2f} over {part.correlation_time:.1f} s"
+        yield "Degrees of freedom", f"{part.tails[0]:.1f}"
+        yield "Skew", f"{part.skew:.1f}"
+    yield "Correlation", f"{part.correlation:.2f} over {part.correlation_time:.1f} s"
 
 
 def _in_readings(part: Propagation, observed: float) -> float:
