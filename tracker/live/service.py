@@ -97,6 +97,7 @@ def run_service(
             state = StateFile(options.state, saved, follower, rooms, remark)
             listeners.append(stack.enter_context(closing(state)))
         gc.freeze()  # Or each full collection would pause tracking to search all that is loaded.
+        gc.set_threshold(2000)  # Messages leave cycles behind, and a large heap of them is a pause.
         try:
             loop = Loop(reader, follower, rooms, listeners, tally)
             ended = loop.run(source or _standard_input(setup, remark))
