@@ -76,7 +76,7 @@ class Subscriber:
                 self._warned = now
                 sentence = (
                     "messages come faster than they can be tracked, so the oldest are dropped "
-                    f"({self._tally.dropped:,} so far). Try fewer --particles."
+                    f"({self._tally.dropped:,} so far). Split the tags among several trackers."
                 )
                 self._tally.remark("warning", [sentence])
 
