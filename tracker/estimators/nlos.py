@@ -28,7 +28,6 @@ _FAR = 7.0
 
 Mixture: TypeAlias = tuple[float, float, float, float, float, float, float]
 
-LOG_OUTLIER = math.log(_OUTLIER)
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
 
