@@ -43,7 +43,10 @@ def test_intel_office(intel, intel_model):
     assert pf.p90 <= 1.2
     assert pf.rmse <= 0.8 < ekf.rmse <= 1.3
     assert 0.88 <= pf.coverage <= 0.99
-    assert smoother.median <= 0.53
+    # One seed's median varies by 0.02 m, so this is the mean of three, as on the accuracy page.
+    estimators = Estimators(intel[1][0].site, intel_model)
+    others = (trials.score(estimators, "smoother", intel[1], seed) for seed in (1, 2))
+    assert np.mean([each.median for each in (smoother, *others)]) <= 0.52
     assert ekf.median <= 1.4
     assert mapbe.median <= 1.9
 
