@@ -15,6 +15,7 @@ import trials
 from ablation import VARIANTS, ablated
 from shapely import box
 from speed_tools import table
+from trials import over_seeds
 
 from tracker.calibration.paper import calibrate_paper
 from tracker.calibration.robust import calibrate
@@ -30,7 +31,7 @@ from tracker.simulation.demo import AGENT_HEIGHT, ANCHORS
 from tracker.simulation.radio import Radio, simulate_walk
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
-SEEDS = range(3)
+SEEDS = range(10)
 SPLITS = {
     "Intel office": ("intel/office1", "intel/office3", "intel/office4"),
     "BLE flat": ("ble-flat/calibration", "ble-flat/robot"),
@@ -69,7 +70,7 @@ def calibrated(place: str) -> Model:
 
 
 def row(label: str, estimators: list[Estimators], name: str, tests: list[Recording]) -> list[str]:
-    """Figures pooled over the tests, and then averaged over the seeds."""
+    """Figures pooled over the tests: their mean and standard deviation over the seeds."""
     figures = []
     for seed in SEEDS if name in ("pf", "smoother") else SEEDS[:1]:
         tracks = [
@@ -79,9 +80,12 @@ def row(label: str, estimators: list[Estimators], name: str, tests: list[Recordi
         found = accuracy(list(zip(tracks, tests, strict=True)))
         fix = np.mean(np.array(list(map(time_to_first_fix, tracks)), dtype=float))
         figures.append((found.median, found.rmse, found.p90, found.coverage, fix))
-    *metres, coverage, fix = np.mean(figures, axis=0)
-    digits = 3 if metres[0] < 0.2 else 2
-    return [label, *(f"{value:.{digits}f}" for value in metres), f"{coverage:.0%}", f"{fix:.1f}"]
+    *metres, coverage, fix = np.transpose(figures)
+    digits = 3 if metres[0].mean() < 0.2 else 2
+    cells = [*(over_seeds(own, digits) for own in metres), over_seeds(100 * coverage, 0) + "%"]
+    if len(figures) > 1:
+        print(f"{label}: the worst seed's RMSE is {metres[1].max():.{digits}f} m.", file=sys.stderr)
+    return [label, *cells, f"{fix.mean():.1f}"]
 
 
 def rows(
@@ -186,7 +190,10 @@ def robustness() -> None:
         [
             [
                 f"`{name}`",
-                *(f"{m:.3f}" for m in np.mean([(a.median, a.rmse, a.p90) for a in runs], 0)),
+                *(
+                    over_seeds(m, 3)
+                    for m in np.transpose([(a.median, a.rmse, a.p90) for a in runs])
+                ),
             ]
             for name, runs in trials.open_hall(SEEDS).items()
         ],

@@ -24,6 +24,12 @@ def score(estimators: Estimators, name: str, recordings: list[Recording], seed: 
     return accuracy([(Track.of(estimators.run(name, r.epochs(), seed)), r) for r in recordings])
 
 
+def over_seeds(values: np.ndarray, digits: int) -> str:
+    """The mean, with the standard deviation if there are several values."""
+    spread = f" ± {np.std(values, ddof=1):.{digits}f}" if len(values) > 1 else ""
+    return f"{np.mean(values):.{digits}f}{spread}"
+
+
 def with_delays(model: Model, anchors: Iterable[str], least: float, most: float) -> Model:
     """The model of a kit whose anchors have delays spread evenly over so many metres."""
     names = list(anchors)
