@@ -103,10 +103,10 @@ def test_the_motion_is_found():
         np.random.default_rng(0),
         RandomVelocityMotion(Motion(speed=0.8, persistence=3.0)),
     )
-    steps = [(np.zeros((30, 2)), wandering.start(30, rng))]
+    steps = [{"position": np.zeros((30, 2))} | wandering.start(30, rng)]
     for _ in range(400):
-        steps.append(wandering.move(*steps[-1], 0.25, rng))
-    paths = np.array([positions for positions, _ in steps]).swapaxes(0, 1)
+        steps.append(wandering.move(steps[-1], 0.25, rng))
+    paths = np.array([state["position"] for state in steps]).swapaxes(0, 1)
     motion = fit_motion([Trajectory(np.arange(401) / 4, path) for path in paths])
     assert motion.speed == pytest.approx(0.8, rel=0.1)
     assert motion.persistence == pytest.approx(3, rel=0.3)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tracker.batch.jobs import Contents, Job, ScenarioSource, Settings, survey, with_settings
 from tracker.errors import InputError, suggestion
 from tracker.estimators.catalogue import check_name
-from tracker.estimators.particle.count import DEFAULT_PARTICLES, check_particles
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
 from tracker.formats.config.model_file import load_model
 from tracker.formats.results.batch_table import Row, as_cell
 from tracker.models.presets import PRESETS

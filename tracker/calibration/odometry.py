@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import i0e
 
-from tracker.models.motion.dead_reckoning import FASTEST
+from tracker.models.motion.legs import FASTEST
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, OdometryModel
 from tracker.models.recording import Recording, Trajectory

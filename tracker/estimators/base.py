@@ -10,7 +10,7 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
-from tracker.models.motion.protocol import Heading
+from tracker.models.motion.base import Heading
 from tracker.models.odometry import Movement
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats

@@ -11,8 +11,7 @@ import numpy as np
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate, OnlineEstimator
 from tracker.estimators.learning.learner import Learner, LearningEstimator, Retunable
-from tracker.estimators.particle.count import ParticleCount
-from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter, most_particles
 from tracker.estimators.particle.plugins import (
     MeasurementModel,
     MotionModel,
@@ -21,10 +20,9 @@ from tracker.estimators.particle.plugins import (
 )
 from tracker.estimators.particle.smoother import smooth
 from tracker.maps.building import Building
-from tracker.models.motion.dead_reckoning import DeadReckoning
-from tracker.models.motion.odometry_motion import OdometryMotion
+from tracker.models.motion.dead_reckoning import DeadReckoningMotion
+from tracker.models.motion.legs import OdometryReckoning, StepReckoning
 from tracker.models.motion.random_velocity import RandomVelocityMotion
-from tracker.models.motion.step_motion import StepMotion, StepReckoning
 from tracker.models.parameters import Model
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.radio_map.parameters import StepModel
@@ -93,13 +91,15 @@ class Estimators:
             odometry = replace(
                 odometry, latency=-odometry.latency, yaw_rate_bias=-odometry.yaw_rate_bias
             )
-        reckoning = DeadReckoning(odometry, self._site.tag_offset)
-        walking = StepMotion(StepReckoning(self._model.steps or StepModel()), velocity.latency)
+        sensors = (
+            OdometryReckoning(odometry, self._site.tag_offset),
+            StepReckoning(self._model.steps or StepModel()),
+        )
         unaided = RandomVelocityMotion(velocity) if motion is None else PluggedMotion(motion)
         return ParticleFilter(
             self._site.plan,
             self.likelihood if measurement is None else PluggedMeasurement(measurement),
-            [OdometryMotion(reckoning, velocity.latency), walking, unaided],
+            [*(DeadReckoningMotion(sensor, velocity.latency) for sensor in sensors), unaided],
             self._model.filter,
             self._anywhere,
             particles=self._particles,
@@ -181,7 +181,7 @@ class Estimators:
     def _anywhere(self) -> Floats:
         if self._walkable is not None:
             return self._walkable.anywhere
-        return self._site.plan.sample(ParticleCount(self._particles).most, np.random.default_rng(0))
+        return self._site.plan.sample(most_particles(self._particles), np.random.default_rng(0))
 
     @cached_property
     def _comparators(self) -> "Comparators":

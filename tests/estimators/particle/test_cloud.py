@@ -3,14 +3,13 @@ import pytest
 from scipy.special import softmax
 from shapely import box
 
-from tracker.estimators.particle.bins import binned
-from tracker.estimators.particle.cloud import Cloud, Run
+from tracker.estimators.particle.cloud import Cloud, Run, binned
 from tracker.estimators.particle.summary import centre_of
 from tracker.maps.plan import FloorPlan
 
 
 def even(count):
-    return Cloud.even(np.arange(2.0 * count).reshape(-1, 2) / 2, np.zeros((count, 0)))
+    return Cloud.even({"position": np.arange(2.0 * count).reshape(-1, 2) / 2})
 
 
 def numbered(log_weights):
@@ -64,11 +63,19 @@ def test_a_light_run_keeps_its_own_particles_and_mass():
     assert cloud.weights[50:].sum() / before.weights[50:].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("width", [0, 1, 2, 3])
+def test_any_part_of_the_state_stays_with_its_particle(width):
+    positions = even(100).positions
+    state = {"position": positions, "other": positions[:, :1] + np.arange(width)}
+    cloud = Cloud.pooled([Cloud.even(state)] * 2, [1, 3]).resampled(70, np.random.default_rng(0))
+    np.testing.assert_array_equal(cloud.state["other"], cloud.positions[:, :1] + np.arange(width))
+
+
 def test_a_split_belief_is_reported_in_its_heavier_room_with_both_in_the_covariance():
     rng = np.random.default_rng(0)
     plan = FloorPlan([box(3, 0, 7, 4)], outline=box(0, 0, 10, 4))
     positions = rng.normal(np.repeat([(1.5, 2), (8.5, 2)], 500, axis=0), 0.2)
-    cloud = Cloud.of(positions, positions, np.repeat([0.45, 0.55], 500))
+    cloud = Cloud.of({"position": positions}, np.repeat([0.45, 0.55], 500))
     point, covariance = centre_of(cloud, plan)
     assert plan.contains(point)[0]
     assert point[0, 0] > 7

@@ -6,8 +6,8 @@ import pytest
 from scipy import special
 
 from tests.robot import drive
-from tracker.models.motion.dead_reckoning import DeadReckoning, PoseDelta
-from tracker.models.motion.odometry_motion import OdometryMotion, facing
+from tracker.models.motion.dead_reckoning import DeadReckoningMotion
+from tracker.models.motion.legs import Leg, OdometryReckoning
 from tracker.models.odometry import Odometry, OdometryPose
 from tracker.models.parameters import OdometryModel
 
@@ -46,7 +46,7 @@ def test_epochs_bring_each_sample_once_and_none_from_the_future():
 
 @pytest.mark.parametrize("known_until", [4.0, 2.8], ids=["between samples", "past the last"])
 def test_legs_follow_the_tag_round_a_circle(known_until):
-    reckoner = DeadReckoning(OdometryModel(), (0.3, -0.2))
+    reckoner = OdometryReckoning(OdometryModel(), (0.3, -0.2))
     assert reckoner.advance(0.0, circle(known_until)) is None
     legs = reckoner.advance(3.03, ())
     spin = cmath.rect(1, 3.03 / 2)
@@ -55,21 +55,21 @@ def test_legs_follow_the_tag_round_a_circle(known_until):
 
 
 def test_latency_and_scale_correct_the_odometry():
-    reckoner = DeadReckoning(OdometryModel(distance_scale=1.1, latency=-0.5))
+    reckoner = OdometryReckoning(OdometryModel(distance_scale=1.1, latency=-0.5))
     reckoner.advance(1.0, [OdometryPose(t / 2, (t / 2) ** 2, 0, 0) for t in range(8)])
     assert chained(reckoner.advance(2.0, ()))[0] == pytest.approx(1.1 * (1.5**2 - 0.5**2))
     assert reckoner.behind(0.5) == pytest.approx(-1.1 * (1.5**2 - 1))
 
 
 def test_a_bias_does_not_turn_wheels_that_stand():
-    reckoner = DeadReckoning(OdometryModel(yaw_rate_bias=0.1))
+    reckoner = OdometryReckoning(OdometryModel(yaw_rate_bias=0.1))
     reckoner.advance(0.0, [OdometryPose(t, 1, 1, 1) for t in range(9)])
     assert chained(reckoner.advance(8.0, ())) == (0, 0)
 
 
 @pytest.mark.parametrize("after", [OdometryPose(9, 1, 0, 0), OdometryPose(0.2, 500, 0, 0)])
 def test_no_legs_cross_a_silence_or_a_jump(after):
-    reckoner = DeadReckoning(OdometryModel())
+    reckoner = OdometryReckoning(OdometryModel())
     reckoner.advance(0.1, [OdometryPose(0, 0, 0, 0), OdometryPose(0.1, 0.1, 0, 0)])
     assert reckoner.advance(after.time, [after]) is None
     assert reckoner.live
@@ -80,8 +80,8 @@ def test_no_legs_cross_a_silence_or_a_jump(after):
 @pytest.mark.parametrize("concentration", [0.1, 0.5, 1, 2, 5, 50])
 def test_the_mean_heading_is_that_of_a_von_mises(concentration):
     belief = cmath.rect(concentration, 2.0)
-    heading, variance = OdometryMotion(reckoning=None).heading(
-        np.array([[belief.real, belief.imag]]), np.ones(1)
+    heading, variance = DeadReckoningMotion(OdometryReckoning(OdometryModel())).heading(
+        {"heading": np.array([[belief.real, belief.imag]])}, np.ones(1)
     )
     resultant = special.i1e(concentration) / special.i0e(concentration)
     assert heading == pytest.approx(2.0)
@@ -90,16 +90,17 @@ def test_the_mean_heading_is_that_of_a_von_mises(concentration):
 
 @pytest.mark.parametrize("variance", [0.04, math.inf])
 def test_beliefs_spread_as_particles_with_a_drawn_heading_do(variance):
-    rng, count, leg = np.random.default_rng(0), 20_000, PoseDelta(0.2 + 0j, 0.1, 0.03**2, 0.05**2)
-    belief = facing(1.0, variance)
-    positions, states = np.zeros((count, 2)), np.tile((belief.real, belief.imag), (count, 1))
+    rng, count, leg = np.random.default_rng(0), 20_000, Leg(0.2 + 0j, 0.1, 0.03**2, 0.05**2)
     plain, heading = np.zeros(count, complex), rng.normal(1.0, math.sqrt(min(variance, 99)), count)
-    driving = OdometryMotion(DeadReckoning(OdometryModel()))
+    driving = DeadReckoningMotion(OdometryReckoning(OdometryModel()))
+    driving.reset((1.0, variance))
+    state = {"position": np.zeros((count, 2))} | driving.start(count, rng)
     for _ in range(15):
-        positions, states = driving.move(positions, states, leg, rng)
+        state = driving.move(state, leg, rng)
         heading += 0.05 * rng.standard_normal(count)
         plain += 0.2 * np.exp(1j * heading) + rng.normal(0, 0.03, (count, 2)) @ (1, 1j)
         heading += 0.1
+    positions = state["position"]
     assert positions.mean(axis=0) == pytest.approx([plain.real.mean(), plain.imag.mean()], abs=0.08)
     assert np.cov(positions.T) == pytest.approx(
         np.cov(plain.real, plain.imag), rel=0.06, abs=0.1 * (variance > 1) + 0.01

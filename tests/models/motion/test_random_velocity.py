@@ -25,9 +25,9 @@ def test_the_transition_solves_the_differential_equation(seconds):
 
 def test_particles_spread_the_same_however_the_time_is_cut():
     rng, motion = np.random.default_rng(0), RandomVelocityMotion(MOTION)
-    positions, velocities = np.zeros((20_000, 2)), np.zeros((20_000, 2), np.float32)
+    state = {"position": np.zeros((20_000, 2)), "velocity": np.zeros((20_000, 2), np.float32)}
     for seconds in (0.01, 1.0, 0.0, 0.39, 1.6):
-        positions, velocities = motion.move(positions, velocities, seconds, rng)
+        state = motion.move(state, seconds, rng)
     np.testing.assert_allclose(
-        np.cov(positions.ravel(), velocities.ravel()), exact(3)[1], rtol=0.04
+        np.cov(state["position"].ravel(), state["velocity"].ravel()), exact(3)[1], rtol=0.04
     )

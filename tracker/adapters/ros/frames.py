@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.estimators.base import Estimate, Start
-from tracker.models.motion.odometry_motion import UNKNOWN_HEADING
+from tracker.models.motion.dead_reckoning import UNKNOWN_HEADING
 from tracker.models.odometry import OdometryPose
 from tracker.numeric import Floats
 

@@ -106,8 +106,9 @@ class RobotLocaliser:
         cloud = shown.cloud.resampled(count, np.random.default_rng(0))
         plan, points = self._plan, cloud.positions
         points = plan.from_sheet(points)[0] if isinstance(plan, Building) else points
-        # Without odometry the states are velocities, and the arrows show the way of travel.
-        places, headings = points @ (1, 1j), np.angle(cloud.states @ (1, 1j))
+        # Without odometry, the arrows show the way of travel.
+        arrows = cloud.state["heading" if shown.driven else "velocity"]
+        places, headings = points @ (1, 1j), np.angle(arrows @ (1, 1j))
         places -= self.offset * np.exp(1j * headings) * shown.driven
         return list(map(Pose, places.tolist(), headings.tolist()))
 

@@ -9,7 +9,7 @@ from tracker.cli.shared.console import printable, progress_bar, remark, say, say
 from tracker.cli.shared.tag_replays import REPORT, ReplayRequest, TagReplays
 from tracker.errors import InputError
 from tracker.estimators.catalogue import check_name
-from tracker.estimators.particle.count import DEFAULT_PARTICLES, check_particles
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
 from tracker.formats.config.model_file import save_model
 from tracker.formats.results import tracks
 from tracker.formats.scenario import Scenario, load_scenario

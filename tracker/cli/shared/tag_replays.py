@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from tracker.estimators.catalogue import Estimators
-from tracker.estimators.particle.count import DEFAULT_PARTICLES
+from tracker.estimators.particle.filter import DEFAULT_PARTICLES
 from tracker.evaluation.replay import Replay, replay
 from tracker.formats.results import tracks
 from tracker.formats.results.geojson_track import write_geojson_track

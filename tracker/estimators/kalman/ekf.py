@@ -19,20 +19,17 @@ from tracker.estimators.detector import Detector, InnovationDetector
 from tracker.estimators.health import FIX_RADIUS, Health, spread_of
 from tracker.estimators.kalman.links import UnawareLinks, as_measurement
 from tracker.estimators.kalman.motion import (
-    driving_step,
     heading_in,
     heading_prior,
+    odometry_transition,
     on_the_circle,
     product_matrix,
-    stepping_prior,
-    stepping_step,
-    wandering_step,
+    step_transition,
+    velocity_transition,
 )
-from tracker.models.motion.dead_reckoning import DeadReckoning
-from tracker.models.motion.odometry_motion import HeadingHint
-from tracker.models.motion.protocol import Heading
+from tracker.models.motion.base import Heading
+from tracker.models.motion.legs import OdometryReckoning, Reckoning, StepReckoning
 from tracker.models.motion.random_velocity import hindsight
-from tracker.models.motion.step_motion import StepReckoning
 from tracker.models.odometry import Movement
 from tracker.models.parameters import Baseline, Model, OdometryModel
 from tracker.models.radio.evidence import Evidence, Term, by_sensor
@@ -67,8 +64,8 @@ class Ekf:
         self._models = by_sensor(baseline.range, baseline.rss)
         self._links = UnawareLinks(layout, self._models, {})
         self._anchors, self._given_detector = layout.anchors, detector
-        self._reckoning = DeadReckoning(odometry or OdometryModel(), layout.tag_offset)
-        self._walking = StepReckoning(steps or StepModel())
+        self._odometry = OdometryReckoning(odometry or OdometryModel(), layout.tag_offset)
+        self._steps = StepReckoning(steps or StepModel())
         self._box = np.reshape(layout.bounds, (2, 2))
         self._radius = math.dist(*self._box) / 2
         grid = Grid.over(layout.bounds, 0.1, _SEARCH_CELLS)
@@ -82,11 +79,10 @@ class Ekf:
         self._evidence = Evidence(self._anchors, self._models)
         self._detector = self._given_detector or InnovationDetector(self._models)
         self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
-        self._reckoning.forget()
-        self._walking.forget()
+        self._odometry.reset(None if start is None else start.facing)
+        self._steps.reset()
         self._start = start
-        self._input: DeadReckoning | StepReckoning | None = None
-        self._heading_hint = HeadingHint(None if start is None else start.facing)
+        self._input: Reckoning | None = None
         self._recent: list[tuple[float, Term]] = []
         self.terms: list[Term] = []
         self._time: float | None = None
@@ -131,7 +127,6 @@ class Ekf:
         if (start := self._start) is not None:
             self._begin(np.array([start.x, start.y]), start.sd**2 * np.eye(2))
             self._start, self._started, self._searched_at, seconds = None, True, epoch.time, 0.0
-        self._heading_hint.age(seconds)
         self._move(epoch, seconds)
         vague = spread_of(kalman.P) > self._radius
         if seconds == np.inf or (self._started and vague):
@@ -139,7 +134,7 @@ class Ekf:
         misfits = self._measure(epoch.time, terms)
         kalman.x[0], kalman.x[1] = self._boxed(kalman.x.item(0), kalman.x.item(1))
 
-        if self._input is self._reckoning:
+        if self._input is self._odometry:
             kalman.x, kalman.P = on_the_circle(kalman.x, kalman.P)
         now = _projected(self._now if self._input is None else _POSITION, kalman.x, kalman.P)
         (xx, xy, x), (_, yy, y) = now.tolist()
@@ -163,44 +158,41 @@ class Ekf:
         if self._input is None:
             return None
         angle, variance = heading_in(self._kalman.x, self._kalman.P)
-        if self._input is self._walking:
-            angle = math.remainder(angle + self._walking.heading, math.tau)
-        return angle, variance
+        return math.remainder(angle + self._input.heading, math.tau), variance
 
     def _move(self, epoch: Epoch, seconds: float) -> None:
-        kalman = self._kalman
-        legs = self._reckoning.advance(epoch.time, epoch.odometry)
-        strides = self._walking.advance(epoch.time, epoch.odometry)
-        spanning = None if strides is None else self._walking
-        self._take_up(spanning if legs is None else self._reckoning)
-        if self._started and self._input is None:
-            kalman.F, kalman.Q = wandering_step(self._baseline.motion, seconds)
+        """Predict by odometry if it spans the epoch, or else by steps, or else by the velocity."""
+        kalman, odometry, steps = self._kalman, self._odometry, self._steps
+        driven = odometry.advance(epoch.time, epoch.odometry)
+        walked = steps.advance(epoch.time, epoch.odometry)
+        self._take_up(odometry if driven is not None else steps if walked is not None else None)
+        if self._started and driven is not None:
+            for leg in driven:
+                kalman.F, kalman.Q = odometry_transition(leg, kalman.x, kalman.P)
+                kalman.predict()
+        elif self._started and walked is not None:
+            for leg in walked:
+                kalman.F, kalman.Q = step_transition(leg)
+                kalman.predict()
+                kalman.x[2] += 1 - leg.heading_kept
+        elif self._started:
+            kalman.F, kalman.Q = velocity_transition(self._baseline.motion, seconds)
             kalman.predict()
-        for leg in legs if legs and self._started else ():
-            kalman.F, kalman.Q = driving_step(leg, kalman.x, kalman.P)
-            kalman.predict()
-        for stride in strides if strides and self._started and legs is None else ():
-            kalman.F, kalman.Q, pull = stepping_step(stride, self._walking)
-            kalman.predict()
-            kalman.x += pull
-        live = self._walking if self._walking.live else None
-        self._take_up(self._reckoning if self._reckoning.live else live)
+        self._take_up(odometry if odometry.live else steps if steps.live else None)
 
-    def _take_up(self, source: DeadReckoning | StepReckoning | None) -> None:
+    def _take_up(self, source: Reckoning | None) -> None:
         if source is not self._input:
             self._input = source
             self._begin(self._kalman.x.ravel()[:2], self._kalman.P[:2, :2])
 
     def _begin(self, position: Floats, covariance: Floats) -> None:
         """Set the position, and forget the velocity or the heading."""
-        if self._input is self._reckoning:
-            rest, doubt = heading_prior(*self._heading_hint.take())
-        elif self._input is self._walking:
-            rest, doubt = stepping_prior(self._walking)
+        if self._input is not None:
+            rest, prior = heading_prior(*self._input.take_prior(), self._input.scale_sd)
         else:
-            rest, doubt = np.zeros(2), self._baseline.motion.speed**2 / 2 * np.eye(2)
+            rest, prior = np.zeros(2), self._baseline.motion.speed**2 / 2 * np.eye(2)
         self._kalman.x, self._kalman.P = np.concatenate([position, rest]), np.zeros((4, 4))
-        self._kalman.P[:2, :2], self._kalman.P[2:, 2:] = covariance, doubt
+        self._kalman.P[:2, :2], self._kalman.P[2:, 2:] = covariance, prior
 
     def _sensed(self, age: float = 0.0) -> Floats:
         """(2, 4): from the state to the position that readings of that `age` describe."""

@@ -1,9 +1,9 @@
-"""The EKF's ways to move. Each is linear in a state of four numbers.
+"""The EKF's motion models. Each is linear in a state of four numbers: `x ← F·x + noise of Q`.
 
-Without odometry the state is (x, y, vx, vy). With odometry it is (x, y, cos h, sin h), which
-spares the filter any linearisation about a heading `h` that it does not know yet: an unknown
-heading is simply a mean of zero. With steps, the pair is the rotation and the scaling
-that take a detected step to the true one.
+With no motion sensor, the state is the position `p` and the velocity `v`. Along legs it is `p` and
+the complex number `u = (1 + s)·exp(ih)`, which holds the lasting errors of a `Leg`. That spares
+the filter any linearisation about a heading that it does not know yet: an unknown heading is
+simply a mean of zero.
 """
 
 import cmath
@@ -11,15 +11,15 @@ import math
 
 import numpy as np
 
-from tracker.models.motion.dead_reckoning import PoseDelta
-from tracker.models.motion.odometry_motion import UNKNOWN_HEADING
+from tracker.models.motion.base import Heading
+from tracker.models.motion.dead_reckoning import UNKNOWN_HEADING
+from tracker.models.motion.legs import Leg
 from tracker.models.motion.random_velocity import transition
-from tracker.models.motion.step_motion import StepReckoning, Stride
 from tracker.models.parameters import Motion
 from tracker.numeric import Floats
 
 _LENGTH_VARIANCE = 0.03**2
-"""What is left uncertain of the length of (cos h, sin h), once the heading is known."""
+"""The variance that is left in `|u|` for a robot, whose wheels err by a few percent."""
 
 
 def product_matrix(factor: complex) -> Floats:
@@ -27,19 +27,20 @@ def product_matrix(factor: complex) -> Floats:
     return np.array([[factor.real, -factor.imag], [factor.imag, factor.real]])
 
 
-def wandering_step(motion: Motion, seconds: float) -> tuple[Floats, Floats]:
-    """The (4, 4) transition and noise over `seconds`."""
+def velocity_transition(motion: Motion, seconds: float) -> tuple[Floats, Floats]:
+    """`F` and `Q` over `seconds`: `p ← p + carry·v` and `v ← decay·v`."""
     carry, decay, place, both, pace = transition(motion, seconds)
     carried = 1, 0, carry, 0, 0, 1, 0, carry, 0, 0, decay, 0, 0, 0, 0, decay
     noise = place, 0, both, 0, 0, place, 0, both, both, 0, pace, 0, 0, both, 0, pace
     return np.array(carried, float).reshape(4, 4), np.array(noise, float).reshape(4, 4)
 
 
-def driving_step(leg: PoseDelta, state: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """The (4, 4) transition and noise over a leg. The heading swerves before the move."""
-    carried, noise = np.eye(4), np.zeros((4, 4))
-    carried[:2, 2:] = product_matrix(leg.shift)
-    carried[2:, 2:] = product_matrix(cmath.rect(1, leg.turn))
+def odometry_transition(leg: Leg, state: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """`F` and `Q` over a robot's leg: `p ← p + shift·u` and `u ← exp(i·turn)·u`.
+
+    The heading's noise comes before the move, and acts at right angles to `u`.
+    """
+    carried, noise = _along(leg), np.zeros((4, 4))
     sideways = carried[:, 2:] @ product_matrix(1j)
     moment = np.outer(state[2:], state[2:]) + covariance[2:, 2:]
     noise += min(leg.heading_variance, 1) * sideways @ moment @ sideways.T
@@ -47,43 +48,46 @@ def driving_step(leg: PoseDelta, state: Floats, covariance: Floats) -> tuple[Flo
     return carried, noise
 
 
-def stepping_step(stride: Stride, reckoning: StepReckoning) -> tuple[Floats, Floats, Floats]:
-    """The (4, 4) transition and noise over a stride, and the (4,) pull back to no error."""
-    model, carried = reckoning.model, np.eye(4)
-    kept = stride.kept if reckoning.oriented else 1.0
-    carried[:2, 2:], carried[2:, 2:] = product_matrix(stride.shift), kept * np.eye(2)
-    drift = (1 - stride.kept**2) * np.array([model.length_sd, model.heading_sd]) ** 2
-    noise = np.diag([stride.position_variance, stride.position_variance, *drift])
-    return carried, noise, np.array([0, 0, 1 - kept, 0])
+def step_transition(leg: Leg) -> tuple[Floats, Floats]:
+    """`F` and `Q` over a walker's step: `p ← p + shift·u` and `u ← kept·u + (1 − kept)`.
+
+    The caller adds the last term. Near `u = 1`, the real part is `1 + s` and the other is `h`.
+    """
+    place = leg.position_variance
+    return _along(leg), np.diag([place, place, leg.scale_variance, leg.heading_variance])
 
 
-def stepping_prior(reckoning: StepReckoning) -> tuple[Floats, Floats]:
-    """The (2,) mean and (2, 2) covariance of that rotation and scaling, for a new walker."""
-    if not reckoning.oriented:
-        return heading_prior(0.0, math.inf)
-    return np.eye(2)[0], np.diag([reckoning.model.length_sd, reckoning.model.heading_sd]) ** 2
+def _along(leg: Leg) -> Floats:
+    carried = np.eye(4)
+    carried[:2, 2:] = product_matrix(leg.shift)
+    carried[2:, 2:] = product_matrix(cmath.rect(leg.heading_kept, leg.turn))
+    return carried
 
 
-def heading_prior(heading: float, variance: float) -> tuple[Floats, Floats]:
-    """The (2,) mean and (2, 2) covariance of (cos h, sin h), for a wrapped normal `h`."""
-    kept = math.exp(-variance) if variance < UNKNOWN_HEADING else 0.0
+def heading_prior(heading: float, variance: float, scale_sd: float) -> tuple[Floats, Floats]:
+    """The (2,) mean and (2, 2) covariance of `u`, for a wrapped normal `h`.
+
+    With a known heading and an uncertain scale, it is linearised about `|u| = 1`.
+    """
     rotation = product_matrix(cmath.rect(1, heading))
-    spread = np.diag([(1 - kept) ** 2 / 2, (1 - kept**2) / 2])
-    return math.sqrt(kept) * rotation[:, 0], rotation @ spread @ rotation.T
+    kept = math.exp(-variance) if variance < UNKNOWN_HEADING else 0.0
+    length, along, across = math.sqrt(kept), (1 - kept) ** 2 / 2, (1 - kept**2) / 2
+    if kept and scale_sd:
+        length, along, across = 1.0, scale_sd**2, variance
+    return length * rotation[:, 0], rotation @ np.diag([along, across]) @ rotation.T
 
 
-def heading_in(state: Floats, covariance: Floats) -> tuple[float, float]:
-    """The heading that a state holds, and its variance."""
+def heading_in(state: Floats, covariance: Floats) -> Heading:
+    """The angle `h` that a state holds, and its variance."""
     cos, sin = state[2:].tolist()
     across = np.array([-sin, cos])
     variance = float(across @ covariance[2:, 2:] @ across) + 1e-30
-    return math.atan2(sin, cos), min(
-        variance / (math.hypot(cos, sin) ** 4 + 1e-40), UNKNOWN_HEADING
-    )
+    variance /= math.hypot(cos, sin) ** 4 + 1e-40
+    return math.atan2(sin, cos), min(variance, UNKNOWN_HEADING)
 
 
 def on_the_circle(state: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """Once the heading is roughly known, tell the filter that (cos h, sin h) has length 1."""
+    """Once the heading is roughly known, apply the pseudo-measurement `|u| = 1`."""
     length = math.hypot(*state[2:])
     if length < 0.5 or heading_in(state, covariance)[1] > 0.1:
         return state, covariance

@@ -1,8 +1,4 @@
-"""A weighted set of particles.
-
-Weights sum to 1, and none falls below `_LEAST_WEIGHT`. That is low enough for an unlikely
-hypothesis to ride along unnoticed, and high enough to stay clear of the slow subnormal numbers.
-"""
+"""A weighted set of particles: how it is reweighted, resampled and pooled."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker.models.motion.base import State
 from tracker.numeric import Floats, Ints, summing_kernel
 
-_LEAST_WEIGHT, _LEAST_FACTOR, _LEAST_LOG_FACTOR = 1e-130, 1e-170, -391.0
+_LEAST_WEIGHT = 1e-130
+"""No weight falls below this, so that an unlikely hypothesis can live on unnoticed."""
+_LEAST_FACTOR, _LEAST_LOG_FACTOR = 1e-170, -391.0
+"""Times the least weight, this stays clear of the subnormal numbers, which are slow."""
 _POWER_SERIES = (1.0, 0.69312105, 0.24022349, 0.05592198, 0.00966637)
 """`2^t` from −½ to ½ by Chebyshev interpolation, to 4 parts in a million."""
-_EACH_ITS_OWN = np.empty(0, np.uint32)
+_NO_BINS = np.empty(0, np.uint32)
+_BITS, _SLOTS = 6, 1 << 12
+"""Bins are looked up in a table of 64 by 64 that wraps round. A clash only opens another bin."""
+_FARTHEST = 2.0**30
+"""Bins are counted from this many away, so that no number of a bin is negative."""
 
 
 class Run(NamedTuple):
@@ -28,48 +32,48 @@ class Run(NamedTuple):
 
 
 class Cloud:
-    """(n, 2) positions, (n, k) further states for the motion model, and (n,) weights.
+    """A `State` of n particles, with (n,) weights that sum to 1.
 
     The arrays are never changed, so clouds can share them.
     """
 
-    __slots__ = ("positions", "states", "weights")
+    __slots__ = ("positions", "state", "weights")
 
-    def __init__(self, positions: Floats, states: Floats, weights: Floats):
-        self.positions, self.states, self.weights = positions, states, weights
+    def __init__(self, state: State, weights: Floats):
+        self.state, self.positions, self.weights = state, state["position"], weights
 
     def __len__(self) -> int:
         return len(self.weights)
 
     @classmethod
-    def even(cls, positions: Floats, states: Floats) -> "Cloud":
+    def even(cls, state: State) -> "Cloud":
         """Particles of equal weight."""
-        return cls(positions, states, np.full(len(positions), 1 / max(len(positions), 1)))
+        count = len(state["position"])
+        return cls(state, np.full(count, 1 / max(count, 1)))
 
     @classmethod
-    def of(cls, positions: Floats, states: Floats, weights: Floats) -> "Cloud":
+    def of(cls, state: State, weights: Floats) -> "Cloud":
         """From weights on any scale, which are normalised in place."""
         _normalise(weights)
-        return cls(positions, states, weights)
+        return cls(state, weights)
 
     @classmethod
     def pooled(cls, clouds: Sequence["Cloud"], odds: Sequence[float]) -> "Cloud":
         """The particles of all the clouds, each of which weighs in proportion to its odds."""
         return cls.of(
-            np.concatenate([cloud.positions for cloud in clouds]),
-            np.concatenate([cloud.states for cloud in clouds]),
+            {name: np.concatenate([c.state[name] for c in clouds]) for name in clouds[0].state},
             np.concatenate([c.weights * own for c, own in zip(clouds, odds, strict=True)]),
         )
 
-    def reweighted(self, scores: Floats, bins: Ints = _EACH_ITS_OWN) -> "Cloud | None":
+    def reweighted(self, scores: Floats, bins: Ints = _NO_BINS) -> "Cloud | None":
         """By a log-likelihood for each particle, or for each bin. None if it rules out all."""
         weights = np.empty(len(self.weights))
         explained = _reweight(self.weights, scores, bins, weights)
-        return Cloud(self.positions, self.states, weights) if explained else None
+        return Cloud(self.state, weights) if explained else None
 
     def penalised(self, rows: Ints, factor: float) -> "Cloud":
         """With the weights of some particles multiplied."""
-        return Cloud(self.positions, self.states, _penalised(self.weights, rows, factor))
+        return Cloud(self.state, _penalised(self.weights, rows, factor))
 
     def is_uneven(self, start: int, stop: int) -> bool:
         """Whether a run of particles is worth less than half as many of equal weight."""
@@ -85,15 +89,44 @@ class Cloud:
         chosen, weights, at = np.empty(total + 1, np.uint32), np.empty(total), 0
         for start, stop, count in runs:
             at = _draw(self.weights, start, stop, count, rng.random(), chosen, weights, at)
-        return Cloud(
-            _rows(self.positions, chosen, total), _rows(self.states, chosen, total), weights
-        )
+        state = {name: _rows(part, chosen, total) for name, part in self.state.items()}
+        return Cloud(state, weights)
 
     def area(self, start: int, stop: int) -> int:
         """The square metres of floor in which 256 draws from a run of particles fall."""
         chosen = np.empty(257, np.uint32)
         _draw(self.weights, start, stop, 256, 0.5, chosen, np.empty(256), 0)
         return _squares(_rows(self.positions, chosen, 256))
+
+
+@summing_kernel
+def binned(points: Floats, side: float) -> tuple[Floats, Ints]:
+    """One of the (n, 2) points in each square of `side` metres, and each point's bin, as (n,).
+
+    Particles that are too close for the readings to tell apart then share one evaluation. A fix
+    fills a few hundred squares, so its likelihood costs the same for 10,000 particles as for 1,000.
+    """
+    flat, count, per_metre, low = points.ravel(), len(points), 1 / side, (1 << _BITS) - 1
+    cells = np.empty(2 * count, np.int32)
+    # From the first point, so that the squares lie differently every time.
+    from_x, from_y = flat[0] - _FARTHEST * side, flat[1] - _FARTHEST * side
+    for p in range(count):
+        cells[2 * p] = np.int32((flat[2 * p] - from_x) * per_metre)
+        cells[2 * p + 1] = np.int32((flat[2 * p + 1] - from_y) * per_metre)
+    squares, slots = cells.view(np.int64), np.empty(count, np.uint32)
+    for p in range(count):
+        slots[p] = (squares[p] & low) | ((squares[p] >> (32 - _BITS)) & (low << _BITS))
+
+    held, opened = np.zeros(_SLOTS, np.int64), np.empty(_SLOTS, np.uint32)
+    firsts, bins, used = np.empty((count, 2)), np.empty(count, np.uint32), np.uint64(0)
+    for p in range(count):
+        slot = slots[p]
+        if held[slot] != squares[p]:
+            held[slot], opened[slot] = squares[p], used
+            firsts[used, 0], firsts[used, 1] = flat[2 * p], flat[2 * p + 1]
+            used += np.uint64(1)
+        bins[p] = opened[slot]
+    return firsts[:used], bins
 
 
 @summing_kernel
@@ -191,8 +224,8 @@ def _rows(table: Floats, chosen: Ints, count: int) -> Floats:
     for i in range(count if width == 2 else 0):  # A known width unrolls.
         first = np.uint64(2) * chosen[i]
         target[2 * i], target[2 * i + 1] = source[first], source[first + np.uint64(1)]
-    for i in range(0 if width == 2 else count):
-        for k in range(width):
+    for k in range(0 if width == 2 else width):
+        for i in range(count):
             taken[i, k] = table[chosen[i], k]
     return taken
 

@@ -3,7 +3,14 @@
 The support is a hard prior. Particles are born inside it, and a move that meets a wall does not
 happen: the particle stays, and loses weight, since otherwise particles pile up in dead ends.
 
-Beside the *belief* runs a small cloud of `recovery` particles. `count` sizes the belief.
+The *belief* has more particles while it covers more floor, after Fox's KLD sampling.
+
+Hard walls would hold a belief in a wrong room for good, so *recovery particles* run beside it.
+They stand for the hypothesis that the belief has gone wrong. Every few seconds they are born, near
+the belief and all over the plan, with that hypothesis's tiny weight. They are resampled among
+themselves, so they live long enough to gather evidence. At the next birth they merge into the
+belief, with whatever weight they have earned.
+
 In a building, a particle's position is on the sheet, and so tells its floor.
 """
 
@@ -16,16 +23,13 @@ import numpy as np
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, Start, elapsed
-from tracker.estimators.particle.bins import binned
-from tracker.estimators.particle.cloud import Cloud, Run
-from tracker.estimators.particle.count import DEFAULT_PARTICLES, ParticleCount
+from tracker.estimators.particle.cloud import Cloud, Run, binned
 from tracker.estimators.particle.plugins import PluggedMeasurement
-from tracker.estimators.particle.recovery import RecoveryParticles
 from tracker.estimators.particle.summary import Summariser
 from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
+from tracker.models.motion.base import Heading, ParticleMotion, State, normal_noise
 from tracker.models.motion.floor_changes import FloorChanges
-from tracker.models.motion.protocol import Heading, ParticleMotion
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.odometry import Movement
 from tracker.models.parameters import FilterSettings, Model
@@ -36,10 +40,36 @@ from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel
 
-__all__ = ["DEFAULT_PARTICLES", "ParticleFilter"]
+DEFAULT_PARTICLES = 2000
+MOST_PARTICLES = 5_000_000
+"""More is a typing error, and would fill the memory."""
 
 _BIN_SHARE = 0.25
-"""A bin is at most this share of the belief's root-mean-square radius wide."""
+"""A bin is at most this share of the belief's radius wide, so that binning does not blur a fix."""
+_COMPACT_AREA = 20.0
+"""Square metres of belief that the usual number of particles serves: about one room."""
+_COMPACT_VARIANCE = 1.0
+"""Square metres. A belief that spreads less is surely compact, and its area is not measured."""
+_RECOVERY_SHARE, _RECOVERY_COUNT, _RECOVERY_AREA = 0.2, 400, 5.0
+"""To stay cheap, recovery takes a fifth of the particles at most: 400, or one to each 5 m²."""
+_BORN_NEAR, _BORN_ANYWHERE = 2, 10
+"""Births for each recovery particle that lives on, since the first readings rule most out."""
+_BIRTH_SECONDS, _BIRTH_EPOCHS = 4.0, 3
+"""The least wait between births, which gives recovery particles time to gather evidence."""
+_SLIP = 1.5
+"""Metres on each axis from the belief to those born near it: enough to reach the next room."""
+
+
+def check_particles(count: int) -> None:
+    """Refuse a number of particles that no filter takes."""
+    if not 1 <= count <= MOST_PARTICLES:
+        raise InputError(f"Use from 1 to {MOST_PARTICLES:,} particles, not {count:,}.")
+
+
+def most_particles(usual: int) -> int:
+    """The size of a belief that covers the whole plan, if a fix has the `usual` number."""
+    check_particles(usual)
+    return max(usual, min(10 * usual, 200_000))
 
 
 class ParticleFilter:
@@ -53,6 +83,8 @@ class ParticleFilter:
     cloud: Cloud
     """The belief's particles, followed by the recovery particles."""
     _believers: int
+    _waited_seconds: float
+    _waited_epochs: int
     _time: float | None
     _seconds: float
     """Those that the last epoch spanned."""
@@ -76,13 +108,14 @@ class ParticleFilter:
         backward: bool = False,
     ):
         self._plan, self.likelihood, self.motions = plan, likelihood, motions
-        self._settings, self._count = settings, ParticleCount(particles)
+        self._settings, self._usual, self._most = settings, particles, most_particles(particles)
         self._rng = np.random.default_rng(seed)
         self._walkable, self._past = walkable, -1 if backward else 1
         rate = settings.floor_change_rate
         self._floor_changes = FloorChanges(plan, rate) if isinstance(plan, Building) else None
         self._anywhere = anywhere
-        self._recovery = RecoveryParticles(plan, self._anywhere, settings, particles)
+        enough = max(_RECOVERY_COUNT, plan.support.area / _RECOVERY_AREA)
+        self._recovery_count = math.ceil(min(_RECOVERY_SHARE * particles, enough))
         self.reset()
 
     def update(self, epoch: Epoch) -> Estimate:
@@ -106,15 +139,15 @@ class ParticleFilter:
     def reweight(self) -> bool:
         """Apply the terms. If no particle explains them, ignore them and return False."""
         cloud: Cloud | None = self.cloud
-        terms, positions, states = self.terms, self.cloud.positions, self.cloud.states
+        terms, state = self.terms, self.cloud.state
         if cloud and self._walkable is not None:
-            cloud = cloud.reweighted(self._walkable.log_weights(positions, self._seconds))
+            cloud = cloud.reweighted(self._walkable.log_weights(cloud.positions, self._seconds))
         if cloud and terms and isinstance(scan := terms[-1], ScanTerm):
-            then = self._motion.sensed_at(positions, states, self._past * scan.age)
+            then = self._motion.sensed_at(state, self._past * scan.age)
             cloud = cloud.reweighted(self.likelihood.log_likelihood(then, terms[-1:]))
             terms = terms[:-1]
         if cloud and terms:
-            cloud = self._weighed(cloud, self._motion.sensed_at(positions, states), terms)
+            cloud = self._weighed(cloud, self._motion.sensed_at(state), terms)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
@@ -158,7 +191,7 @@ class ParticleFilter:
 
     def heading(self) -> Heading | None:
         """The heading and its variance, while the motion model has one."""
-        return self._motion.heading(self.cloud.states, self.cloud.weights)
+        return self._motion.heading(self.cloud.state, self.cloud.weights)
 
     def _weighed(self, cloud: Cloud, points: Floats, terms: Sequence[Any]) -> Cloud | None:
         side = min(self.likelihood.resolution, _BIN_SHARE * math.sqrt(self._summariser.variance))
@@ -168,34 +201,35 @@ class ParticleFilter:
         return cloud.reweighted(self.likelihood.log_likelihood(points, terms), bins)
 
     def _propagate(self, epoch: Epoch, seconds: float) -> None:
-        """Move step by step. After a gap that no model spans, the agent may be anywhere."""
+        """Make the epoch's moves. After a gap that no model spans, the agent may be anywhere."""
         spanning = live = self.motions[-1]
-        steps = None
+        inputs = None
         for motion in reversed(self.motions):
-            if (offered := motion.steps(epoch, seconds)) is not None:
-                spanning, steps = motion, offered
+            if (offered := motion.inputs(epoch, seconds)) is not None:
+                spanning, inputs = motion, offered
             live = motion if motion.live else live
         self._take_up(spanning)
-        for step in steps or ():
+        for given in inputs or ():
             self._resample()
-            self._move(*spanning.move(self.cloud.positions, self.cloud.states, step, self._rng))
-        self._seconds = 0.0 if steps is None else seconds
-        if steps is None:
+            self._move(spanning.move(self.cloud.state, given, self._rng))
+        self._seconds = 0.0 if inputs is None else seconds
+        if inputs is None:
             self._restart(self._anywhere)
         elif self._floor_changes is not None:
             cloud, move = self.cloud, self._floor_changes.move
             positions, weights = move(cloud.positions, cloud.weights, seconds, self._rng)
-            self.cloud = Cloud.of(positions, cloud.states, weights)
+            self.cloud = Cloud.of(cloud.state | {"position": positions}, weights)
         self._take_up(live)
-        if steps is not None and self._recovery.due(seconds):
+        if inputs is not None and self._birth_is_due(seconds):
             self._renew_recovery()
 
-    def _move(self, positions: Floats, states: Floats) -> None:
-        """Move each particle to its new position and state, unless a wall is in the way."""
-        before, cloud = self.cloud.positions, Cloud(positions, states, self.cloud.weights)
+    def _move(self, state: State) -> None:
+        """Give each particle its new state, unless a wall is in the way."""
+        cloud = Cloud(state, self.cloud.weights)
+        before, positions = self.cloud.positions, cloud.positions
         if len(blocked := stopped_moves(self._plan, before, positions)):
             _put_back(positions, before, blocked)
-            self._motion.stop(states, blocked)
+            self._motion.stop(state, blocked)
             cloud = cloud.penalised(blocked, self._settings.blocked_weight)
         if len(crossed := crossing_moves(self._plan, before, positions)):
             cloud = cloud.penalised(crossed, self._settings.crossing_weight)
@@ -205,46 +239,67 @@ class ParticleFilter:
         """Resample the belief and the recovery particles, each once its own weights are uneven."""
         cloud, split, end = self.cloud, self._believers, len(self.cloud)
         believers = self._needed(split) if cloud.is_uneven(0, split) else 0
-        others = self._recovery.count if split < end and cloud.is_uneven(split, end) else 0
+        others = self._recovery_count if split < end and cloud.is_uneven(split, end) else 0
         if believers or others:
             runs = Run(0, split, believers), Run(split, end, others)
             self.cloud, self._believers = cloud.resampled_in(runs, self._rng), believers or split
 
     def _needed(self, stop: int) -> int:
-        return self._count.needed(self.cloud, stop, self._summariser.variance)
+        """How many particles should stand for a belief that is the first `stop` of the cloud."""
+        if self._summariser.variance < _COMPACT_VARIANCE:
+            return self._usual
+        wanted = int(self._usual * self.cloud.area(0, stop) / _COMPACT_AREA)
+        return min(max(wanted, self._usual), self._most)
+
+    def _birth_is_due(self, seconds: float) -> bool:
+        """Count an epoch of `seconds`, and say whether recovery particles should be born."""
+        self._waited_seconds += seconds
+        self._waited_epochs += 1
+        if self._waited_seconds < _BIRTH_SECONDS or self._waited_epochs < _BIRTH_EPOCHS:
+            return False
+        self._waited_seconds, self._waited_epochs = 0.0, 0
+        return self._settings.kidnap_rate + self._settings.slip_rate > 0
 
     def _renew_recovery(self, least_odds: float = 0.0) -> None:
-        belief = self.cloud.resampled(self._needed(len(self.cloud)), self._rng)
-        places, odds = zip(*self._recovery.births(belief.positions, self._rng), strict=True)
-        clouds = [belief, *map(self._born_at, places)]
-        self.cloud = Cloud.pooled(clouds, [1.0, *(max(own, least_odds) for own in odds)])
+        """Merge the recovery particles into the belief, and add new ones."""
+        rng, count, anywhere = self._rng, self._recovery_count, self._anywhere
+        belief = self.cloud.resampled(self._needed(len(self.cloud)), rng)
+        near = belief.positions.take(rng.integers(len(belief), size=_BORN_NEAR * count), 0)
+        near += _SLIP * normal_noise(near.size, rng).reshape(-1, 2)
+        near = near.compress(self._plan.contains(near), 0)
+        far = anywhere.take(rng.integers(len(anywhere), size=_BORN_ANYWHERE * count), 0)
+        rates = self._settings.slip_rate, self._settings.kidnap_rate
+        odds = [max(rate * _BIRTH_SECONDS, least_odds) for rate in rates]
+        self.cloud = Cloud.pooled([belief, self._born_at(near), self._born_at(far)], [1.0, *odds])
         self._believers = len(belief)
 
     def _take_up(self, motion: ParticleMotion[Any]) -> None:
+        """Exchange the present motion model's parts of the state for those of another."""
         if motion is not self._motion:
-            self._motion, cloud = motion, self.cloud
-            states = motion.start(len(cloud), self._rng)
-            self.cloud = Cloud(cloud.positions, states, cloud.weights)
+            cloud, old = self.cloud, self._motion.parts
+            kept = {name: part for name, part in cloud.state.items() if name not in old}
+            self.cloud = Cloud(kept | motion.start(len(cloud), self._rng), cloud.weights)
+            self._motion = motion
 
     def _restart(self, positions: Floats) -> None:
         self.cloud, self._believers = self._born_at(positions), len(positions)
         self._summariser = Summariser(self._plan, self._settings.fix_radius)
-        self._recovery.reset()
+        self._waited_seconds, self._waited_epochs = 0.0, 0
 
     def _born_at(self, positions: Floats) -> Cloud:
-        return Cloud.even(positions, self._motion.start(len(positions), self._rng))
+        return Cloud.even({"position": positions} | self._motion.start(len(positions), self._rng))
 
     def _around(self, start: Start) -> Floats:
         """Positions in the support, drawn about a start."""
         centre = to_sheet(self._plan, np.array([[start.x, start.y]]), [start.floor])[0]
-        drawn = self._rng.normal(centre, start.sd, (4 * self._count.usual + 100, 2))
+        drawn = self._rng.normal(centre, start.sd, (4 * self._usual + 100, 2))
         inside = drawn[self._plan.contains(drawn)]
         if len(inside) == 0:
             raise InputError(
                 f"The position ({start.x:g}, {start.y:g}) is not on the plan's floor, nor near it. "
                 "Give it in metres, in the plan's frame."
             )
-        return np.resize(inside, (self._count.usual, 2))
+        return np.resize(inside, (self._usual, 2))
 
 
 @kernel

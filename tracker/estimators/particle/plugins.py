@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tracker.errors import InputError
+from tracker.models.motion.base import State
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import Motion
 from tracker.models.readings import Reading
@@ -39,6 +40,8 @@ class MeasurementModel(Protocol):
 class PluggedMotion(RandomVelocityMotion):
     """A `MotionModel` in the place of the random velocity, in steps of half a second at most."""
 
+    parts = ("custom",)
+
     def __init__(self, model: MotionModel):
         super().__init__(Motion())
         self._model = model
@@ -47,24 +50,23 @@ class PluggedMotion(RandomVelocityMotion):
         """A prediction copies the filter, but never the user's object."""
         return self
 
-    def start(self, count: int, rng: np.random.Generator) -> Floats:
+    def start(self, count: int, rng: np.random.Generator) -> State:
         """See `MotionModel`."""
         states = np.array(self._model.start(count, rng), dtype=float, order="C")
         if states.ndim != 2 or len(states) != count:
             raise InputError(f"`start` must return the shape ({count}, k), not {states.shape}.")
-        return states
+        return {"custom": states}
 
-    def move(
-        self, positions: Floats, states: Floats, seconds: float, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
+    def move(self, state: State, seconds: float, rng: np.random.Generator) -> State:
         """See `MotionModel`. It is given copies, which it may change."""
+        positions, states = state["position"], state["custom"]
         moved, changed = self._model.move(positions.copy(), states.copy(), seconds, rng)
         moved = _shaped(moved, positions.shape, "move")
         if not np.isfinite(moved).all():
             raise InputError("`move` returned a position that is not finite.")
-        return moved, _shaped(changed, states.shape, "move")
+        return state | {"position": moved, "custom": _shaped(changed, states.shape, "move")}
 
-    def stop(self, states: Floats, blocked: Ints) -> None:
+    def stop(self, state: State, blocked: Ints) -> None:
         """The states mean nothing to the filter, so they stay."""
 
 

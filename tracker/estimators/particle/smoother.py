@@ -22,8 +22,8 @@ from tracker.estimators.particle.cloud import Cloud
 from tracker.estimators.particle.filter import ParticleFilter
 from tracker.estimators.particle.summary import Summariser
 from tracker.maps.plan import FloorPlan
-from tracker.models.motion.odometry_motion import UNKNOWN_HEADING, facing
-from tracker.models.motion.protocol import Heading
+from tracker.models.motion.base import Heading
+from tracker.models.motion.dead_reckoning import UNKNOWN_HEADING, von_mises
 from tracker.models.odometry import Movement
 from tracker.models.readings import Epoch
 from tracker.models.steps import Step
@@ -68,10 +68,6 @@ def smooth(
             forward.reweight()
             future, later_heading = futures.pop()
             past, heading = forward.cloud.resampled(_KEPT, rng), forward.heading()
-            if heading or later_heading:
-                past, future = (
-                    Cloud(c.positions, c.states[:, :0], c.weights) for c in (past, future)
-                )
             yield summariser.estimate(
                 epoch.time, _product(past, future),
                 heading and _both_headings(heading, later_heading),
@@ -91,7 +87,9 @@ def _run_backward(
         backward.advance(Epoch(-epoch.time, epoch.readings, odometry))
         odometry = ()
         kept = backward.cloud.resampled(_KEPT, rng)
-        futures.append((Cloud(kept.positions, -kept.states, kept.weights), backward.heading()))
+        if "velocity" in kept.state:
+            kept = Cloud(kept.state | {"velocity": -kept.state["velocity"]}, kept.weights)
+        futures.append((kept, backward.heading()))
         backward.reweight()
     return futures
 
@@ -104,16 +102,21 @@ def _reversed(movement: Movement) -> Movement:
 
 
 def _both_headings(past: Heading, future: Heading | None) -> Heading:
-    belief = facing(*past) + (facing(*future) if future else 0)
+    belief = von_mises(*past) + (von_mises(*future) if future else 0)
     return cmath.phase(belief), 1 / max(abs(belief), 1 / UNKNOWN_HEADING)
 
 
 def _product(past: Cloud, future: Cloud) -> Cloud:
-    """Weigh each of two even clouds by the other's kernel density, and pool them."""
+    """Weigh each of two even clouds by the other's kernel density, and pool them.
+
+    The kernel compares positions, and velocities if both clouds have them.
+    """
     positions = np.concatenate([past.positions, future.positions])
-    features = np.empty((2 + past.states.shape[1], 2, _KEPT), np.float32)
-    features.reshape(-1, 2 * _KEPT)[:2] = (positions - positions[0]).T
-    features[2:, 0], features[2:, 1] = past.states.T, future.states.T
+    compared = [positions - positions[0]]
+    if "velocity" in past.state and "velocity" in future.state:
+        compared.append(np.concatenate([past.state["velocity"], future.state["velocity"]]))
+    rows = [axis for part in compared for axis in part.T]
+    features = np.array(rows, np.float32).reshape(-1, 2, _KEPT)
     # Quartiles, so that a few far particles do not widen the kernel.
     ordered = np.sort(features, axis=2)
     spread = ordered[..., 3 * _KEPT // 4] - ordered[..., _KEPT // 4]
@@ -122,7 +125,7 @@ def _product(past: Cloud, future: Cloud) -> Cloud:
     weights = _affinities(features[:, 0].copy(), features[:, 1].copy()) + 1e-30
     # Each half counts by its effective size: a vague belief has few particles where it matters.
     weights *= weights.sum(axis=1, keepdims=True) / (weights**2).sum(axis=1, keepdims=True)
-    return Cloud.of(positions, np.empty((len(positions), 0)), weights.ravel())
+    return Cloud.of({"position": positions}, weights.ravel())
 
 
 @summing_kernel

@@ -11,7 +11,7 @@ from tracker.estimators.particle.cloud import Cloud
 from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan, in_support
 from tracker.maps.rooms import RoomFinder
-from tracker.models.motion.protocol import Heading
+from tracker.models.motion.base import Heading
 from tracker.numeric import Floats, summing_kernel
 
 _MEDIAN_ROUNDS = 3

@@ -1,139 +1,137 @@
-"""Odometry as it arrives, turned into the moves of the tag from one epoch to the next.
+"""How particles follow the legs of a robot's odometry, or of a walker's steps.
 
-Odometry and readings keep their own clocks and rates. Between two samples the pose is
-interpolated. Past the newest it is carried on at the last pace, and the next move makes up for
-any error in that. Points and vectors in the plane are complex numbers here, so that a rotation is
-a product.
+Readings tell of the tag's position and never of its heading, so a particle need not guess one. It
+carries a von Mises belief about the angle `h` from the legs' frame to the plan's, given its own
+path (Rao-Blackwellisation). The belief is a vector `a` that points along the mean and is as long
+as the concentration. The particle also draws a `scale_error` `s` of the legs' length. For a leg
+`d` with noise of variance `σ²`, it draws `h`, moves by `Δ`, and learns from where it went:
+
+    Δ = (1 + s)·d·exp(ih) + noise,      a ← a + conj((1 + s)·d)·Δ / σ².
+
+An unknown heading is `a = 0`. It stays so while the agent stands, however often the cloud is
+resampled, and the first metre of travel settles it.
 """
 
 import cmath
 import math
-from bisect import bisect_right
-from collections.abc import Iterable
-from typing import NamedTuple
 
-from tracker.models.odometry import Movement, OdometryPose
-from tracker.models.parameters import OdometryModel
+import numpy as np
 
-FASTEST = 20.0
-"""Metres a second. Odometry that outruns this by half a metre has been reset."""
+from tracker.models.motion.base import Heading, State, normal_noise
+from tracker.models.motion.legs import Leg, Reckoning
+from tracker.models.readings import Epoch
+from tracker.numeric import Floats, Ints, kernel, summing_kernel
 
-_LONGEST_LEG = 0.4
-"""Metres that are taken as straight, so that a long move can bend round walls."""
-_PACE_SECONDS = 0.1
-"""The least span over which a pace is measured, lest jitter in the timestamps distort it."""
+UNKNOWN_HEADING = math.pi**2 / 3
+"""The variance of a heading that may be anything: that of a uniform angle."""
 
 
-class PoseDelta(NamedTuple):
-    """A short move of the tag, in the frame of the robot at its start."""
-
-    shift: complex
-    """Metres forward, plus `1j` times metres to the left."""
-    turn: float
-    position_variance: float
-    """Square metres on each axis."""
-    heading_variance: float
+def von_mises(heading: float, variance: float) -> complex:
+    """The belief that has this mean and variance. Independent beliefs add."""
+    return cmath.rect(1 / max(variance, 1e-8), heading) if variance < UNKNOWN_HEADING else 0j
 
 
-class _Mark(NamedTuple):
-    """The tag's pose by corrected odometry. Marks of different runs cannot be compared."""
+class DeadReckoningMotion:
+    """A `ParticleMotion` along legs. `latency` is the seconds by which readings trail the agent."""
 
-    time: float
-    place: complex
-    heading: float
-    run: int
+    parts: tuple[str, ...] = ("heading", "scale_error")
+    """The (n, 2) belief `a`, and the (n, 1) error `s`."""
 
-
-class DeadReckoning:
-    """Follows one robot's odometry. `tag_offset` is metres forward and to the left."""
-
-    def __init__(self, model: OdometryModel, tag_offset: tuple[float, float] = (0.0, 0.0)):
-        self._model, self._offset = model, complex(*tag_offset)
-        self.forget()
-
-    def forget(self) -> None:
-        """Start again, as if no odometry had come."""
-        self._marks: list[_Mark] = []
-        self._sample: OdometryPose | None = None
-        self._now: _Mark | None = None
+    def __init__(self, reckoning: Reckoning, latency: float = 0.0):
+        self._reckoning, self._latency = reckoning, latency
 
     @property
     def live(self) -> bool:
-        """Whether odometry covers the time last advanced to."""
-        return self._now is not None
+        """Whether the sensors cover the last epoch."""
+        return self._reckoning.live
 
-    def advance(self, time: float, samples: Iterable[Movement]) -> list[PoseDelta] | None:
-        """The legs from the last call's time to `time`. None unless odometry covers them all."""
-        for sample in samples:
-            if isinstance(sample, OdometryPose):
-                self._add(sample)
-        if not self._marks:
-            return None
-        start, end = self._now, self._at(time + self._model.latency)
-        self._now = end
-        legs = None
-        if start is not None and end is not None and start.run == end.run:
-            legs = self._legs(start, end)
-        del self._marks[: max(self._after(time - 2 * self._model.timeout) - 1, 0)]
-        return legs
+    def reset(self, heading: Heading | None) -> None:
+        """See `Reckoning`."""
+        self._reckoning.reset(heading)
 
-    def behind(self, seconds: float) -> complex:
-        """Where the tag was `seconds` ago, in the frame of the robot now."""
-        now = self._now
-        then = self._at(now.time - seconds) if now is not None and seconds else None
-        if now is None or then is None or then.run != now.run:
-            return 0j
-        return (then.place - now.place) * cmath.rect(1, -now.heading)
+    def inputs(self, epoch: Epoch, seconds: float) -> list[Leg] | None:
+        """The legs since the last epoch, if the sensors cover them all."""
+        return self._reckoning.advance(epoch.time, epoch.odometry)
 
-    def _add(self, sample: OdometryPose) -> None:
-        before, model = self._sample, self._model
-        if before is None:
-            self._sample, self._marks = sample, [_Mark(sample.time, self._offset, 0.0, 0)]
-            return
-        if sample.time <= before.time:
-            return
-        self._sample, last, seconds = sample, self._marks[-1], sample.time - before.time
-        step = complex(sample.x - before.x, sample.y - before.y) * cmath.rect(1, -before.heading)
-        if seconds > model.timeout or abs(step) > 0.5 + FASTEST * seconds:
-            self._marks.append(last._replace(time=sample.time, run=last.run + 1))
-            return
-        reported = math.remainder(sample.heading - before.heading, math.tau)
-        turn = model.true_turn(reported, step.real, seconds)
-        step *= cmath.rect(model.distance_scale, (turn - reported) / 2)
-        step += self._offset * (cmath.rect(1, turn) - 1)
-        place = last.place + step * cmath.rect(1, last.heading)
-        self._marks.append(_Mark(sample.time, place, last.heading + turn, last.run))
+    def start(self, count: int, rng: np.random.Generator) -> State:
+        """The errors of an agent that is new to the filter."""
+        belief = von_mises(*self._reckoning.take_prior())
+        scale_errors = self._reckoning.scale_sd * normal_noise(count, rng)
+        return {
+            "heading": np.tile((belief.real, belief.imag), (count, 1)),
+            "scale_error": scale_errors.astype(float).reshape(-1, 1),
+        }
 
-    def _after(self, time: float) -> int:
-        """The index of the first mark that is later than `time`."""
-        return bisect_right(self._marks, time, key=lambda mark: mark.time)
+    def move(self, state: State, leg: Leg, rng: np.random.Generator) -> State:
+        """The state after a leg, with no regard for walls."""
+        noise = normal_noise(4 * len(state["position"]), rng)
+        positions, beliefs, errors = _follow(
+            state["position"], state["heading"], state["scale_error"], noise,
+            leg.shift, leg.turn, max(leg.position_variance, 1e-12),
+            leg.heading_variance, leg.heading_kept, math.sqrt(leg.scale_variance), leg.scale_kept,
+        )  # fmt: skip
+        return state | {"position": positions, "heading": beliefs, "scale_error": errors}
 
-    def _at(self, time: float) -> _Mark | None:
-        marks, after = self._marks, self._after(time)
-        last = marks[max(after - 1, 0)]
-        if abs(time - last.time) > self._model.timeout + abs(self._model.latency):
-            return None
-        if 0 < after < len(marks) and marks[after].run == last.run:
-            other = marks[after]
-        else:
-            other = marks[max(self._after(last.time - _PACE_SECONDS) - 1, 0)]
-        if other is last or other.run != last.run:
-            return last._replace(time=time)
-        # Along the arc through both marks: a chord of it turns by half as much as the robot does.
-        share, turn = (time - last.time) / (other.time - last.time), other.heading - last.heading
-        length = math.sin(share * turn / 2) / math.sin(turn / 2) if 1e-6 < abs(turn) < 4 else share
-        chord = (other.place - last.place) * cmath.rect(length, (share - 1) * turn / 2)
-        return _Mark(time, last.place + chord, last.heading + share * turn, last.run)
+    def sensed_at(self, state: State, age: float = 0.0) -> Floats:
+        """(n, 2): where each particle was when readings of this `age` were made."""
+        if behind := self._reckoning.behind(self._latency + age):
+            return _shifted(state["position"], state["heading"], state["scale_error"], behind)
+        return state["position"]
 
-    def _legs(self, start: _Mark, end: _Mark) -> list[PoseDelta]:
-        corners = [start]
-        for mark in self._marks[self._after(start.time) : self._after(end.time)]:
-            if abs(mark.place - corners[-1].place) > _LONGEST_LEG and mark.time < end.time:
-                corners.append(mark)
-        legs = []
-        for first, second in zip(corners, [*corners[1:], end], strict=True):
-            shift = (second.place - first.place) * cmath.rect(1, -first.heading)
-            turn = second.heading - first.heading
-            variances = self._model.variances(abs(shift), abs(turn), second.time - first.time)
-            legs.append(PoseDelta(shift, turn, *variances))
-        return legs
+    def stop(self, state: State, blocked: Ints) -> None:
+        """A wall does not turn the agent."""
+
+    def heading(self, state: State, weights: Floats) -> Heading:
+        """The mean heading under (n,) weights that sum to 1, and its variance."""
+        mean = complex(*_mean_direction(state["heading"], weights))
+        variance = -2 * math.log(min(max(abs(mean), 1e-9), 1))
+        angle = math.remainder(self._reckoning.heading + cmath.phase(mean), math.tau)
+        return angle, min(variance, UNKNOWN_HEADING)
+
+
+@kernel
+def _follow(
+    positions: Floats, beliefs: Floats, scale_errors: Floats, noise: Floats,
+    shift: complex, turn: float, position_variance: float, heading_variance: float,
+    heading_kept: float, scale_sd: float, scale_kept: float,
+) -> tuple[Floats, Floats, Floats]:  # fmt: skip
+    count = len(positions)
+    moved, learned, errors = np.empty((count, 2)), np.empty((count, 2)), np.empty((count, 1))
+    slip, rotation = math.sqrt(position_variance), cmath.rect(1.0, turn)
+    for p in range(count):
+        belief = complex(beliefs[p, 0] + 1e-6, beliefs[p, 1])
+        variance = 1 / math.sqrt(belief.real**2 + belief.imag**2)
+        direction = belief * (variance * heading_kept) + (1 - heading_kept)
+        variance = variance * heading_kept**2 + heading_variance
+        error = scale_kept * scale_errors[p, 0] + scale_sd * noise[4 * p]
+        swerve, expected = np.float32(noise[4 * p + 1] * math.sqrt(variance)), shift * (1 + error)
+        step = expected * direction * complex(math.cos(swerve), math.sin(swerve))
+        step += complex(slip * noise[4 * p + 2], slip * noise[4 * p + 3])
+        belief = direction * (1 / variance) + expected.conjugate() * step * (1 / position_variance)
+        belief *= rotation
+        moved[p, 0], moved[p, 1] = positions[p, 0] + step.real, positions[p, 1] + step.imag
+        learned[p, 0], learned[p, 1], errors[p, 0] = belief.real, belief.imag, error
+    return moved, learned, errors
+
+
+@kernel
+def _shifted(positions: Floats, beliefs: Floats, scale_errors: Floats, shift: complex) -> Floats:
+    """Add `shift`, scaled by `1 + s` and turned by the mean of `exp(ih)`: about `a/√(|a|² + 4)`."""
+    moved = np.empty(positions.shape)
+    for p in range(len(positions)):
+        x, y = beliefs[p, 0], beliefs[p, 1]
+        step = shift * complex(x, y) * ((1 + scale_errors[p, 0]) / math.sqrt(x * x + y * y + 4))
+        moved[p, 0], moved[p, 1] = positions[p, 0] + step.real, positions[p, 1] + step.imag
+    return moved
+
+
+@summing_kernel
+def _mean_direction(beliefs: Floats, weights: Floats) -> tuple[float, float]:
+    """The weighted mean of `exp(ih)`, by a closer fit to `a·I₁(κ)/(κ·I₀(κ))`, with `κ = |a|`."""
+    flat, x, y = beliefs.ravel(), 0.0, 0.0
+    for p in range(len(weights)):
+        squared = flat[2 * p] ** 2 + flat[2 * p + 1] ** 2
+        share = weights[p] / math.sqrt(squared + math.sqrt(squared) + 4 / (1 + squared / 4))
+        x += share * flat[2 * p]
+        y += share * flat[2 * p + 1]
+    return x, y

@@ -1,8 +1,11 @@
-"""How the agent moves between epochs.
+"""How the agent moves when nothing measures its motion.
 
-On each axis the velocity is an Ornstein-Uhlenbeck process: it forgets itself over `persistence`
-seconds and keeps a steady spread. The position is its integral, plus a random walk. The
-transition below is exact for any time step, so irregular logs need no tuning, and a long gap
+On each axis the velocity is an Ornstein-Uhlenbeck process, and the position is its integral plus
+a random walk. With `τ` the `persistence`, and `W` and `B` Wiener processes:
+
+    dv = −v/τ·dt + speed/√τ·dW,      dx = v·dt + diffusion·dB.
+
+The transition below is exact for any time step, so irregular logs need no tuning, and a long gap
 spreads the belief like a random walk rather than flinging it away.
 """
 
@@ -11,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.models.motion.noise import normal_noise
-from tracker.models.motion.protocol import Heading
+from tracker.models.motion.base import Heading, State, normal_noise
 from tracker.models.parameters import Motion
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel, summing_kernel
@@ -52,8 +54,9 @@ def hindsight(motion: Motion, age: float = 0.0) -> float:
 
 
 class RandomVelocityMotion:
-    """A `ParticleMotion` that needs no input. A state is a velocity, and a step is seconds."""
+    """A `ParticleMotion` that needs no input. Each move is a number of seconds."""
 
+    parts: tuple[str, ...] = ("velocity",)
     live = True
 
     def __init__(self, motion: Motion):
@@ -62,7 +65,7 @@ class RandomVelocityMotion:
     def reset(self, heading: Heading | None) -> None:
         """There is nothing to forget."""
 
-    def steps(self, epoch: Epoch, seconds: float) -> list[float] | None:
+    def inputs(self, epoch: Epoch, seconds: float) -> list[float] | None:
         """A long move is split, so that it can bend round walls."""
         speed, diffusion = self.motion.speed, self.motion.diffusion
         count = seconds * max(speed / _STRIDE, (diffusion / _STRIDE) ** 2, 1e-6)
@@ -70,32 +73,33 @@ class RandomVelocityMotion:
             return None
         return [seconds / math.ceil(count)] * math.ceil(count) if count else []
 
-    def start(self, count: int, rng: np.random.Generator) -> Floats:
-        """(count, 2) states of an agent of which nothing is known."""
-        return normal_noise(2 * count, rng).reshape(-1, 2) * (self.motion.speed / math.sqrt(2))
+    def start(self, count: int, rng: np.random.Generator) -> State:
+        """The (count, 2) velocities of an agent of which nothing is known."""
+        sd = self.motion.speed / math.sqrt(2)
+        return {"velocity": normal_noise(2 * count, rng).reshape(-1, 2) * sd}
 
-    def move(
-        self, positions: Floats, states: Floats, seconds: float, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """New (n, 2) positions and states, with no regard for walls."""
+    def move(self, state: State, seconds: float, rng: np.random.Generator) -> State:
+        """The state after `seconds`, with no regard for walls."""
+        positions, velocities = state["position"], state["velocity"]
         carry, decay, position_variance, covariance, variance = transition(self.motion, seconds)
         kick = math.sqrt(variance)
         shared = covariance / kick if kick > 0 else 0.0
         own = math.sqrt(max(position_variance - shared**2, 0))
         noise = normal_noise(positions.size, rng), normal_noise(positions.size, rng)
-        return _move(positions, states, *noise, carry, decay, kick, shared, own)
+        moved, turned = _move(positions, velocities, *noise, carry, decay, kick, shared, own)
+        return state | {"position": moved, "velocity": turned}
 
-    def sensed_at(self, positions: Floats, states: Floats, age: float = 0.0) -> Floats:
+    def sensed_at(self, state: State, age: float = 0.0) -> Floats:
         """(n, 2): the positions that the present readings describe, if `age` seconds old."""
         if not (age or self.motion.latency):
-            return positions
-        return _shifted(positions, states, -hindsight(self.motion, age))
+            return state["position"]
+        return _shifted(state["position"], state["velocity"], -hindsight(self.motion, age))
 
-    def stop(self, states: Floats, blocked: Ints) -> None:
+    def stop(self, state: State, blocked: Ints) -> None:
         """A wall takes a particle's speed."""
-        _halt(states, blocked)
+        _halt(state["velocity"], blocked)
 
-    def heading(self, states: Floats, weights: Floats) -> None:
+    def heading(self, state: State, weights: Floats) -> None:
         """A velocity says nothing of the way that the agent faces."""
 
 
