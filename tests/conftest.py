@@ -1,6 +1,5 @@
 """Fixtures for the public recordings and the installed command."""
 
-import gc
 import os
 import shutil
 import subprocess
@@ -12,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from tests import forking
-from tracker.threads import prefer_one_thread
+from tracker.threads import collect_garbage_rarely, prefer_one_thread
 
 prefer_one_thread()
+collect_garbage_rarely()
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
-gc.set_threshold(200_000, 20, 100)  # As the command does.
 
 
 @pytest.fixture(scope="session")

@@ -6,16 +6,19 @@ import multiprocessing
 import operator
 import os
 import socket
+import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from functools import partial
 from urllib.error import ContentTooShortError
 
 import pytest
 
 from tracker.errors import InputError
-from tracker.workers import Residents, run_jobs
+from tracker.workers import Residents, run_jobs, spare_process
 
 
 def answers(calls, **options):
@@ -57,9 +60,24 @@ def test_a_worker_that_dies_loses_only_its_job():
     assert all("exit code 3" in str(fault) for fault in found[::2])
 
 
-def test_a_result_that_cannot_travel_is_a_failure():
-    fault, one = answers([threading.Lock, partial(abs, -1)], workers=2)
-    assert "pickle" in str(fault)
+@pytest.mark.skipif(os.name != "posix", reason="cuts a POSIX pipe short")
+def test_a_worker_that_dies_halfway_through_its_answer_loses_only_its_job():
+    half = (
+        "import multiprocessing.connection as c, os\n"
+        "send = c.Connection._send\n"
+        "c.Connection._send = lambda pipe, data: (send(pipe, data[:9]), os._exit(3))"
+    )
+    fault, one = answers([partial(exec, half, {}), partial(abs, -1)], workers=2)
+    assert "exit code 3" in str(fault)
+    assert one == 1
+
+
+def test_what_cannot_travel_is_a_failure():
+    calls = [threading.Lock, partial(id, threading.Lock()), partial(sys.exit, 3), partial(abs, -1)]
+    result, job, exited, one = answers(calls, workers=2)
+    assert "pickle" in str(result)
+    assert "pickle" in str(job)
+    assert repr(exited) == "RuntimeError('SystemExit: 3')"
     assert one == 1
 
 
@@ -91,6 +109,18 @@ def test_closing_stops_the_workers():
     assert next(running) == (0, None)
     running.close()
     assert set(multiprocessing.active_children()) <= before
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    script = (
+        "import time, tracker.workers\n"
+        "for _ in tracker.workers.run_jobs(time.sleep, [0, 60, 60], workers=2): print(flush=True)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as parent:
+        parent.stdout.readline()
+        parent.kill()
+        parent.communicate(timeout=30)  # The workers hold the same pipes.
 
 
 @pytest.mark.parametrize(
@@ -126,3 +156,40 @@ def test_residents_keep_their_state_and_raise_their_own_errors():
             residents.submit(1, operator.itemgetter(9)).result()
     finally:
         residents.close()
+
+
+def test_residents_are_made_from_what_was_given_at_the_start():
+    """The caller goes on to fill caches in a plan that the other processes are to have too."""
+    plan = {}
+
+    class SlowToPickle:
+        def __reduce__(self):
+            time.sleep(0.2)
+            return int, ()
+
+    plan |= {"walls": SlowToPickle(), "rooms": 1}
+    with closing(Residents(plan, partial(dict, plan), 2)) as residents:
+        time.sleep(0.1)
+        plan["cache"] = 2
+        assert residents.submit(1, dict).result() == {"walls": 0, "rooms": 1}
+
+
+class Unreadable:
+    def __reduce__(self):
+        return math.sqrt, (-1,)
+
+
+@pytest.mark.parametrize("make", [partial(math.sqrt, -1), Unreadable()])
+def test_a_resident_that_cannot_be_made_says_why(make):
+    with closing(Residents(0, make, 2)) as residents, pytest.raises(ValueError):
+        residents.submit(1, abs).result()
+
+
+def test_closing_stops_busy_residents_and_unused_spares():
+    before = set(multiprocessing.active_children())
+    with spare_process("math"), spare_process("math"):
+        with closing(Residents(0, partial(int, 600), 2)) as residents:
+            asleep = residents.submit(1, time.sleep)
+            assert len(set(multiprocessing.active_children()) - before) == 2
+        assert isinstance(asleep.exception(), BrokenExecutor)
+    assert set(multiprocessing.active_children()) <= before

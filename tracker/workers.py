@@ -3,29 +3,32 @@
 A job that fails gives its exception as its result, so that it never takes the others with it.
 """
 
-import gc
 import logging
 import multiprocessing
-import operator
 import os
 import pickle
 import signal
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent import futures
+from contextlib import contextmanager
+from functools import cache, partial
 from importlib import import_module
 from itertools import islice
-from multiprocessing.connection import Connection, wait
-from typing import Any, Generic, TypeVar
+from logging.handlers import QueueHandler
+from threading import Thread
+from types import SimpleNamespace
+from typing import Any, Generic, TypeVar, cast
 
 from tracker.errors import InputError, require_extra
-from tracker.threads import THREAD_LIMITS
+from tracker.threads import collect_garbage_rarely, one_thread_in_children
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 _Resident = TypeVar("_Resident")
 
 _CONNECT_SECONDS = 3
+_NOTE_SECONDS = 0.2
+"""The longest that a worker's note waits to be told."""
 
 _LOGGER = logging.getLogger("tracker")
 
@@ -75,50 +78,101 @@ def _attempt(function: Callable[[_Job], _Result], job: _Job) -> _Result | Except
         return error
 
 
+class _Worker(futures.ProcessPoolExecutor):
+    """A pool of one process, since a process that dies fails all the jobs of its pool."""
+
+    def __init__(self, module: str = __name__, notes: Any = None):
+        spawn = multiprocessing.get_context("spawn")  # A fork is unsafe with threads.
+        super().__init__(1, spawn, partial(_prepare, module, notes))
+        with one_thread_in_children():
+            self.submit(int)  # The first job starts the process.
+        (self._process,) = self._processes.values()
+        # With its ends of the pipes open here too, a death in mid-message would hang the pool.
+        self._call_queue._reader.close()  # type: ignore[attr-defined]
+        self._result_queue._writer.close()  # type: ignore[attr-defined]
+
+    def close(self) -> None:
+        """Stop at once. The jobs that are left fail."""
+        self._process.kill()
+        self.shutdown()
+
+    def answer(self, future: futures.Future[_Result]) -> _Result | RuntimeError:
+        """A job's result, or why none came back."""
+        if (error := future.exception()) is None:
+            return future.result()
+        if not isinstance(error, futures.BrokenExecutor):
+            return RuntimeError(f"{type(error).__name__}: {error}")
+        self.close()
+        code = self._process.exitcode or 0
+        how = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
+        return RuntimeError(f"The worker process {how}. It may have run out of memory.")
+
+
+def _prepare(module: str, notes: Any) -> None:
+    """Runs first in a worker. Its log records go to the pipe `notes`, if there is one."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
+    Thread(target=_end_with_parent, daemon=True).start()
+    collect_garbage_rarely()
+    if notes is not None:
+        _LOGGER.setLevel(logging.INFO)
+        _LOGGER.addHandler(QueueHandler(cast(Any, SimpleNamespace(put_nowait=notes.send))))
+    import_module(module)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
 def _in_processes(
     function: Callable[[_Job], _Result], jobs: Sequence[_Job], count: int
 ) -> Generator[tuple[int, _Result | Exception], None, None]:
-    """Each worker holds one job at a time. So, unlike in a pool, its death costs that job only."""
+    """Each worker holds one job at a time, so its death costs that job only."""
     waiting = enumerate(jobs)
-    workers: dict[Connection, _Worker] = {}
-    said = set()
+    running: dict[futures.Future[_Result | Exception], tuple[int, _Worker]] = {}
+    notes, relay = multiprocessing.Pipe(duplex=False)
+    tell_once = cache(_LOGGER.log)
 
-    def hire() -> _Worker:
-        worker = _Worker()
-        workers[worker.pipe] = worker
-        return worker
+    def start(worker: _Worker, index: int, job: _Job) -> None:
+        try:
+            running[worker.submit(_attempt, function, job)] = index, worker
+        except futures.BrokenExecutor:
+            start(_Worker(notes=relay), index, job)
 
     try:
-        # All start before any is handed a job, since a large job blocks until it is read.
-        for worker in [hire() for _ in range(count)]:
-            worker.hand(function, *next(waiting))
-        while workers:
-            for pipe in wait(list(workers)):
-                assert isinstance(pipe, Connection)
-                worker = workers[pipe]
-                index, answer = worker.index, worker.answer()
-                if isinstance(answer, logging.LogRecord):
-                    if answer.msg not in said:
-                        said.add(answer.msg)
-                        _LOGGER.log(answer.levelno, answer.msg)
-                    continue
-                following = list(islice(waiting, 1))
-                if not following or not worker.process.is_alive():
-                    workers.pop(pipe).stop()
-                if following:
-                    (workers.get(pipe) or hire()).hand(function, *following[0])
+        for first in islice(waiting, count):
+            start(_Worker(notes=relay), *first)
+        while running:
+            done, _ = futures.wait(running, _NOTE_SECONDS, futures.FIRST_COMPLETED)
+            while notes.poll():
+                note = notes.recv()
+                tell_once(note.levelno, note.msg)
+            for future in done:
+                index, worker = running.pop(future)
+                answer = worker.answer(future)
+                if following := next(waiting, None):
+                    start(worker, *following)
+                else:
+                    worker.close()
                 yield index, answer
     finally:
-        for worker in workers.values():
-            worker.stop()
+        for _, worker in running.values():
+            worker.close()
 
 
-def start_spare(module: str) -> None:
-    """Start a process for the next `Residents`, which imports `module` meanwhile."""
+_SPARES: list[_Worker] = []
+
+
+@contextmanager
+def spare_process(module: str) -> Iterator[None]:
+    """Keep a process ready for the next `Residents`. It imports `module` meanwhile."""
     _SPARES.append(_Worker(module))
-
-
-_SPARES: "list[_Worker]" = []
+    try:
+        yield
+    finally:
+        while _SPARES:
+            _SPARES.pop().close()
 
 
 class Residents(Generic[_Resident]):
@@ -128,122 +182,40 @@ class Residents(Generic[_Resident]):
     """
 
     def __init__(self, own: _Resident, make: Callable[[], _Resident], count: int):
-        self._own = own
+        # A pool pickles on a thread, which fails if `own` meanwhile fills a cache that they share.
+        pickled = pickle.dumps(make) if count > 1 else b""
+        self._own, self._thread = own, futures.ThreadPoolExecutor(1)
         self._workers = [_SPARES.pop() if _SPARES else _Worker() for _ in range(count - 1)]
-        self._queues = [ThreadPoolExecutor(1) for _ in range(count)]
-        for queue, worker in zip(self._queues[1:], self._workers, strict=True):
-            queue.submit(worker.call, _settle, make)
+        for worker in self._workers:
+            worker.submit(_settle, pickled)
 
-    def submit(self, lane: int, job: Callable[[_Resident], _Result]) -> Future[_Result]:
+    def submit(self, lane: int, job: Callable[[_Resident], _Result]) -> futures.Future[_Result]:
         """Run a job that can be pickled. The same `lane` always means the same object."""
-        place = lane % len(self._queues)
-        if place == 0:
-            return self._queues[0].submit(job, self._own)
-        return self._queues[place].submit(self._workers[place - 1].call, _visit, job)
+        if place := lane % (len(self._workers) + 1):
+            return self._workers[place - 1].submit(_visit, job)
+        return self._thread.submit(job, self._own)
 
     def close(self) -> None:
         """Drop the jobs that wait, and stop the processes."""
-        for queue in self._queues:
-            queue.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
-            worker.process.kill()
-        for queue in self._queues:
-            queue.shutdown()
-        for worker in self._workers:
-            worker.stop()
+            worker.close()
+        self._thread.shutdown(cancel_futures=True)
 
 
 _SETTLED: list[Any] = []
 """In a worker: its resident, or the exception that making it raised."""
 
 
-def _settle(make: Callable[[], object]) -> None:
-    _SETTLED.append(_attempt(operator.call, make))
+def _settle(make: bytes) -> None:
+    _SETTLED.append(_attempt(lambda pickled: pickle.loads(pickled)(), make))
 
 
 def _visit(job: Callable[[Any], _Result]) -> _Result:
-    if isinstance(resident := _SETTLED[0], Exception):
-        raise resident
-    return job(resident)
-
-
-class _Worker:
-    """A process that answers jobs through a pipe. It is spawned: a fork is unsafe with threads."""
-
-    def __init__(self, module: str = __name__):
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, module), daemon=True)
-        self.index = -1
-        with _one_thread():
-            self.process.start()
-        theirs.close()
-
-    def hand(self, function: Callable[[_Job], object], index: int, job: _Job) -> None:
-        self.index = index
-        with suppress(OSError):  # `answer` reports a dead worker.
-            self.pipe.send((function, job))
-
-    def answer(self) -> Any:
-        try:
-            return self.pipe.recv()
-        except (EOFError, OSError):
-            self.process.join()
-            code = self.process.exitcode or 0
-            how = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
-            return RuntimeError(f"The worker process {how}. It may have run out of memory.")
-
-    def call(self, function: Callable[[_Job], _Result], job: _Job) -> _Result:
-        """Wait for one job's result, or raise its exception. The worker's notes are passed over."""
-        self.hand(function, 0, job)
-        while isinstance(answer := self.answer(), logging.LogRecord):
-            pass
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
-
-    def stop(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self.pipe.close()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Libraries read these variables as they load, which is before a worker runs our code."""
-    before = {name: os.environ[name] for name in THREAD_LIMITS if name in os.environ}
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
-    try:
-        yield
-    finally:
-        for name in THREAD_LIMITS:
-            del os.environ[name]
-        os.environ.update(before)
-
-
-class _Relay(logging.Handler):
-    """Passes a worker's notes, such as that it is compiling, to the process that started it."""
-
-    def __init__(self, pipe: Connection):
-        super().__init__()
-        self._pipe = pipe
-
-    def emit(self, record: logging.LogRecord) -> None:
-        plain = {"levelno": record.levelno, "msg": record.getMessage()}
-        self._pipe.send(logging.makeLogRecord(plain))
-
-
-def _serve(pipe: Connection, module: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
-    _LOGGER.setLevel(logging.INFO)
-    _LOGGER.addHandler(_Relay(pipe))
-    gc.set_threshold(200_000, 20, 100)  # As the command does.
-    import_module(module)
-    with suppress(EOFError, ConnectionError):
-        while True:
-            answer = _attempt(lambda sent: operator.call(*pickle.loads(sent)), pipe.recv_bytes())
-            pickled = _attempt(pickle.dumps, answer)
-            pipe.send_bytes(pickled if isinstance(pickled, bytes) else pickle.dumps(pickled))
+    (resident,) = _SETTLED
+    answer = resident if isinstance(resident, Exception) else _attempt(job, resident)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
 
 
 def _on_cluster(
@@ -267,7 +239,7 @@ def _on_cluster(
         for future in distributed.as_completed(indices, loop=client.loop):
             try:
                 answer = future.result()
-            except CancelledError:
+            except futures.CancelledError:
                 raise InputError(
                     f"The Dask scheduler at {address!r} went away. Start it and run this again."
                 ) from None

@@ -11,7 +11,7 @@ import typer
 from tracker import __version__
 from tracker.cli.shared.console import remark, say
 from tracker.errors import InputError
-from tracker.threads import prefer_one_thread
+from tracker.threads import collect_garbage_rarely, prefer_one_thread
 
 app = typer.Typer(
     help="Follow a person or a robot through a building by radio, counting the walls.",
@@ -50,8 +50,7 @@ class _Notes(logging.Handler):
 
 def main() -> None:
     """Run the command line. Bad input exits with 2 and one message."""
-    # Imports make most of the objects, and they live to the end: searching them is wasted time.
-    gc.set_threshold(200_000, 20, 100)
+    collect_garbage_rarely()
     prefer_one_thread()
     logger = logging.getLogger("tracker")
     logger.setLevel(logging.INFO)

@@ -20,6 +20,7 @@ class Method(StrEnum):
 
 
 def calibrate(
+    context: typer.Context,
     scenarios: Annotated[
         list[Path], typer.Argument(metavar="SCENARIO...", help="Training scenarios.")
     ],
@@ -45,10 +46,10 @@ def calibrate(
     workers: Workers = None,
 ) -> None:
     """Fit a model to recordings, with truth or without. Find anchors with blank x and y."""
-    from tracker.workers import cores, start_spare
+    from tracker.workers import cores, spare_process
 
     if method is Method.robust and (workers or cores()) > 1:
-        start_spare("tracker.calibration.tuning")
+        context.with_resource(spare_process("tracker.calibration.tuning"))
 
     from tracker.checks.warnings import warnings_for
     from tracker.errors import InputError
