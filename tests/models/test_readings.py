@@ -1,7 +1,19 @@
+import copy
+import pickle
+
 import numpy as np
 
 from tracker.models.readings import Reading, group_into_epochs
 from tracker.models.recording import Trajectory
+
+
+def test_a_reading_keeps_its_age_when_it_is_changed_or_copied():
+    aged = Reading("a", 1).aged(2)
+    changed = aged._replace(value=3)
+    assert (changed, changed.age) == (Reading("a", 3), 2)
+    for copied in copy.copy(aged), copy.deepcopy(aged), pickle.loads(pickle.dumps(aged)):
+        assert (copied, copied.age) == (aged, 2)
+    assert aged._make(("b", 1, "rss", None)).age is None
 
 
 def test_epochs_lose_no_reading_and_never_wait_for_the_future():

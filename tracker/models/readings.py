@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -86,10 +86,20 @@ class AgedReading(Reading):
 
     seconds: float
 
+    @classmethod
+    def _make(cls, fields: Iterable[Any]) -> Reading:  # type: ignore[override]
+        """Four fields say nothing of an age."""
+        return Reading._make(fields)
+
     @property
     def age(self) -> float:
         """See `Reading`."""
         return self.seconds
+
+    def _replace(self, /, **changes: Any) -> Reading:  # type: ignore[override]
+        return Reading(*self)._replace(**changes).aged(self.seconds)
+
+    __replace__ = _replace  # For `copy.replace`.
 
 
 class Epoch(NamedTuple):
