@@ -1,19 +1,21 @@
 """Record what a release promises: its flags, signatures, file keys, samples and files.
 
-Usage: PYTHONPATH=CHECKOUT python freeze.py, with a checkout of the release. It writes a folder
-named for the version beside this script. A folder that is there is never written again.
+Usage: PYTHONPATH=CHECKOUT python freeze.py NAME, with a checkout of the release. It writes the
+folder NAME beside this script. A folder that is there is never written again.
 """
 
 import importlib
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
 from enum import EnumType
 from pathlib import Path
 from typing import get_args
 
+import yaml
 from pydantic import TypeAdapter
 from typer.main import get_command
 
@@ -37,7 +39,19 @@ RUNS = [
     "calibrate walk/scenario.yaml -o robust.yaml",
     "replay walk/scenario.yaml --model robust.yaml -o replay",
     "batch walk/scenario.yaml --estimator ekf -o batch.csv",
+    # A kit whose delays the preset lacks, so that there is something to learn.
+    "simulate walk/scenario.yaml --model kit.yaml --seconds 20 --rate 2 -o delayed",
+    "replay delayed/scenario.yaml --model uwb --save-model learned.yaml -o scratch",
+    "replay delayed/scenario.yaml --model learned.yaml -o delayed/replay",
+    "follow delayed/scenario.yaml --model uwb --state state.json < delayed/toa.csv",
+    "simulate ../scenarios/house/house.yaml --seconds 40 --rate 1 -o house",
+    "replay house/scenario.yaml -o house/replay",
+    "simulate house/scenario.yaml --kind rss --model wifi --seconds 400 --rate 1 -o survey",
+    "simulate house/scenario.yaml --kind rss --model wifi --seconds 40 --rate 1 --seed 1 -o scans",
+    "calibrate survey/no_anchors.yaml -o maps.yaml",
+    "replay scans/no_anchors.yaml --model maps.yaml -o scans/replay",
 ]
+KIT = {"noise": 0.1, "anchors": {f"A{n}": {"offset": n / 4} for n in range(1, 9)}}
 
 
 def flags():
@@ -145,19 +159,34 @@ def samples(root):
     return {name: page for name, page in found.items() if any(page.values())}
 
 
-def main():
-    root, folder = Path(tracker.__file__).parents[1], Path(__file__).with_name(tracker.__version__)
+def run(line, root, folder):
+    """One of `RUNS`. A file no_anchors.yaml is the scenario beside it, less its anchors."""
+    line, _, given = line.partition(" < ")
+    arguments = [word.replace("..", str(root)) for word in line.split()]
+    if (path := folder / arguments[1]).name == "no_anchors.yaml":
+        scenario = yaml.safe_load(path.with_name("scenario.yaml").read_text())
+        del scenario["anchors"]
+        path.write_text(yaml.safe_dump(scenario, sort_keys=False))
+    lines = (folder / given).read_bytes() if given else b""
+    command = [sys.executable, "-m", "tracker", *arguments]
+    subprocess.run(command, cwd=folder, input=lines, check=True)
+
+
+def main(release):
+    root, folder = Path(tracker.__file__).parents[1], Path(__file__).with_name(release)
     folder.mkdir()
     records = {"flags": flags(), "signatures": signatures(), "keys": file_keys()}
     for name, record in (records | {"samples": samples(root)}).items():
         rows = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
-    for run in RUNS:
-        command = [sys.executable, "-m", "tracker", *run.replace("..", str(root)).split()]
-        subprocess.run(command, cwd=folder, check=True)
+    (folder / "kit.yaml").write_text(yaml.safe_dump({"version": 1, "range": KIT}))
+    for line in RUNS:
+        run(line, root, folder)
+    for name in "scratch", "survey":
+        shutil.rmtree(folder / name)
     for path in [*folder.rglob("*.png"), *folder.rglob("*.html"), *folder.rglob("*.pdf")]:
         path.unlink()
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
