@@ -8,7 +8,7 @@ import pytest
 import trials
 
 from tracker.calibration import heldback
-from tracker.calibration.choices import Question, choose
+from tracker.calibration.choices import SearchAxis, choose
 from tracker.calibration.heldback import FOLDS
 from tracker.calibration.robust import calibrate
 from tracker.calibration.training import Training
@@ -41,8 +41,8 @@ def test_the_search_climbs_while_it_pays_and_reports_what_it_tried():
         return {None: 3, 1: 9, 2: 5, 4: 2, 8: 1, 16: 4}[recipe.size] * (1 if recipe.idle else 0.995)
 
     questions = [
-        Question("size", "size", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m"),
-        Question("idle", "idle", (True, False)),
+        SearchAxis("size", "size", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m"),
+        SearchAxis("idle", "idle", (True, False)),
     ]
     best, (size, idle) = choose(Recipe(), questions, error_of, lambda share: None)
     assert best == Recipe(8.0, True)

@@ -28,6 +28,6 @@ def test_the_number_of_processes_changes_no_error(training, monkeypatch):
 def test_only_a_clearly_worse_candidate_is_dropped_early(training):
     with Tuner(training, Fitters(training, 0), 0, 1) as tuner:
         good, blind = Recipe(), Recipe(walls=False, field=None)
-        assert tuner._is_hopeless("pf", blind, good)
-        assert not tuner._is_hopeless("pf", good, blind)
-        assert not tuner._is_hopeless("pf", good, good)
+        assert tuner._is_clearly_worse("pf", blind, good)
+        assert not tuner._is_clearly_worse("pf", good, blind)
+        assert not tuner._is_clearly_worse("pf", good, good)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from tracker.calibration.choices import Question
+from tracker.calibration.choices import SearchAxis
 from tracker.calibration.fields import fit_fields
 from tracker.calibration.heldback import FOLDS, Stretch
 from tracker.calibration.links import Law, LinkFit, fit_aware, fit_path_loss, with_correlation
@@ -37,16 +37,16 @@ PLAIN = Recipe(field=None)
 """For when no trial can be made."""
 
 QUESTIONS = (
-    Question("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
-    Question("law", "RSS law", ("log", "linear")),
-    Question("latency", "latency", LATENCIES, " s"),
-    Question("tempering", "tempering", TEMPERINGS, "×"),
-    Question("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),
-    Question("speed", "speed", SPEED_FACTORS, "×"),
-    Question("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
+    SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
+    SearchAxis("law", "RSS law", ("log", "linear")),
+    SearchAxis("latency", "latency", LATENCIES, " s"),
+    SearchAxis("tempering", "tempering", TEMPERINGS, "×"),
+    SearchAxis("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),
+    SearchAxis("speed", "speed", SPEED_FACTORS, "×"),
+    SearchAxis("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
     # Walls also serve the rooms that training never reached, which no trial can show.
-    Question("walls", "wall counts", (True, False), margin=0.03),
-    Question("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
+    SearchAxis("walls", "wall counts", (True, False), margin=0.03),
+    SearchAxis("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
 )
 
 

@@ -1,14 +1,17 @@
-"""Choosing among model forms, one question at a time, by the error that each gives."""
+"""Coordinate search: hyperparameters are chosen one at a time, by the error that each gives."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-_Recipe = TypeVar("_Recipe", bound=NamedTuple)
+_Settings = TypeVar("_Settings", bound=NamedTuple)
 
 
-class Question(NamedTuple):
-    """A field of a recipe, how it reads in print, and its possible values in order."""
+class SearchAxis(NamedTuple):
+    """One hyperparameter: its field in a named tuple, its printed title, and its values in order.
+
+    A value of None stands outside the order, and is tried last.
+    """
 
     field: str
     title: str
@@ -25,10 +28,7 @@ class Question(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The answer to a question, and the mean error in metres of each answer that was tried.
-
-    That of an answer which was dropped early is infinite.
-    """
+    """The value chosen on one axis, and each tried value's error: infinite if screened out."""
 
     title: str
     chosen: str
@@ -45,52 +45,38 @@ class Choice(NamedTuple):
 
 
 def choose(
-    recipe: _Recipe,
-    questions: Sequence[Question],
-    error_of: Callable[[_Recipe], float],
+    best: _Settings,
+    axes: Sequence[SearchAxis],
+    error_of: Callable[[_Settings], float],
     progress: Callable[[float], None],
-    is_hopeless: Callable[[_Recipe, _Recipe], bool] = lambda candidate, best: False,
-) -> tuple[_Recipe, list[Choice]]:
-    """Improve a named tuple of settings, and say what was tried.
+    is_clearly_worse: Callable[[_Settings, _Settings], bool] = lambda candidate, best: False,
+) -> tuple[_Settings, list[Choice]]:
+    """From a first guess, step along each axis in turn for as long as the error falls.
 
-    `is_hopeless` may drop a candidate beside the best so far, before its error is worked out.
+    `is_clearly_worse` is a cheap test against the best so far, which screens a candidate out.
     """
-    known: dict[_Recipe, float] = {}
+    errors: dict[_Settings, float] = {}
 
-    def remembered(candidate: _Recipe, best: _Recipe) -> float:
-        if candidate not in known:
-            dropped = candidate != best and is_hopeless(candidate, best)
-            known[candidate] = math.inf if dropped else error_of(candidate)
-        return known[candidate]
+    def improves(candidate: _Settings, margin: float) -> bool:
+        if best not in errors:
+            errors[best] = error_of(best)
+        if candidate not in errors:
+            screened_out = is_clearly_worse(candidate, best)
+            errors[candidate] = math.inf if screened_out else error_of(candidate)
+        return errors[candidate] < (1 - margin) * errors[best]
 
     choices = []
-    for number, question in enumerate(questions):
-        progress(number / len(questions))
-        answers = {value: recipe._replace(**{question.field: value}) for value in question.values}
-        best = _climb(answers, getattr(recipe, question.field), remembered, question.margin)
-        recipe = answers[best]
-        tried = {
-            question.label(v): known[answer] for v, answer in answers.items() if answer in known
-        }
-        choices.append(Choice(question.title, question.label(best), tried))
-    return recipe, choices
-
-
-def _climb(
-    answers: dict[Any, _Recipe],
-    best: Any,
-    error_of: Callable[[_Recipe, _Recipe], float],
-    margin: float,
-) -> Any:
-    """Move along the values for as long as that pays. None has no place in their order."""
-
-    def pays(value: Any) -> bool:
-        held = answers[best]
-        return (1 - margin) * error_of(held, held) > error_of(answers[value], held)
-
-    ladder = [value for value in answers if value is not None]
-    for step in (1, -1):
-        rung = ladder.index(best) + step
-        while 0 <= rung < len(ladder) and pays(ladder[rung]):
-            best, rung = ladder[rung], rung + step
-    return None if None in answers and pays(None) else best
+    for number, axis in enumerate(axes):
+        progress(number / len(axes))
+        candidates = {value: best._replace(**{axis.field: value}) for value in axis.values}
+        ordered = [candidate for value, candidate in candidates.items() if value is not None]
+        for direction in (1, -1):
+            for candidate in ordered[ordered.index(best) :: direction][1:]:
+                if not improves(candidate, axis.margin):
+                    break
+                best = candidate
+        if None in candidates and improves(candidates[None], axis.margin):
+            best = candidates[None]
+        tried = {axis.label(value): errors[c] for value, c in candidates.items() if c in errors}
+        choices.append(Choice(axis.title, axis.label(getattr(best, axis.field)), tried))
+    return best, choices

@@ -1,12 +1,13 @@
 """Trials on stretches of the training log that the model has not seen.
 
-A better fit is not always a better track, so forms are judged by position error. The log is cut
-into stretches, which are dealt into folds. Each stretch is tracked, from an unknown start, with a
-model fitted to the other folds. The work is bounded by counts, not by the clock, so the same logs
-always give the same model.
+A better fit is not always a better track, so hyperparameters are judged by position error. The log
+is cut into stretches, which are dealt into folds. Each stretch is tracked, from an unknown start,
+with a model fitted to the other folds. The work is bounded by counts, not by the clock, so the same
+logs always give the same model.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, count, pairwise
 from typing import NamedTuple
 
@@ -15,16 +16,17 @@ import numpy as np
 from tracker.calibration.samples import Samples
 from tracker.estimators.track import ELLIPSE_95, Track
 from tracker.models.readings import Epoch
-from tracker.models.recording import Recording
+from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats
 
 FOLDS = 3
+"""Each fold costs one more fit of every candidate."""
 _STRETCHES = 24
-_MOST_SCORED = 170
-"""Epochs of each stretch."""
-_FEWEST_SCORED = 6
+"""Enough that each fold has stretches from all over the route."""
+_FEWEST_SCORED, _MOST_SCORED = 6, 170
+"""Epochs of each stretch. Fewer show nothing, and the most bounds the time on a long log."""
 _RUN_IN_SECONDS, _MOST_RUN_IN = 10.0, 50
-"""The epochs before a stretch, which the estimator sees but is not scored on."""
+"""Seconds, and at most epochs, before a stretch, in which the estimator finds the agent."""
 _WORST_ERROR = 5.0
 """Metres. Larger errors count as this one, so that one lost stretch does not decide all."""
 
@@ -40,20 +42,39 @@ class Stretch(NamedTuple):
     run_in: int
 
 
-class Trial(NamedTuple):
-    """(n,) errors in metres, and squared Mahalanobis distances."""
+class Trial:
+    """Tracks of held-back data, each with its truth and its number of unscored first epochs."""
 
-    metres: Floats
-    squared: Floats
+    def __init__(self, runs: Iterable[tuple[Track, Trajectory | None, int]]):
+        self._runs = [(track, truth, run_in) for track, truth, run_in in runs if truth is not None]
+        self.metres = self._errors()[0]
+        """(n,) errors."""
 
     @property
     def error(self) -> float:
-        """The mean error, by which forms are compared."""
-        return float(np.minimum(self.metres, _WORST_ERROR).sum() / max(len(self.metres), 1))
+        """The mean error in metres, by which hyperparameters are compared."""
+        return self.capped_error(_WORST_ERROR)
 
-    def covariance_scale(self, held: float) -> float:
-        """The factor with which the 95% ellipse holds the truth in `held` percent of epochs."""
-        return float(np.clip(np.percentile(self.squared, held) / ELLIPSE_95, 0.5, 100))
+    def capped_error(self, worst: float) -> float:
+        """The mean error, if none counts as more than `worst` metres."""
+        return float(np.minimum(self.metres, worst).sum() / max(len(self.metres), 1))
+
+    def covariance_scale(self, held: float, added: float = 0.0, least: float = 0.5) -> float:
+        """The factor with which the 95% ellipse holds the truth in `held` percent of epochs.
+
+        It applies once the variance `added` has been added on each axis.
+        """
+        squared = np.percentile(self._errors(added)[1], held)
+        return float(np.clip(squared / ELLIPSE_95, least, 100))
+
+    def _errors(self, added: float = 0.0) -> Floats:
+        """(2, n): metres, and squared Mahalanobis distances."""
+        parts = []
+        for track, truth, run_in in self._runs:
+            widened = replace(track, covariance=track.covariance + np.array([added, added, 0]))
+            parts.append(np.array(widened.errors(truth))[:, run_in:])
+        pooled = np.hstack(parts)
+        return pooled[:, np.isfinite(pooled[0])]
 
 
 class HeldBack:
@@ -100,11 +121,5 @@ class HeldBack:
 
     def scored(self, tracks: Mapping[int, Track]) -> Trial:
         """The errors of tracks, given by the numbers of their stretches."""
-        parts = []
-        for number, track in sorted(tracks.items()):
-            stretch = self.stretches[number]
-            truth = self.truths[stretch.recording]
-            assert truth is not None
-            parts.append(np.array(track.errors(truth))[:, stretch.run_in :])
-        pooled = np.hstack(parts)
-        return Trial(*pooled[:, np.isfinite(pooled[0])])
+        runs = ((track, self.stretches[number]) for number, track in sorted(tracks.items()))
+        return Trial((track, self.truths[own.recording], own.run_in) for track, own in runs)

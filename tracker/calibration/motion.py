@@ -9,7 +9,8 @@ from tracker.models.motion.random_velocity import transition
 from tracker.models.parameters import Motion
 from tracker.models.recording import Trajectory
 
-_LAGS = np.array([0.5, 1, 2, 4, 8])
+_LAGS = (0.5, 1.0, 2.0, 4.0, 8.0)
+"""Seconds. The short lags show the speed, and the long ones how soon the agent turns."""
 _SLOWEST = 0.05
 """Metres a second. Even an agent that stood still in training may move later."""
 

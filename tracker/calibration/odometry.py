@@ -2,7 +2,7 @@
 
 The truth is cut into steps of a second or more. In each, the true move `Δ` is the reckoned move
 `d`, turned by the unknown heading, plus noise. A von Mises filter follows that heading, as each
-particle does in `models.driving`, and gives the likelihood of each step in closed form:
+particle does in `models.motion.dead_reckoning`, and gives each step's likelihood in closed form:
 
     p(Δ) = exp(−(|Δ|² + |d|²)/2σ²) / 2πσ² · I₀(|a + conj(d)·Δ/σ²|) / I₀(|a|).
 
@@ -17,16 +17,18 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import i0e
 
-from tracker.models.motion.legs import FASTEST
+from tracker.models.motion.legs import is_break
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model, OdometryModel
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, kernel
 
 _STEP = 1.0
+"""Seconds. Over less, the truth's own noise would pass for the odometry's."""
 _MOST_STEPS = 1500
-"""Of each recording."""
+"""Of each recording, which bounds the time."""
 _LEAST_STEPS, _LEAST_METRES = 10, 2.0
+"""A shorter drive cannot show a scale, and leaves the model as it is."""
 _OUTLIER = 1e-4
 """The density, per square metre, of a step that the odometry or the truth got wholly wrong."""
 
@@ -91,7 +93,7 @@ class _Drive:
         self._seconds = np.diff(self._clock)
         self._steps = np.diff(pose[:, :2] @ (1, 1j)) * np.exp(-1j * pose[:-1, 2])
         self._turns = np.diff(np.unwrap(pose[:, 2]))
-        broken = (self._seconds > timeout) | (abs(self._steps) > 0.5 + FASTEST * self._seconds)
+        broken = is_break(abs(self._steps), self._seconds, timeout)
         breaks = np.interp(self._times, self._clock, np.r_[0, np.cumsum(broken)])
         self.usable = (np.diff(breaks) == 0) & (np.diff(self._times) < 10 * _STEP)
 
@@ -108,22 +110,22 @@ class _Drive:
             for total in (place, travelled, turned)
         )
         slip, swerve = model.variances(metres, radians, np.diff(self._times))
-        lessons = np.where(self.usable, reckoned.conj() * self.moves / slip, 0)
-        before, after = _concentrations(lessons, np.where(self.usable, swerve, 1e6))
+        evidence = np.where(self.usable, reckoned.conj() * self.moves / slip, 0)
+        before, after = _concentrations(evidence, np.where(self.usable, swerve, 1e6))
         logs = after - before + np.log(i0e(after) / i0e(before) / (2 * math.pi * slip))
         logs -= (abs(self.moves) ** 2 + abs(reckoned) ** 2) / (2 * slip)
         return float(np.logaddexp(logs, math.log(_OUTLIER))[self.usable].sum())
 
 
 @kernel
-def _concentrations(lessons: np.ndarray, swerves: Floats) -> tuple[Floats, Floats]:
-    """`|a|` before and after each step's lesson. Half of a step's swerve comes before it."""
-    before, after = np.empty(len(lessons)), np.empty(len(lessons))
+def _concentrations(evidence: np.ndarray, swerves: Floats) -> tuple[Floats, Floats]:
+    """`|a|` before and after each step's `conj(d)·Δ/σ²`. Half the heading's noise comes first."""
+    before, after = np.empty(len(evidence)), np.empty(len(evidence))
     belief = 0j
-    for k in range(len(lessons)):
+    for k in range(len(evidence)):
         belief /= 1 + abs(belief) * swerves[k] / 2
         before[k] = abs(belief)
-        belief += lessons[k]
+        belief += evidence[k]
         after[k] = abs(belief)
         belief /= 1 + after[k] * swerves[k] / 2
     return before, after

@@ -11,7 +11,9 @@ from tracker.models.radio_map.parameters import StepModel
 from tracker.models.recording import Recording
 
 _LEG_SECONDS, _LONGEST_LEG = 4.0, 30.0
+"""Seconds. A leg needs several steps, but over a long one the heading's errors shorten it."""
 _FEWEST_METRES = 20.0
+"""A shorter walk cannot show the length of a step."""
 _AGREEMENT = 0.7
 """The legs must agree this well on north, where 1 is perfectly."""
 

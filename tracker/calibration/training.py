@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import TypeVar
 
-from tracker.calibration.choices import Question
+from tracker.calibration.choices import SearchAxis
 from tracker.calibration.heldback import HeldBack
 from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import Samples, samples_of
@@ -47,7 +47,7 @@ class Training:
             samples = self._all(sensor, 0.0)
         return self.held_back.without(samples, fold)
 
-    def relevant(self, questions: Sequence[Question]) -> list[Question]:
+    def relevant(self, questions: Sequence[SearchAxis]) -> list[SearchAxis]:
         """Those that these recordings can answer."""
         moot = set() if "rss" in self.sensors else {"law"}
         if not any(

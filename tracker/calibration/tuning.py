@@ -1,7 +1,7 @@
-"""The choice of both sides' recipes, with their folds spread over the processor's cores.
+"""The choice of the hyperparameters of both filters, with the folds spread over the cores.
 
-A *lane* is one side's fold. It always runs in the same process, which keeps its fits, and what it
-gives does not depend on the other lanes there. So the number of processes changes no result.
+One filter's trials on one fold always run in the same process, which keeps that fold's fits. They
+do not depend on what else runs there, so the number of processes changes no result.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 
 from tracker.calibration import aware, unaware
 from tracker.calibration.anchors import anchor_warnings
-from tracker.calibration.choices import Choice, choose
+from tracker.calibration.choices import Choice, SearchAxis, choose
 from tracker.calibration.heldback import FOLDS, Trial
 from tracker.calibration.training import Training
 from tracker.estimators.track import Track
@@ -23,10 +23,10 @@ from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 from tracker.workers import Residents, cores
 
-_FIRST_HEAT, _FEWEST_IN_HEAT = 3, 6
-"""Every third stretch of a fold is tracked first, if that makes so many in all."""
-_HOPELESS = 0.7
-"""Standard errors by which a candidate must trail after those, to be dropped."""
+_SCREEN_EVERY, _FEWEST_SCREENED = 3, 6
+"""Candidates are screened on a third of the stretches, if those are at least 6, to save time."""
+_CLEARLY_WORSE = 0.7
+"""Standard errors by which a candidate must trail there to be dropped. It would seldom win."""
 _EPOCHS_PER_PROCESS = 600
 """A process takes seconds to start, which less work than this does not repay."""
 
@@ -57,7 +57,7 @@ class Fitters:
 
 
 class Tuner:
-    """Tries recipes on the held-back stretches, in up to `workers` processes, this one included."""
+    """Tries hyperparameters on held-back stretches, in up to `workers` processes, with this one."""
 
     def __init__(self, training: Training, fitters: Fitters, seed: int, workers: int | None):
         self._training, self._held = training, training.held_back
@@ -69,7 +69,7 @@ class Tuner:
             [n for n, stretch in enumerate(self._held.stretches) if stretch.fold == fold]
             for fold in range(FOLDS)
         ]
-        self._tracks = cache(self._heat)
+        self._tracks = cache(self._run)
 
     def __enter__(self) -> Self:
         return self
@@ -80,24 +80,24 @@ class Tuner:
     def select(
         self, progress: Callable[[float], None], settled: Collection[str] = ()
     ) -> dict[str, tuple[Any, list[Choice]]]:
-        """For `pf` and `ekf`, the best recipe. The filter leaves `settled` fields alone."""
+        """For `pf` and `ekf`, the best hyperparameters. `pf` leaves `settled` fields alone."""
         shares = {"pf": 0.0, "ekf": 0.0}
 
-        def side(name: str, start: Any, questions: Sequence[Any]) -> tuple[Any, list[Choice]]:
+        def side(name: str, start: Any, axes: Sequence[SearchAxis]) -> tuple[Any, list[Choice]]:
             def advance(share: float) -> None:
                 shares[name] = share
                 progress(sum(shares.values()) / 2)
 
-            asked = self._training.relevant(questions)
+            relevant = self._training.relevant(axes)
             return choose(
-                start, asked, lambda recipe: self.trial(name, recipe).error, advance,
-                partial(self._is_hopeless, name),
+                start, relevant, lambda recipe: self.trial(name, recipe).error, advance,
+                partial(self._is_clearly_worse, name),
             )  # fmt: skip
 
         beside = ThreadPoolExecutor(1)
         blind = beside.submit(side, "ekf", unaware.UnawareRecipe(), unaware.QUESTIONS)
         beside.shutdown(wait=False)
-        unsettled = [question for question in aware.QUESTIONS if question.field not in settled]
+        unsettled = [axis for axis in aware.QUESTIONS if axis.field not in settled]
         return {"pf": side("pf", aware.Recipe(), unsettled), "ekf": blind.result()}
 
     def trial(self, estimator: str, recipe: Any) -> Trial:
@@ -111,20 +111,20 @@ class Tuner:
         """`Fitters.final`, in the last process, which has the fewest of the filter's folds."""
         return self._residents.submit(-1, partial(Fitters.final, recipe=recipe, plain=plain))
 
-    def _is_hopeless(self, estimator: str, candidate: Any, best: Any) -> bool:
-        """By the paired differences on the first stretches."""
+    def _is_clearly_worse(self, estimator: str, candidate: Any, best: Any) -> bool:
+        """By the paired differences on the screening stretches."""
         theirs, ours = (self._tracks(estimator, recipe, True) for recipe in (candidate, best))
-        if len(ours) < _FEWEST_IN_HEAT:
+        if len(ours) < _FEWEST_SCREENED:
             return False
         errors = [[self._held.scored({n: own[n]}).error for n in ours] for own in (theirs, ours)]
         losses = np.subtract(errors[0], errors[1])
-        return bool(losses.mean() > _HOPELESS * losses.std(ddof=1) / math.sqrt(len(losses)))
+        return bool(losses.mean() > _CLEARLY_WORSE * losses.std(ddof=1) / math.sqrt(len(losses)))
 
-    def _heat(self, estimator: str, recipe: Any, first: bool) -> dict[int, Track]:
-        """The tracks on the first stretches, or on the others."""
+    def _run(self, estimator: str, recipe: Any, screening: bool) -> dict[int, Track]:
+        """The tracks on the screening stretches, or on the others."""
         asked = []
         for fold, numbers in enumerate(self._folds):
-            own = [n for rank, n in enumerate(numbers) if (rank % _FIRST_HEAT == 0) == first]
+            own = [n for i, n in enumerate(numbers) if (i % _SCREEN_EVERY == 0) == screening]
             work = partial(Fitters.track, estimator=estimator, recipe=recipe, numbers=own)
             asked.append((own, self._residents.submit(fold + FOLDS * (estimator == "ekf"), work)))
         return {n: t for own, answer in asked for n, t in zip(own, answer.result(), strict=True)}

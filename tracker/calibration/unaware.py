@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Literal, NamedTuple
 
-from tracker.calibration.choices import Question
+from tracker.calibration.choices import SearchAxis
 from tracker.calibration.heldback import Stretch
 from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_correlation
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
@@ -29,13 +29,13 @@ class UnawareRecipe(NamedTuple):
 
 
 QUESTIONS = (
-    Question("bias", "NLOS bias", ("exponential", "gaussian")),
-    Question("law", "RSS law", ("log", "linear")),
-    Question("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
-    Question("memory", "NLOS memory", (0.1, 0.6, 3.0, 15.0, 75.0), " s"),
-    Question("noise", "LOS noise", (0.5, 0.7, 1.0, 1.4, 2.0), "×"),
-    Question("latency", "latency", LATENCIES, " s"),
-    Question("tempering", "tempering", TEMPERINGS, "×"),
+    SearchAxis("bias", "NLOS bias", ("exponential", "gaussian")),
+    SearchAxis("law", "RSS law", ("log", "linear")),
+    SearchAxis("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
+    SearchAxis("memory", "NLOS memory", (0.1, 0.6, 3.0, 15.0, 75.0), " s"),
+    SearchAxis("noise", "LOS noise", (0.5, 0.7, 1.0, 1.4, 2.0), "×"),
+    SearchAxis("latency", "latency", LATENCIES, " s"),
+    SearchAxis("tempering", "tempering", TEMPERINGS, "×"),
 )
 
 

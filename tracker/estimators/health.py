@@ -10,9 +10,11 @@ FIX_RADIUS = 2.5
 """Metres of root-mean-square spread within which a belief is a fix."""
 
 _LOST_RADIUS = 4.0
+"""Metres at which a fix is lost. It is wider than `FIX_RADIUS`, so the status does not flicker."""
 _SURPRISING = 3.0
 """Nats below the density's peak. About one reading in twenty is, at the true position."""
 _READINGS_REMEMBERED = 12
+"""Enough that a few outliers in a row do not lose a fix."""
 
 
 def spread_of(covariance: Floats) -> float:

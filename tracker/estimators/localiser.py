@@ -16,7 +16,7 @@ from tracker.models.readings import Epoch, Reading
 from tracker.models.steps import ImuSample, Step, StepDetector
 
 _BACKLOG, _BACKLOG_KEPT = 60.0, 5.0
-"""Once this many seconds of odometry wait for a reading, all but the last few are applied."""
+"""Seconds. Once 60 of odometry wait for a reading, all but 5 are applied, to bound the memory."""
 
 
 class Localiser:

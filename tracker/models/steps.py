@@ -13,13 +13,20 @@ import numpy as np
 
 from tracker.numeric import Floats, kernel
 
-_SMOOTHING, _GRAVITY_SECONDS, _HEADING_SECONDS = 0.04, 2.0, 0.25
-"""Time constants of the low-pass filters. The acceleration passes through two."""
+_SMOOTHING = 0.04
+"""Seconds. Two low-pass filters of this time constant leave one peak of acceleration a step."""
+_GRAVITY_SECONDS, _HEADING_SECONDS = 2.0, 0.25
+"""Time constants. Gravity is a mean over several steps; the heading only loses the hand's sway."""
 _LEAST_PEAK = 0.8
-"""Metres a second squared above gravity."""
+"""Metres a second squared above gravity. Less is a hand that moves, not a step."""
 _QUICKEST = 0.3
+"""Seconds. Nobody walks with steps that are closer together."""
 _LENGTH, _POWER = 0.35, 1 / 3
-_REST_SECONDS, _GAP_SECONDS = 1.0, 1.0
+"""A step is `_LENGTH·(peak − trough)^_POWER` metres long. Calibration corrects the factor."""
+_REST_SECONDS = 1.0
+"""A walker who stands is reported this often, so that a rest is not taken for a silent phone."""
+_GAP_SECONDS = 1.0
+"""After a longer gap in the samples the filters start again, since the phone may have turned."""
 
 _STATE = np.dtype(
     [(name, "f8") for name in ("time", "once", "twice", "gravity", "trough", "yaw", "stepped")]

@@ -1,7 +1,7 @@
 """Calibration for transmitters at unknown places, from start to end.
 
-A quarter of the walks is held back. The maps' shape is chosen by how well they predict those
-walks' scans, and each estimator's settings by how well it tracks them. The last fit uses all.
+A quarter of the walks is held back. The maps' hyperparameters are chosen by how well they predict
+those walks' scans, and each estimator's by how well it tracks them. The last fit uses all walks.
 """
 
 import math
@@ -12,27 +12,33 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tracker.calibration.choices import Choice, Question, choose
+from tracker.calibration.choices import Choice, SearchAxis, choose
+from tracker.calibration.heldback import Trial
 from tracker.calibration.motion import fit_motion
-from tracker.calibration.radio_map.fit import Shape, SurveyFitter
+from tracker.calibration.radio_map.fit import MapHyperparameters, SurveyFitter
 from tracker.calibration.radio_map.regression import zero_of
 from tracker.calibration.radio_map.scans import TrainingScans, is_cached
-from tracker.calibration.radio_map.trials import HeldWalks, WalkTrial
 from tracker.calibration.robust import Calibration, Progress
 from tracker.calibration.steps import fit_steps
+from tracker.calibration.training import SPEED_FACTORS
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
+from tracker.estimators.health import FIX_RADIUS
+from tracker.estimators.track import ELLIPSE_95, Track
 from tracker.models.parameters import Model
 from tracker.models.radio_map.parameters import KnnModel, RadioMapModel
 from tracker.models.radio_map.survey import Survey
 from tracker.models.recording import Recording
 
 FEWEST_SCANS = 60
+"""With fewer, the quarter that is held back could not show how far a map errs."""
 _TRIAL_PARTICLES = 400
-_SPEEDS = (0.7, 1.0, 1.5, 2.2, 3.3)
+"""Fewer than usual, since a trial only ranks candidates."""
+_WORST_PERCENTILE = 97
+"""Larger errors count as this one, so that one lost walk does not decide all."""
 
 
-class _Settings(NamedTuple):
+class _Hyperparameters(NamedTuple):
     """All that is chosen by position error. Factors and seconds count from the data's own."""
 
     weight: float = 0.8
@@ -42,25 +48,28 @@ class _Settings(NamedTuple):
     threshold: float = 0.0
     exponent: float = 1.5
     window: float = 2.5
+    knn_sd: float = 5.0
+    """Metres. It is measured once `knn` is tuned, and not searched for."""
     ekf_sd: float = 1.0
     ekf_speed: float = 1.5
 
 
-_QUESTIONS = {
+_SCAN_WEIGHTS = (0.2, 0.32, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0)
+_AXES = {
     "knn": (
-        Question("window", "window", (0.5, 1.5, 2.5, 5.0, 15.0), " scans", 0.003),
-        Question("similarity", "similarity", ("cosine", "sorensen"), "", 0.003),
-        Question("exponent", "exponent", (0.5, 1.0, 1.5, 2.0, 2.7), "", 0.003),
-        Question("threshold", "threshold", (-20.0, -10.0, 0.0, 5.0, 10.0), " dB", 0.003),
-        Question("neighbours", "neighbours", (1, 3, 5, 9, 15, 25, 40), "", 0.003),
+        SearchAxis("window", "window", (0.5, 1.5, 2.5, 5.0, 15.0), " scans", 0.003),
+        SearchAxis("similarity", "similarity", ("cosine", "sorensen"), "", 0.003),
+        SearchAxis("exponent", "exponent", (0.5, 1.0, 1.5, 2.0, 2.7), "", 0.003),
+        SearchAxis("threshold", "threshold", (-20.0, -10.0, 0.0, 5.0, 10.0), " dB", 0.003),
+        SearchAxis("neighbours", "neighbours", (1, 3, 5, 9, 15, 25, 40), "", 0.003),
     ),
     "pf": (
-        Question("weight", "weight of a scan", (0.2, 0.32, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0), "", 0.03),
-        Question("speed", "speed", _SPEEDS, "×"),
+        SearchAxis("weight", "weight of a scan", _SCAN_WEIGHTS, margin=0.03),
+        SearchAxis("speed", "speed", SPEED_FACTORS, "×"),
     ),
     "ekf": (
-        Question("ekf_sd", "error of a fix", (0.25, 0.5, 1.0, 2.0, 4.0), "×"),
-        Question("ekf_speed", "speed", (*_SPEEDS, 5.0), "×"),
+        SearchAxis("ekf_sd", "error of a fix", (0.25, 0.5, 1.0, 2.0, 4.0), "×"),
+        SearchAxis("ekf_speed", "speed", (*SPEED_FACTORS, 5.0), "×"),
     ),
 }
 
@@ -81,32 +90,33 @@ def calibrate_radio_map(
             f"Only {known.sum()} scans have a true position, and a radio map needs "
             f"{FEWEST_SCANS}. Add `truth` on the log's clock: a mark at each turn is enough."
         )
-    walks = HeldWalks(scans, known)
-    fitter, choices = SurveyFitter(scans, walks.held), dict[str, list[Choice]]()
+    held, walks = scans.hold_back(known)
+    fitter, choices = SurveyFitter(scans, held), dict[str, list[Choice]]()
     lags = [round(share * scans.interval, 2) for share in (0, 0.25, 0.5, 0.75, 1, 1.5)]
-    questions = (
-        Question("length", "kernel length", (1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 18.0), " m", 0.001),
-        Question("latency", "latency", lags, " s", 0.001),
+    axes = (
+        SearchAxis("length", "kernel length", (1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 18.0), " m", 0.001),
+        SearchAxis("latency", "latency", lags, " s", 0.001),
     )
-    shape, choices["radio map"] = choose(
-        Shape(), questions, fitter.error, partial(progress, "Fitting the radio maps")
+    maps, choices["radio map"] = choose(
+        MapHyperparameters(), axes, fitter.error, partial(progress, "Fitting the radio maps")
     )
-    tried, survey = fitter.surveys(shape)
+    tried, survey = fitter.surveys(maps)
     start = replace(
         start,
-        radio_map=replace(base, latency=shape.latency),
+        radio_map=replace(base, latency=maps.latency),
         steps=fit_steps(surveyed, start.steps),
     )
-    tuner, settings = _Tuner(scans, walks, start, tried, seed), _Settings()
-    for name, asked in _QUESTIONS.items():
+    tuner, settings = _Tuner(scans, walks, start, tried, seed), _Hyperparameters()
+    stepped = all(recording.steps for recording in surveyed)
+    for name, every in _AXES.items():
         settings, choices[name] = choose(
             settings,
-            [q for q in asked if "speed" not in q.field or not all(r.steps for r in surveyed)],
-            lambda settings, name=name: tuner.trial(name, settings).error,  # type: ignore[misc]
+            [axis for axis in every if not (stepped and "speed" in axis.field)],
+            partial(tuner.error, name),
             partial(progress, f"Tuning {name}"),
         )
         if name == "knn":
-            tuner.knn_sd = tuner.trial(name, settings).deviation
+            settings = settings._replace(knn_sd=_deviation(tuner.trial(name, settings)))
     notes = [
         f"{len(scans.transmitters):,} transmitters were mapped from {known.sum():,} scans.",
         *_notes(len(recordings), surveyed, survey, start),
@@ -118,17 +128,25 @@ class _Tuner:
     """Makes the model for some settings, and tries it on the held-back walks."""
 
     def __init__(
-        self, scans: TrainingScans, walks: HeldWalks, start: Model, survey: Survey, seed: int
+        self, scans: TrainingScans, walks: list[Recording], start: Model, survey: Survey, seed: int
     ):
-        self._walks, self._start, self._survey, self._seed = walks, start, survey, seed
+        self._start, self._survey, self._seed = start, survey, seed
+        self._walks = [(walk, list(walk.epochs())) for walk in walks]
         self._interval, self._zero = scans.interval, zero_of(scans.readings)
         truths = [r.truth for r in scans.recordings if r.truth is not None]
         self._motion = fit_motion(truths) or start.motion
-        self.knn_sd = 5.0
         self.trial = cache(self._trial)
 
-    def final(self, settings: _Settings, survey: Survey) -> Model:
-        """The model on another survey, with covariances that the trials bear out."""
+    def error(self, name: str, settings: _Hyperparameters) -> float:
+        """An estimator's mean error in metres."""
+        trial = self.trial(name, settings)
+        return trial.capped_error(float(np.percentile(trial.metres, _WORST_PERCENTILE)))
+
+    def final(self, settings: _Hyperparameters, survey: Survey) -> Model:
+        """The model on another survey, with covariances that the trials bear out.
+
+        They are never narrowed, since walks of the survey's own days flatter the maps.
+        """
         model = self._model(settings, survey)
         filtered, smoothed, kalman = (self.trial(n, settings) for n in ("pf", "smoother", "ekf"))
         # A corridor makes a belief narrow, but a map's errors and a surveyor's are round.
@@ -136,20 +154,20 @@ class _Tuner:
         own = replace(
             model.filter,
             added_variance=added,
-            covariance_scale=filtered.covariance_scale(added),
-            smoother_covariance_scale=smoothed.covariance_scale(added),
-            fix_radius=max(2.5, 2 * math.sqrt(2) * filtered.deviation),
+            covariance_scale=filtered.covariance_scale(95, added, least=1),
+            smoother_covariance_scale=smoothed.covariance_scale(95, added, least=1),
+            fix_radius=max(FIX_RADIUS, 2 * math.sqrt(2) * _deviation(filtered)),
         )
-        unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale())
+        unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale(95, least=1))
         return replace(model, filter=own, unaware=unaware)
 
-    def _model(self, s: _Settings, survey: Survey) -> Model:
+    def _model(self, s: _Hyperparameters, survey: Survey) -> Model:
         start, motion = self._start, self._motion
         assert start.radio_map is not None
         knn = KnnModel(
             neighbours=s.neighbours, similarity=s.similarity, threshold=self._zero + s.threshold,
             exponent=s.exponent, window=s.window * self._interval,
-            sd=self.knn_sd, ekf_sd=s.ekf_sd * self.knn_sd,
+            sd=s.knn_sd, ekf_sd=s.ekf_sd * s.knn_sd,
         )  # fmt: skip
         blind = replace(motion, speed=motion.speed * s.ekf_speed)
         return replace(
@@ -165,15 +183,19 @@ class _Tuner:
             unaware=replace(start.unaware, motion=blind, covariance_scale=1.0),
         )
 
-    def _trial(self, name: str, settings: _Settings) -> WalkTrial:
-        model, made = self._model(settings, self._survey), dict[int, Estimators]()
+    def _trial(self, name: str, settings: _Hyperparameters) -> Trial:
+        model = self._model(settings, self._survey)
+        sites = {id(walk.site): replace(walk.site, anchors={}) for walk, _ in self._walks}
+        made = {key: Estimators(site, model, _TRIAL_PARTICLES) for key, site in sites.items()}
+        return Trial(
+            (Track.of(made[id(walk.site)].run(name, epochs, self._seed)), walk.truth, 0)
+            for walk, epochs in self._walks
+        )
 
-        def estimators(recording: Recording) -> Estimators:
-            if id(site := recording.site) not in made:
-                made[id(site)] = Estimators(replace(site, anchors={}), model, _TRIAL_PARTICLES)
-            return made[id(site)]
 
-        return self._walks.trial(lambda r, epochs: estimators(r).run(name, epochs, self._seed))
+def _deviation(trial: Trial) -> float:
+    """Metres on each axis of the round Gaussian whose 95% circle holds 95% of the errors."""
+    return max(float(np.percentile(trial.metres, 95)) / math.sqrt(ELLIPSE_95), 0.05)
 
 
 def _notes(given: int, surveyed: Sequence[Recording], survey: Survey, model: Model) -> list[str]:

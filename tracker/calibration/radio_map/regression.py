@@ -8,22 +8,23 @@ Where a floor was not walked, the floors above and below are the best guess. So 
 maps is its prior mean. Otherwise a walked floor would win over the right one there.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from tracker.calibration.gaussian_process import gather, solver
 from tracker.models.radio.grid import Grid
 from tracker.models.radio_map.survey import STRONGEST, WEAKEST, SparseRows
 from tracker.numeric import Floats, Ints
 
-CLASSES = 24
-_SPAN = 70.0
-"""Decibels of height that the classes cover. They are narrower among the weak."""
+CLASSES, _SPAN = 24, 70.0
+"""Heights up to 70 dB fall into classes: few, so that each class has many readings to count."""
 _BELOW_WEAKEST = 7.0
+"""Decibels from the weakest readings down to silence, so that a map tells the two apart."""
 _NOISE = 0.3
 """A scan's variance about the map, against the map's own variance of 1."""
 _WIDE, _WIDE_SHARE = 3.5, 0.4
@@ -31,7 +32,9 @@ _WIDE, _WIDE_SHARE = 3.5, 0.4
 _BORROWED = 0.6
 """The share of the neighbouring floors' mean heights that is expected through a slab."""
 _MOST_KNOTS = 1200
+"""On each floor. The cost grows with the cube of this."""
 _BLOCK = 2000
+"""Places that are predicted at once, which bounds the memory."""
 
 
 class _FloorFit(NamedTuple):
@@ -40,8 +43,8 @@ class _FloorFit(NamedTuple):
     """The transmitters that were heard on the floor."""
     weights: Floats
     """(knots, heard)."""
-    factor: tuple[Floats, bool]
-    """Cholesky's, of the covariance of the floor's own knots."""
+    solve: Callable[[Floats], Floats]
+    """The `solver` of the floor's own knots."""
 
 
 class Regression:
@@ -69,7 +72,7 @@ class Regression:
                 yield rows, fit.heard, heights.clip(min=0)
 
     def classes(self, places: Floats) -> sparse.csr_array:
-        """(n, t): the class of each transmitter's height at (n, 3) places."""
+        """(n, t): the class of each transmitter's height at (n, 3) places. Low ones are narrow."""
         none = np.empty(0, np.int32)
         parts: list[tuple[Ints, Ints, Ints]] = [(none.astype(np.uint8), none, none)]
         for rows, heard, heights in self.at(places):
@@ -91,20 +94,13 @@ class Regression:
         return SparseRows(table.indptr.astype(np.int64), columns, table.data)
 
     def _fit(self, heights: sparse.csr_array, points: Floats) -> _FloorFit:
-        """Scans that are close together are averaged into one knot."""
-        side = self._length / 10
-        while True:
-            squares = np.floor(points / side).astype(np.int64) @ (1 << 32, 1)
-            _, knot, counts = np.unique(squares, return_inverse=True, return_counts=True)
-            if len(counts) <= _MOST_KNOTS:
-                break
-            side *= 1.2
+        """One floor's maps, from its own scans alone."""
+        knots, knot = gather(points, self._length / 10, _MOST_KNOTS)
+        counts, heard = np.bincount(knot), np.unique(heights.indices).astype(np.int32)
+        solve = solver(self._kernel(knots, knots), _NOISE * (0.05 + 0.95 / counts))
         mean = sparse.csr_array((1 / counts[knot], (knot, np.arange(len(knot)))))
-        knots, heard = mean @ points, np.unique(heights.indices).astype(np.int32)
-        noise = np.diag(_NOISE * (0.05 + 0.95 / counts)).astype(np.float32)
-        factor = linalg.cho_factor(self._kernel(knots, knots) + noise)
         observed = (mean @ heights[:, heard]).astype(np.float32).toarray()
-        return _FloorFit(knots, heard, linalg.cho_solve(factor, observed), factor)
+        return _FloorFit(knots, heard, solve(observed), solve)
 
     def _borrowing(self, own: _FloorFit, neighbours: list[_FloorFit]) -> _FloorFit:
         """One floor's fit again, to what the neighbours' maps leave over, and with those added."""
@@ -119,8 +115,8 @@ class Regression:
             theirs = weights[len(own.knots) :]
             theirs *= _BORROWED / len(neighbours)
             expected = self._kernel(own.knots, knots[len(own.knots) :]) @ theirs
-            parts[0] -= linalg.cho_solve(own.factor, expected)
-        return _FloorFit(knots, heard, weights, own.factor)
+            parts[0] -= own.solve(expected)
+        return _FloorFit(knots, heard, weights, own.solve)
 
     def _kernel(self, first: Floats, second: Floats) -> Floats:
         """The sum of two Matérn 3/2 kernels."""

@@ -1,8 +1,8 @@
-"""The training scans, each with the true place at which it was made."""
+"""The training scans, the true places at which they were made, and those that are held back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +11,23 @@ from tracker.maps.building import floors_of
 from tracker.models.radio_map.parameters import RadioMapModel
 from tracker.models.radio_map.scans import FreshReadings, scan_of
 from tracker.models.readings import KINDS, Log, group_into_epochs
-from tracker.models.recording import Recording
+from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Bools, Floats, Ints
 
 _SCAN_SECONDS = 1.0
 """Readings that come one by one, as Bluetooth's do, are gathered for this long."""
 _CACHED_SHARE = 0.4
 """A live reading equals the one before it less often than this."""
-SPARSE_GAPS = 6.0
+_SPARSE_GAPS = 6.0
 """A surveyor walks straight between marks that are up to this many of the usual gaps apart."""
+_TRACE_SECONDS = 0.25
+"""A path is traced this finely, so that a walker leaves a mark in about every walkable cell."""
+_HELD_EVERY = 4
+"""One walk in so many is held back. There is only one fold, since a fit of the maps is slow."""
+_ENOUGH_WALKS, _PIECES, _SHORTEST_PIECE = 12, 24, 10
+"""Under 12 walks are too few to choose from. They are cut into 24 pieces of 10 scans or more."""
+_MOST_TRIED, _MOST_TRIED_IN_ONE = 800, 30
+"""Scans that a trial tracks, in all and in one walk. This bounds the time."""
 
 
 @dataclass(frozen=True)
@@ -66,29 +74,54 @@ class TrainingScans:
     def __len__(self) -> int:
         return len(self.time)
 
-    def select(self, rows: Bools) -> "TrainingScans":
-        """The chosen scans."""
-        return replace(
-            self, readings=self.readings[rows], recording=self.recording[rows], time=self.time[rows]
-        )
-
-    @property
+    @cached_property
     def interval(self) -> float:
         """The usual seconds between scans."""
-        gaps = np.diff(self.time)[np.diff(self.recording) == 0]
-        return max(float(np.median(gaps)), 0.1) if len(gaps) else 1.0
+        return _interval(self.time, self.recording)
 
     def places(self, latency: float) -> Floats:
         """(n, 3): x, y and the floor's number, `latency` seconds earlier. NaN where unknown."""
         found = np.full((len(self), 3), np.nan)
-        cuts = np.searchsorted(self.recording, np.arange(len(self.recordings) + 1))
-        for recording, (start, stop) in zip(self.recordings, pairwise(cuts), strict=True):
-            if (truth := recording.truth) is not None:
-                times = (self.time[start:stop] - latency).clip(min=truth.time[0])
-                found[start:stop, :2] = truth.at(times, SPARSE_GAPS)
-                found[start:stop, 2] = [self.floors.index(f or "") for f in truth.floor_at(times)]
-                found[start:stop][self.time[start:stop] < truth.time[0] - self.interval] = np.nan
+        for index, truth in self._truths():
+            own = (self.recording == index) & (self.time >= truth.time[0] - self.interval)
+            found[own] = self._on_path(truth, (self.time[own] - latency).clip(min=truth.time[0]))
         return found
+
+    def walked(self, rows: Bools) -> Floats:
+        """(m, 3): the true paths, finely traced, within one interval before the chosen scans."""
+        interval = _interval(self.time[rows], self.recording[rows])
+        back = np.arange(0, min(interval, 10.0), _TRACE_SECONDS)
+        walked = np.concatenate([
+            self._on_path(truth, (self.time[rows & (self.recording == index), None] - back).ravel())
+            for index, truth in self._truths()
+        ])  # fmt: skip
+        return walked[np.isfinite(walked[:, 0])]
+
+    def hold_back(self, known: Bools) -> tuple[Bools, list[Recording]]:
+        """Hold back some of the (n,) scans with a `known` place, in whole walks or long pieces.
+
+        Returns which scans those are, and the walks among them that trials track.
+        """
+        piece = self.recording.copy()
+        if len(np.unique(piece[known])) < _ENOUGH_WALKS:
+            length = max(known.sum() // _PIECES, _SHORTEST_PIECE)
+            piece = piece * len(self) + np.cumsum(known) // length
+        chosen = np.random.default_rng(0).permutation(np.unique(piece[known]))[::_HELD_EVERY]
+        walks, room = [], _MOST_TRIED
+        for each in chosen:
+            rows = np.flatnonzero((piece == each) & known)[:_MOST_TRIED_IN_ONE]
+            recording, time = self.recordings[self.recording[rows[0]]], self.time[rows]
+            walks.append(_cut(recording, time[0] - 1e-3, time[-1] + self.interval))
+            if (room := room - len(rows)) <= 0:
+                break
+        return np.isin(piece, chosen), walks
+
+    def _truths(self) -> list[tuple[int, Trajectory]]:
+        return [(n, r.truth) for n, r in enumerate(self.recordings) if r.truth is not None]
+
+    def _on_path(self, truth: Trajectory, times: Floats) -> Floats:
+        floors = [self.floors.index(name or "") for name in truth.floor_at(times)]
+        return np.c_[truth.at(times, _SPARSE_GAPS), floors]
 
 
 def is_cached(recordings: Sequence[Recording]) -> bool:
@@ -104,3 +137,19 @@ def is_cached(recordings: Sequence[Recording]) -> bool:
 
 def _powers(log: Log) -> Log:
     return log.select(log.kind == KINDS.index("rss"))
+
+
+def _interval(time: Floats, recording: Ints) -> float:
+    gaps = np.diff(time)[np.diff(recording) == 0]
+    return max(float(np.median(gaps)), 0.1) if len(gaps) else 1.0
+
+
+def _cut(recording: Recording, start: float, end: float) -> Recording:
+    """The readings of transmitters at unknown places between two times, and the steps."""
+    log, anchors = recording.log, recording.site.anchors
+    unplaced = np.array([name not in anchors for name in log.anchor_ids])[log.anchor]
+    return replace(
+        recording,
+        log=log.select((log.time >= start) & (log.time <= end) & unplaced),
+        steps=tuple(step for step in recording.steps if start - 3 <= step.time <= end),
+    )

@@ -15,6 +15,7 @@ from tracker.models.motion.base import Heading
 from tracker.numeric import Floats, summing_kernel
 
 _MEDIAN_ROUNDS = 3
+"""Each costs a pass over the cloud, and the point need only reach the heavier part."""
 _SOFTENING = 0.04
 """Square metres within which the spatial median acts as the mean."""
 
@@ -38,8 +39,8 @@ class Summariser:
         status = self._health.assess(var_x + var_y, misfits(point))
         ((x, y),) = point.tolist()
         room, chance = self._rooms.at(x, y, cloud.positions, cloud.weights)
-        angle, doubt = heading or (None, None)
-        found = Estimate(time, x, y, var_x, var_y, cov_xy, status, room, angle, doubt, chance)
+        angle, variance = heading or (None, None)
+        found = Estimate(time, x, y, var_x, var_y, cov_xy, status, room, angle, variance, chance)
         return on_its_floor(found, self._plan)
 
 

@@ -18,7 +18,7 @@ from tracker.maps.building import Building
 from tracker.numeric import Floats
 
 _MARKED_RATE = 0.3
-"""The chance, in a second, that an agent on stairs or in a lift arrives on another floor."""
+"""The chance a second of changing floor on stairs or in a lift, where an agent stays briefly."""
 _TRIED_RATE, _MOST_TRIED = 0.03, 0.1
 """The share of particles that try an unmarked change in a second, and at most in one epoch."""
 

@@ -15,10 +15,10 @@ from tracker.models.odometry import Movement, OdometryPose
 from tracker.models.parameters import OdometryModel
 from tracker.models.radio_map.parameters import StepModel
 from tracker.models.steps import Step
+from tracker.numeric import Bools, Floats
 
-FASTEST = 20.0
+_FASTEST = 20.0
 """Metres a second. No indoor robot is faster, so odometry that outruns this has been reset."""
-
 _LONGEST_LEG = 0.4
 """Metres that are taken as straight, so that a long move can bend round walls."""
 _PACE_SECONDS = 0.1
@@ -69,6 +69,11 @@ class Reckoning(Protocol):
 
     def take_prior(self) -> Heading:
         """The mean and variance of `h` for a new hypothesis. A start's heading serves only once."""
+
+
+def is_break(metres: Floats | float, seconds: Floats | float, timeout: float) -> Bools | bool:
+    """Whether odometry fell silent or was reset between two samples that lie so far apart."""
+    return (seconds > timeout) | (metres > 0.5 + _FASTEST * seconds)
 
 
 class _Mark(NamedTuple):
@@ -139,7 +144,7 @@ class OdometryReckoning:
             return
         self._sample, last, seconds = sample, self._marks[-1], sample.time - before.time
         step = complex(sample.x - before.x, sample.y - before.y) * cmath.rect(1, -before.heading)
-        if seconds > model.timeout or abs(step) > 0.5 + FASTEST * seconds:
+        if is_break(abs(step), seconds, model.timeout):
             self._marks.append(last._replace(time=sample.time, run=last.run + 1))
             return
         reported = math.remainder(sample.heading - before.heading, math.tau)

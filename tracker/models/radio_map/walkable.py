@@ -11,6 +11,7 @@ from tracker.numeric import Floats
 _DENSITY, _FEWEST, _MOST = 2.0, 5000, 200_000
 """Starting places to a walkable square metre. One scan picks a few out of a whole building."""
 _TRIED_DENSITY, _MOST_TRIED = 4.0, 2_000_000
+"""Points to a square metre of floor from which those are drawn, so that few are drawn twice."""
 
 
 class WalkableSpace:
