@@ -145,3 +145,17 @@ def test_parameters_have_amcls_names_and_defaults():
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(InputError, match=name):
         RosOptions().with_parameters({name: value})
+
+
+@pytest.mark.parametrize("driven", [True, False])
+def test_particles_are_poses_of_the_robot_or_else_of_its_tag(setup, driven):
+    robot = new(setup)
+    for time, readings, odometry in ROBOT.recording.epochs():
+        for sample in odometry if driven else ():
+            robot.add_odometry(sample._replace(time=START + sample.time), "odom", "base_link")
+        for reading in readings:
+            robot.add_reading(Event(START + time, None, reading))
+    places, headings = zip(*robot.particles(200), strict=True)
+    expected = ROBOT.base[-1] + (0 if driven else (0.4 - 0.2j) * cmath.rect(1, ROBOT.heading[-1]))
+    assert abs(np.mean(places) - expected) < 0.5
+    assert not driven or np.median(ROBOT.heading_errors(ROBOT.time[-1], headings)) < 0.25
