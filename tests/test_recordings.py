@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import trials
 
-from tracker.calibration.aware import QUESTIONS, AwareFitter, Recipe
+from tracker.calibration.aware import AXES, AwareFitter, Hyperparameters
 from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
 from tracker.calibration.tuning import Fitters, Tuner
@@ -69,14 +69,14 @@ def test_intel_office_recovers_from_a_splice(intel, intel_model):
 def test_intel_office_without_truth(intel):
     blind, start = replace(intel[0].recording, truth=None), intel[0].model
     learned = with_learned_truth([blind], start, 0, lambda share: None).recordings
-    model = AwareFitter(Training(learned, start)).model(Recipe())
+    model = AwareFitter(Training(learned, start)).model(Hyperparameters())
     assert scores(model, intel[1], "pf")[0].median <= 0.75
 
 
 def test_intel_office_as_tdoa(intel):
     training = Training([trials.differenced(intel[0].recording)], intel[0].model)
     tests = list(map(trials.differenced, intel[1]))
-    assert scores(AwareFitter(training).model(Recipe()), tests, "pf")[0].median <= 1.3
+    assert scores(AwareFitter(training).model(Hyperparameters()), tests, "pf")[0].median <= 1.3
 
 
 def test_ble_flat(public_scenarios):
@@ -87,12 +87,15 @@ def test_ble_flat(public_scenarios):
     data = Training([training.recording], training.model)
     fitters = Fitters(data, 0)
     # Only the questions that matter here, to save time. The benchmark asks them all.
-    questions = [question for question in QUESTIONS if question.field in ("field", "walls")]
+    questions = [question for question in AXES if question.field in ("field", "walls")]
     with Tuner(data, fitters, 0, 1) as tuner:
-        recipe, _ = choose(
-            Recipe(), data.relevant(questions), lambda r: tuner.trial("pf", r).error, lambda _: None
+        hyper, _ = choose(
+            Hyperparameters(),
+            data.relevant(questions),
+            lambda r: tuner.trial("pf", r).error,
+            lambda _: None,
         )
-    model = fitters.aware.model(recipe)
+    model = fitters.aware.model(hyper)
     pf, smoother, ekf, mapbe = scores(model, [test.recording], "pf", "smoother", "ekf", "mapbe")
     assert pf.median <= 0.9
     assert smoother.median <= 0.62

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from shapely import box
 
-from tracker.calibration.aware import QUESTIONS, AwareFitter, Recipe
+from tracker.calibration.aware import AXES, AwareFitter, Hyperparameters
 from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
 from tracker.estimators.catalogue import Estimators
@@ -45,10 +45,10 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
             else replace(site, plan=FloorPlan(outline=box(*site.plan.bounds)))
         )
 
-    def error_of(recipe: Recipe) -> float:
+    def error_of(hyper: Hyperparameters) -> float:
         @cache
         def for_fold(fold: int) -> Estimators:
-            model = fitter.model(recipe, fold)
+            model = fitter.model(hyper, fold)
             return Estimators(moved_in(True), model, 1000, Likelihood(training.site, model))
 
         runs = (for_fold(s.fold).run("pf", s.epochs) for s in data.held_back.stretches)
@@ -57,9 +57,11 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
     settled = {"walls"}
     settled |= set() if variant.field else {"field"}
     settled |= set() if variant.walls else {"blur"}
-    questions = [question for question in data.relevant(QUESTIONS) if question.field not in settled]
-    recipe = (
-        Recipe(walls=variant.walls) if variant.field else Recipe(walls=variant.walls, field=None)
+    questions = [question for question in data.relevant(AXES) if question.field not in settled]
+    hyper = (
+        Hyperparameters(walls=variant.walls)
+        if variant.field
+        else Hyperparameters(walls=variant.walls, field=None)
     )
-    model = fitter.model(choose(recipe, questions, error_of, lambda share: None)[0])
+    model = fitter.model(choose(hyper, questions, error_of, lambda share: None)[0])
     return Estimators(moved_in(False), model, likelihood=Likelihood(test_site, model))

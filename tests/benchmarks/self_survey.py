@@ -13,8 +13,9 @@ from tracker import Model, load_scenario
 from tracker.calibration.self_survey.procedure import survey_anchors
 from tracker.estimators.track import ELLIPSE_95
 from tracker.formats.logs.positions import UnplacedAnchor
-from tracker.models.parameters import AnchorCorrection, sensor_of
+from tracker.models.parameters import AnchorCorrection
 from tracker.models.presets import DEFAULT_PRESET, PRESETS
+from tracker.models.readings import sensor_of
 from tracker.simulation.demo import office_site
 from tracker.simulation.radio import Radio, simulate_walk
 

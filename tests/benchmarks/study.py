@@ -17,10 +17,10 @@ from tracker.estimators.static.search.bound import peaks
 from tracker.formats.scenario import load_setup
 from tracker.maps.plan import FloorPlan
 from tracker.models.presets import PRESETS
-from tracker.models.radio import density
-from tracker.models.radio.evidence import Term
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.link_model import student_of
+from tracker.models.radio.observations import Observations
 from tracker.models.readings import Anchor
 from tracker.models.recording import Site
 from tracker.simulation.demo import office_site
@@ -53,15 +53,19 @@ def search(plan: FloorPlan) -> None:
         for point in plan.sample(CASES, rng):
             names = rng.choice(list(site.anchors), 5, replace=False).tolist()
             drawn = [rng.normal(*links.moments(name, point[None])).item() for name in names]
-            cases.append([Term(sensor, (n,), (z,)) for n, z in zip(names, drawn, strict=True)])
+            rows = [
+                (int(n), links.model.reading(z), -1, 1.0) for n, z in zip(names, drawn, strict=True)
+            ]
+            cases.append([Observations.of(sensor, 0.0, rows)])
         on_grid = {name: links.moments(name, grid) for name in site.anchors}
-        beaten, tails = 0, links.model.tails
+        beaten, noise = 0, student_of(links.model)
         for terms, found in zip(
             cases, peaks(AwareSurface(PredictionGrid(likelihood), cases)), strict=True
         ):
             total = np.zeros(len(grid))
-            for _, (name,), (z,), _ in terms:
-                density.add_log_density(total, 1.0, z, *on_grid[name], *tails)
+            for anchor, z in zip(terms[0].anchor, links.model.observe(terms[0].value), strict=True):
+                mode, scale = on_grid[str(anchor)]
+                total += noise.log_density(z - mode, scale**-2)
             best, ours = likelihood.log_likelihood(np.array([grid[total.argmax()], found]), terms)
             beaten += best > ours
         print(f"{preset}: the grid wins {beaten} of {CASES} cases")

@@ -15,7 +15,7 @@ from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import AwareModel, Motion, PathLoss
 from tracker.models.radio.field import field_on_grid
 from tracker.models.radio.grid import Grid
-from tracker.models.radio.links import links_of
+from tracker.models.radio.likelihood import links_of
 from tracker.models.readings import Epoch, Log, Reading
 from tracker.models.recording import Recording, Trajectory
 from tracker.simulation.demo import office_site

@@ -33,19 +33,19 @@ def walk(seed, seconds=120):
 
 
 def test_the_search_climbs_while_it_pays_and_reports_what_it_tried():
-    class Recipe(NamedTuple):
+    class Hyperparameters(NamedTuple):
         size: float | None = 2.0
         idle: bool = True
 
-    def error_of(recipe):
-        return {None: 3, 1: 9, 2: 5, 4: 2, 8: 1, 16: 4}[recipe.size] * (1 if recipe.idle else 0.995)
+    def error_of(hyper):
+        return {None: 3, 1: 9, 2: 5, 4: 2, 8: 1, 16: 4}[hyper.size] * (1 if hyper.idle else 0.995)
 
     questions = [
         SearchAxis("size", "size", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m"),
         SearchAxis("idle", "idle", (True, False)),
     ]
-    best, (size, idle) = choose(Recipe(), questions, error_of, lambda share: None)
-    assert best == Recipe(8.0, True)
+    best, (size, idle) = choose(Hyperparameters(), questions, error_of, lambda share: None)
+    assert best == Hyperparameters(8.0, True)
     assert size.errors == {"no": 3, "2 m": 5, "4 m": 2, "8 m": 1, "16 m": 4}
     assert (size.chosen, idle.chosen) == ("8 m", "yes")
 

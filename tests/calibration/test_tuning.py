@@ -1,7 +1,7 @@
 import pytest
 
 from tracker.calibration import tuning
-from tracker.calibration.aware import Recipe
+from tracker.calibration.aware import Hyperparameters
 from tracker.calibration.training import Training
 from tracker.calibration.tuning import Fitters, Tuner
 from tracker.models.presets import PRESETS
@@ -20,14 +20,16 @@ def test_the_number_of_processes_changes_no_error(training, monkeypatch):
     errors = []
     for workers in (1, 2):
         with Tuner(training, Fitters(training, 0), 0, workers) as tuner:
-            errors.append([tuner.trial("pf", Recipe(walls=walls)).error for walls in (True, False)])
+            errors.append(
+                [tuner.trial("pf", Hyperparameters(walls=walls)).error for walls in (True, False)]
+            )
     assert errors[0] == errors[1]
     assert errors[0][0] < errors[0][1]
 
 
 def test_only_a_clearly_worse_candidate_is_dropped_early(training):
     with Tuner(training, Fitters(training, 0), 0, 1) as tuner:
-        good, blind = Recipe(), Recipe(walls=False, field=None)
+        good, blind = Hyperparameters(), Hyperparameters(walls=False, field=None)
         assert tuner._is_clearly_worse("pf", blind, good)
         assert not tuner._is_clearly_worse("pf", good, blind)
         assert not tuner._is_clearly_worse("pf", good, good)

@@ -11,7 +11,7 @@ from tracker.errors import InputError
 from tracker.formats.results.export import write_scenario
 from tracker.formats.scenario import load_scenario
 from tracker.models.presets import PRESETS
-from tracker.models.radio.links import links_of
+from tracker.models.radio.likelihood import links_of
 from tracker.simulation.demo import office_site, write_demo
 from tracker.simulation.radio import Radio, simulate_sites, simulate_walk
 from tracker.simulation.walks import STEP, WalkableFloor

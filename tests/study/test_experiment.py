@@ -38,7 +38,7 @@ def test_each_run_draws_recorded_readings_of_five_other_sites(study):
         assert len(set(run.anchors) - {study.sites.names[run.site]}) == 5
         here = SURVEY.log.select((places == run.position).all(axis=1))
         recorded = {(reading.anchor, reading.value) for _, reading in here}
-        assert set(zip(run.anchors, run.values, strict=True)) <= recorded
+        assert set(zip(run.anchors, run.heard.value, strict=True)) <= recorded
         anchors = [SURVEY.site.anchors[name] for name in run.anchors]
         links = [LineString([run.position, (a.x, a.y)]) for a in anchors]
         assert run.blocked.tolist() == [link.intersects(WALLS).any() for link in links]
@@ -48,7 +48,7 @@ def test_its_mapbe_is_the_static_estimator(study):
     mapbe = Mapbe(Likelihood(SURVEY.site, RSS), window=0)
     for time, run in enumerate(study.runs[:20]):
         readings = (
-            Reading(n, value, "rss") for n, value in zip(run.anchors, run.values, strict=True)
+            Reading(n, value, "rss") for n, value in zip(run.anchors, run.heard.value, strict=True)
         )
         found = mapbe.update(Epoch(time, tuple(readings)))
         assert study.estimates[time, 0] == pytest.approx((found.x, found.y), abs=0.002)

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 from tracker.errors import InputError, suggestion
 from tracker.formats.config.model_file import load_model
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import Model, sensor_of
+from tracker.models.parameters import Model
 from tracker.models.presets import DEFAULT_PRESET
-from tracker.models.readings import KINDS, Anchor, Kind, Reading
+from tracker.models.readings import KINDS, Anchor, Kind, Reading, sensor_of
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
@@ -70,18 +70,20 @@ def model_of(source: ModelSource, kind: Kind | None) -> Model:
     """The model that `source` names."""
     if isinstance(source, Model):
         return source
-    return load_model(DEFAULT_PRESET[sensor_of(kind or "range")] if source is None else source)
+    return load_model(
+        DEFAULT_PRESET["rss" if kind == "rss" else "range"] if source is None else source
+    )
 
 
 @dataclass(frozen=True)
-class Meaning:
+class ReadingParser:
     """What a bare value stands for."""
 
     kind: Kind
     reference: str | None
 
     @classmethod
-    def of(cls, kind: Kind | None, reference: object, site: Site, model: Model) -> "Meaning":
+    def of(cls, kind: Kind | None, reference: object, site: Site, model: Model) -> "ReadingParser":
         """With no `kind`, a reference means TDOA, and a model of RSS alone means RSS."""
         if kind is None:
             ranging = model.range and site.anchors
@@ -91,7 +93,7 @@ class Meaning:
                 f"Unknown kind {kind!r}. Use range, tdoa or rss. A time of arrival is a range "
                 "once it is multiplied by the speed of light."
             )
-        if getattr(model, sensor_of(kind)) is None and not (kind == "rss" and model.mapped):
+        if sensor_of(kind) not in model.links and not (kind == "rss" and model.mapped):
             raise InputError(f"The model does not describe {kind} readings. Choose one that does.")
         if reference is None:
             return cls(kind, None)

@@ -8,21 +8,20 @@ from numpy.typing import ArrayLike
 
 from tracker.api.arguments import (
     Anchors,
-    Meaning,
     ModelSource,
+    ReadingParser,
     Readings,
     known_anchor,
     model_of,
     site_of,
 )
-from tracker.api.tails import unit_draws, unit_moments
 from tracker.errors import InputError
 from tracker.formats.scenario import Setup
 from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import NEAREST, sensor_of
 from tracker.models.radio.likelihood import Likelihood
-from tracker.models.readings import Kind
+from tracker.models.radio.link_model import Links, mode_gradient, predict, student_of
+from tracker.models.readings import Kind, sensor_of
 from tracker.numeric import Floats, as_points
 
 
@@ -56,14 +55,14 @@ class MapAwareLikelihood:
             self._offset, self._site = plan.offsets[plan.index(floor)], self._site.by_floor()[floor]
         elif floor is not None:
             raise InputError(f"The plan has one floor, so leave out floor={floor!r}.")
-        self._meaning = Meaning.of(kind, reference, self._site, whole)
-        if sensor_of(self._meaning.kind) not in self._likelihood.links:
+        self._parser = ReadingParser.of(kind, reference, self._site, whole)
+        if sensor_of(self._parser.kind) not in self._likelihood.links:
             raise InputError(
                 "The model has radio maps alone. Give it an `rss` part, as `wifi` has."
             )
-        self._links = self._likelihood.links[sensor_of(self._meaning.kind)]
+        self._links = self._likelihood.links[sensor_of(self._parser.kind)]
         self._model = self._links.model
-        self._shift, self._spread = unit_moments(self._model)
+        self._shift, self._spread = student_of(self._model).moments()
         self._gain = self._model.reading(1.0) - self._model.reading(0.0)
         """The change in a reading for each unit of the model's observation."""
 
@@ -86,7 +85,7 @@ class MapAwareLikelihood:
     @property
     def anchor_ids(self) -> tuple[str, ...]:
         """The anchors in the order given, less any reference."""
-        return tuple(name for name in self._site.anchors if name != self._meaning.reference)
+        return tuple(name for name in self._site.anchors if name != self._parser.reference)
 
     def log_likelihood(
         self, points: ArrayLike, readings: Readings, *, interval: float | None = None
@@ -96,17 +95,17 @@ class MapAwareLikelihood:
         A link's error repeats from one reading to the next. In a filter, pass as `interval` the
         seconds between a link's readings, and each is discounted for what the last one said.
         """
-        points, heard = as_points(points), self._meaning.readings(readings)
-        evidence = self._likelihood.new_evidence()
+        points, heard = as_points(points), self._parser.readings(readings)
+        builder = self._likelihood.new_builder()
         if interval is not None:
             if not interval > 0:
                 raise InputError(f"The interval must be above 0 s, not {interval}.")
-            evidence.terms(heard, 0.0)
-        terms = evidence.terms(heard, interval)
+            builder.factors(heard, 0.0)
+        factors = builder.factors(heard, interval)
         inside = self.plan.contains(points)
         total = np.full(len(points), -np.inf)
         if inside.any():
-            total[inside] = self._likelihood.log_likelihood(points[inside] + self._offset, terms)
+            total[inside] = self._likelihood.log_likelihood(points[inside] + self._offset, factors)
         return total
 
     def mean(self, points: ArrayLike, anchors: Iterable[str] | None = None) -> Floats:
@@ -131,14 +130,14 @@ class MapAwareLikelihood:
         """
         points, names, model = as_points(points), self._names(anchors), self._model
         scale = self._modes_and_scales(points, names)[1]
-        placed = [self._site.anchors[name] for name in names]
-        distance = np.column_stack([a.distance(points, self._site.agent_height) for a in placed])
-        distance = np.maximum(distance, NEAREST)
-        slope = (model.clear_mean(distance + 1e-6) - model.clear_mean(distance)) / 1e-6
-        widening = model.noise_exponent * model.noise_sd(distance) ** 2 / (distance * scale)
-        slope = self._gain * (slope + self._shift * widening)
-        away = points[:, None] - np.array([(anchor.x, anchor.y) for anchor in placed])
-        return self._differenced((slope / distance)[..., None] * away)
+        links = Links(self._site, model)
+        legs = links.legs(np.array([links.names.index(name) for name in names]), points)
+        # A skewed density's mean lies off its mode, by more where the noise is wider.
+        widening = (
+            model.noise_exponent * predict(model, legs).variance / (legs.clamped**2 * scale.T)
+        )
+        gradient = mode_gradient(model, legs)[:2] + self._shift * widening * np.array(legs[:2])
+        return self._differenced(self._gain * gradient.T)
 
     def sample(
         self,
@@ -149,12 +148,12 @@ class MapAwareLikelihood:
     ) -> Floats:
         """(n, m): readings drawn afresh for each point, with a generator or a seed."""
         mode, scale = self._modes_and_scales(points, self._names(anchors))
-        errors = scale * unit_draws(self._model, mode.shape, np.random.default_rng(rng))
+        errors = scale * student_of(self._model).sample(mode.shape, np.random.default_rng(rng))
         return self._differenced(self._model.reading(mode + errors))
 
     def _names(self, anchors: Iterable[str] | None) -> list[str]:
         """The links behind the chosen readings: for TDOA, the reference's comes last."""
-        kind, reference = self._meaning.kind, self._meaning.reference
+        kind, reference = self._parser.kind, self._parser.reference
         chosen = [anchors] if isinstance(anchors, str) else anchors
         chosen = self.anchor_ids if chosen is None else chosen
         names = [known_anchor(name, self._site) for name in chosen]
@@ -173,12 +172,12 @@ class MapAwareLikelihood:
         return mode, scale
 
     def _differenced(self, by_link: Floats) -> Floats:
-        return by_link if self._meaning.reference is None else by_link[:, :-1] - by_link[:, -1:]
+        return by_link if self._parser.reference is None else by_link[:, :-1] - by_link[:, -1:]
 
     def _variances(self, points: ArrayLike, anchors: Iterable[str] | None) -> tuple[Floats, Floats]:
         """(n, m) of each reading's own, and (n, 1) that they all share."""
         scale = self._modes_and_scales(points, self._names(anchors))[1]
         variance = self._spread * (self._gain * scale) ** 2
-        if self._meaning.reference is None:
+        if self._parser.reference is None:
             return variance, np.zeros((len(variance), 1))
         return variance[:, :-1], variance[:, -1:]

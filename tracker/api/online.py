@@ -7,8 +7,8 @@ from typing import Literal, Self
 from tracker.api.arguments import (
     Ages,
     Anchors,
-    Meaning,
     ModelSource,
+    ReadingParser,
     Readings,
     finite,
     model_of,
@@ -64,7 +64,7 @@ class Tracker:
     ):
         whole, self._plan = model_of(model, kind), plan
         site = site_of(plan, anchors, agent_height, tag_offset, mapped=whole.mapped)
-        self._meaning = Meaning.of(kind, reference, site, whole)
+        self._parser = ReadingParser.of(kind, reference, site, whole)
         if seed < 0:
             raise InputError(f"The seed must be 0 or more, not {seed}.")
         estimators = Estimators(site, whole, particles, learn=learn)
@@ -74,7 +74,7 @@ class Tracker:
             estimator, seed, self._learner, motion=motion, measurement=measurement
         )
         self._localiser = Localiser(chosen)
-        self._checker = estimators.likelihood.new_evidence() if measurement is None else None
+        self._checker = estimators.likelihood.new_builder() if measurement is None else None
 
     @classmethod
     def from_scenario(
@@ -112,9 +112,9 @@ class Tracker:
         `update(*epoch)` takes an epoch of a recording. `ages` gives the seconds since each reading
         was really made, so that one which a phone repeats counts once.
         """
-        heard = self._meaning.readings(readings, ages)
+        heard = self._parser.readings(readings, ages)
         if self._checker is not None:  # A bad reading raises before anything has changed.
-            self._checker.terms(heard)
+            self._checker.factors(heard)
         for row in odometry:
             if isinstance(row, Step):
                 self._localiser.add_motion(row)

@@ -1,4 +1,4 @@
-"""The map-aware side of a model: its fit for a recipe, and the questions that settle one."""
+"""The map-aware side of a model: its fit for given hyperparameters, and their search space."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,13 +13,14 @@ from tracker.calibration.samples import Samples
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
-from tracker.models.parameters import AwareModel, Model, Sensor
+from tracker.models.parameters import AwareModel, Model
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.readings import Sensor
 
 _TRIAL_PARTICLES = 1000
 
 
-class Recipe(NamedTuple):
+class Hyperparameters(NamedTuple):
     """All that a fit cannot settle by likelihood."""
 
     law: Law = "log"
@@ -33,10 +34,10 @@ class Recipe(NamedTuple):
     blocked_weight: float = 0.1
 
 
-PLAIN = Recipe(field=None)
+PLAIN = Hyperparameters(field=None)
 """For when no trial can be made."""
 
-QUESTIONS = (
+AXES = (
     SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     SearchAxis("law", "RSS law", ("log", "linear")),
     SearchAxis("latency", "latency", LATENCIES, " s"),
@@ -51,7 +52,7 @@ QUESTIONS = (
 
 
 class AwareFitter:
-    """Fits recipes to one training set, and remembers the fits that recipes share."""
+    """Fits models to one training set, and remembers the fits that candidates share."""
 
     def __init__(self, training: Training, seed: int = 0):
         self._training, self._seed = training, seed
@@ -61,59 +62,56 @@ class AwareFitter:
         self._likelihoods = lru_cache(maxsize=2 * kept)(self._likelihood)
         self._estimators = lru_cache(maxsize=kept)(self._estimators_for)
 
-    def model(self, recipe: Recipe, fold: int | None = None) -> Model:
+    def model(self, hyper: Hyperparameters, fold: int | None = None) -> Model:
         """The start model with its map-aware side fitted, on all the data but a fold."""
         start = self._training.start
-        parts: dict[Sensor, AwareModel | None] = {"range": start.range, "rss": start.rss}
-        for sensor in self._training.sensors:
-            fitted = tempered(self._links(sensor, _for_links(recipe), fold), recipe.tempering)
-            parts[sensor] = replace(fitted, dof=fitted.dof and fitted.dof * recipe.dof)
+        links = (self._links(s, _for_links(hyper), fold) for s in self._training.sensors)
+        parts = [replace(own, dof=own.dof and own.dof * hyper.dof) for own in links]
+        start = start.with_links(tempered(part, hyper.tempering) for part in parts)
         settings = replace(
-            start.filter, blocked_weight=recipe.blocked_weight,
+            start.filter, blocked_weight=hyper.blocked_weight,
             covariance_scale=1.0, smoother_covariance_scale=1.0,
         )  # fmt: skip
-        motion = self._training.motion(recipe.speed, recipe.latency)
-        return replace(
-            start, range=parts["range"], rss=parts["rss"], motion=motion, filter=settings
-        )
+        motion = self._training.motion(hyper.speed, hyper.latency)
+        return replace(start, motion=motion, filter=settings)
 
-    def run(self, estimator: str, recipe: Recipe, stretch: Stretch) -> Iterable[Estimate]:
+    def run(self, estimator: str, hyper: Hyperparameters, stretch: Stretch) -> Iterable[Estimate]:
         """Track a stretch, with the model of the other folds."""
-        estimators = self._estimators(recipe, stretch.fold, stretch.recording)
+        estimators = self._estimators(hyper, stretch.fold, stretch.recording)
         return estimators.run(estimator, stretch.epochs, self._seed)
 
-    def residuals(self, sensor: Sensor, recipe: Recipe) -> tuple[Samples, LinkFit]:
+    def residuals(self, sensor: Sensor, hyper: Hyperparameters) -> tuple[Samples, LinkFit]:
         """All of a sensor's samples, and the fit to them without a field."""
-        fit = self._wall_fits(sensor, recipe.law, recipe.walls, recipe.blur, recipe.latency, None)
-        return self._training.samples(sensor, recipe.latency, None), fit
+        fit = self._wall_fits(sensor, hyper.law, hyper.walls, hyper.blur, hyper.latency, None)
+        return self._training.samples(sensor, hyper.latency, None), fit
 
-    def _estimators_for(self, recipe: Recipe, fold: int, recording: int) -> Estimators:
+    def _estimators_for(self, hyper: Hyperparameters, fold: int, recording: int) -> Estimators:
         model, tabled = (
-            self.model(recipe, fold),
-            self._likelihoods(_for_links(recipe), fold, recording),
+            self.model(hyper, fold),
+            self._likelihoods(_for_links(hyper), fold, recording),
         )
-        likelihood = tabled.retuned(model, {sensor: {} for sensor in self._training.sensors})
+        likelihood = tabled.retuned(model, dict.fromkeys(self._training.sensors))
         return Estimators(likelihood.site, model, _TRIAL_PARTICLES, likelihood, learn=False)
 
-    def _likelihood(self, recipe: Recipe, fold: int, recording: int) -> Likelihood:
-        return Likelihood(self._training.recordings[recording].site, self.model(recipe, fold))
+    def _likelihood(self, hyper: Hyperparameters, fold: int, recording: int) -> Likelihood:
+        return Likelihood(self._training.recordings[recording].site, self.model(hyper, fold))
 
-    def _link_model(self, sensor: Sensor, recipe: Recipe, fold: int | None) -> AwareModel:
-        samples = self._training.samples(sensor, recipe.latency, fold)
-        fit = self._wall_fits(sensor, recipe.law, recipe.walls, recipe.blur, recipe.latency, fold)
-        if recipe.field is not None:
-            fit = fit_fields(fit, samples, recipe.field)
+    def _link_model(self, sensor: Sensor, hyper: Hyperparameters, fold: int | None) -> AwareModel:
+        samples = self._training.samples(sensor, hyper.latency, fold)
+        fit = self._wall_fits(sensor, hyper.law, hyper.walls, hyper.blur, hyper.latency, fold)
+        if hyper.field is not None:
+            fit = fit_fields(fit, samples, hyper.field)
         return with_correlation(fit.model, samples, fit.residual / fit.scale)
 
     def _wall_fit(
         self, sensor: Sensor, law: Law, walls: bool, blur: float, latency: float, fold: int | None
     ) -> LinkFit:
         samples = self._training.samples(sensor, latency, fold)
-        start = getattr(self._training.start, sensor) or AwareModel(noise=1.0)
-        path_loss = fit_path_loss(samples, law) if sensor == "rss" else None
+        start = self._training.start.links.get(sensor) or AwareModel(noise=1.0)
+        path_loss = fit_path_loss(samples, law)
         return fit_aware(samples, replace(start, path_loss=path_loss, blur=blur), walls=walls)
 
 
-def _for_links(recipe: Recipe) -> Recipe:
-    """Recipes that differ only in what is left out here share their fits and their tables."""
-    return recipe._replace(tempering=1.0, dof=1.0, speed=1.0, blocked_weight=1.0)
+def _for_links(hyper: Hyperparameters) -> Hyperparameters:
+    """Candidates that differ only in what is left out here share their fits and their tables."""
+    return hyper._replace(tempering=1.0, dof=1.0, speed=1.0, blocked_weight=1.0)

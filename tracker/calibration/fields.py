@@ -16,6 +16,7 @@ from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
 from tracker.models.parameters import AwareModel, CorrectionField
 from tracker.models.radio.field import field_kernel
+from tracker.models.radio.link_model import student_of
 from tracker.numeric import Floats, Ints
 
 _MOST_KNOTS = 400
@@ -87,14 +88,12 @@ def _bias_heights(
     near: Floats, knot: Ints, standardised: Floats, model: AwareModel
 ) -> tuple[Floats, Floats]:
     """Reweighted least squares under the model's skewed, heavy tails, with its last weights."""
-    dof = model.dof or 1e9
     heights: Floats = np.zeros(len(near))
     weights: Floats = np.ones(len(knot))
     for _ in range(_ROUNDS):
         heights = _heights(near, knot, standardised, weights, _BIAS_NOISE)
         error = standardised - (near @ heights)[knot]
-        side = np.where(error > 0, model.skew**-2, model.skew**2)
-        weights = side * (dof + 1) / (dof + side * error**2)
+        weights = student_of(model).robust_weight(error, np.ones(1))
     return heights, weights
 
 

@@ -1,28 +1,25 @@
-"""Fits of the link models: the robust map-aware one, and the map-unaware one, on the same data."""
+"""Calibration's fits of the link models, map-aware and map-unaware, on the same samples.
+
+The priors are weak, and matter only where the data are silent: a log that crosses no wall leaves
+the wall terms at their starting values.
+"""
 
 import math
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from tracker.calibration.maximise import FreeParameter, maximise
 from tracker.calibration.samples import Samples
-from tracker.estimators.nlos import mixture_log_density, mixture_of
-from tracker.models.parameters import (
-    NEAREST,
-    AnchorCorrection,
-    AwareModel,
-    PathLoss,
-    Propagation,
-    UnawareModel,
-)
-from tracker.models.radio import density
-from tracker.models.radio.obstruction import wall_moments
+from tracker.estimators import solver
+from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
+from tracker.models.kinds.law import LAWS, NEAREST
+from tracker.models.kinds.rss import PathLoss
+from tracker.models.parameters import AnchorCorrection, AwareModel, Propagation, UnawareModel
+from tracker.models.radio.link_model import PIVOT, Link, Walls, student_of
+from tracker.models.radio.noise import SkewStudent
 from tracker.numeric import Floats
-
-_Model = TypeVar("_Model", bound=Propagation)
 
 Law = Literal["linear", "log"]
 
@@ -37,8 +34,10 @@ class LinkFit(NamedTuple):
     scale: Floats
 
 
-def fit_path_loss(samples: Samples, law: Law) -> PathLoss:
-    """A first line through power against distance, which the full fit then refines."""
+def fit_path_loss(samples: Samples, law: Law) -> PathLoss | None:
+    """For RSS: a first line through power against distance, which the full fit then refines."""
+    if samples.sensor != "rss":
+        return None
     distance = np.maximum(samples.distance, NEAREST)
     along = 10 * np.log10(distance) if law == "log" else distance
     centred = along - along.mean()
@@ -48,86 +47,99 @@ def fit_path_loss(samples: Samples, law: Law) -> PathLoss:
     return PathLoss(law, float(np.mean(samples.value + slope * along)), float(slope))
 
 
-def fit_aware(samples: Samples, form: AwareModel, *, walls: bool = True) -> LinkFit:
-    """Fit the robust model. `form` gives the path loss, the blur, and the plain wall.
+def fit_aware(samples: Samples, start: AwareModel, *, walls: bool = True) -> LinkFit:
+    """Fit the robust model. `start` gives the law, the blur, and the plain wall.
 
     Without `walls`, the wall terms stay at zero.
     """
-    unit = _unit(samples, form)
-    parameters = [
-        *_propagation_parameters(samples, form, unit),
-        FreeParameter("tails", 0.25, 0.2, 0.02, 0.7),
-        FreeParameter("log_skew", 0.1, 0.4, -1.0, 1.2),
-    ]
-    materials = samples.materials() if walls else []
+    kept = {name: getattr(start, name) for name in ("kind", "path_loss", "blur", "plain_wall")}
+    form = AwareModel(noise=1.0, **kept)
+    unit, blocks = _common_blocks(samples, form)
+    blocks |= {"tails": Block(0.25, 0.2, 0.02, 0.7), "log_skew": Block(0.1, 0.4, -1.0, 1.2)}
     if walls:
-        parameters += [
-            FreeParameter("first_wall", 0.0, unit, 0.0),
-            FreeParameter("per_wall", form.per_wall, unit, 0.0),
-            FreeParameter("wall_sd", unit / 3, unit, unit / 100),
-            FreeParameter("wall_sd_exponent", 0.8, 0.4, 0.2, 2.0),
-            *(FreeParameter(f"material {name}", 1.0, 2.0, 0.0) for name in materials),
-        ]
-    between, columns = samples.obstruction(form), samples.materials()
-
-    def build(values: dict[str, float]) -> AwareModel:
-        return AwareModel(
-            path_loss=form.path_loss, blur=form.blur, plain_wall=form.plain_wall,
-            noise=math.exp(values.pop("log_noise")),
-            dof=1 / values.pop("tails"), skew=math.exp(values.pop("log_skew")),
-            materials={name: max(values.pop(f"material {name}"), 0) for name in materials},
-            **values,  # type: ignore[arg-type]
-        )  # fmt: skip
-
-    def log_density(model: AwareModel, observed: Floats) -> Floats:
-        mean, scale = wall_moments(model, samples.distance, between, columns)
-        return density.log_density(observed - mean, scale, *model.tails)
-
-    model, observed = maximise(samples, parameters, build, log_density, unit / 2)
-    mean, scale = wall_moments(model, samples.distance, between, columns)
-    residual = observed - mean
-    offsets = np.array(
-        [model.anchors.get(name, AnchorCorrection()).offset for name in samples.names]
-    )
-    tidy = _tidied(model)
-    observed = observed + offsets[samples.anchor] + (tidy.offset - model.offset)
-    return LinkFit(tidy, observed, residual, scale)
+        blocks |= {
+            "first_wall": Block(0.0, unit, 0.0),
+            "per_wall": Block(start.per_wall, unit, 0.0),
+            "log_wall_sd": Block(math.log(unit / 3), 2.0, math.log(unit / 100)),
+            "wall_sd_exponent": Block(0.8, 0.4, 0.2, 2.0),
+            **{f"material {name}": Block(1.0, 2.0, 0.0) for name in samples.materials()},
+        }
+    between = samples.obstruction(form) if walls else None
+    model, fit = _fitted(samples, form, blocks, between)
+    residual = fit.residual[:, 0]
+    expected = model.line_of_sight(samples.legs) + (between.effect(model)[0] if between else 0)
+    observed = residual + expected[:, 0] + fit.block("anchor_offset")[samples.anchor]
+    return LinkFit(model, observed, residual, fit.precision[:, 0] ** -0.5)
 
 
 def fit_unaware(
     samples: Samples, path_loss: PathLoss | None, bias: Literal["gaussian", "exponential"]
 ) -> tuple[UnawareModel, Floats]:
     """Fit a mixture of LOS and NLOS links, with no plan. Also gives (n,) standardised residuals."""
-    form = Propagation(path_loss=path_loss, noise=1.0)
-    unit = _unit(samples, form)
-    parameters = [
-        *_propagation_parameters(samples, form, unit),
-        FreeParameter("log_bias_mean", math.log(unit), 2.0, -6.0, 6.0),
-        FreeParameter("bias_exponent", 0.0, 0.5, 0.0, 1.5),
-        FreeParameter("nlos_share", 0.5, 0.3, 0.02, 0.9),
-    ]
-    if bias == "gaussian":
-        parameters.append(FreeParameter("log_bias_sd", math.log(unit), 2.0, -6.0, 6.0))
-
-    no_doubt = np.zeros(len(samples))
-
-    def build(values: dict[str, float]) -> UnawareModel:
-        plain = {
-            name.removeprefix("log_"): math.exp(value) if name.startswith("log_") else value
-            for name, value in values.items()
-        }
-        return UnawareModel(path_loss=path_loss, bias=bias, **plain)  # type: ignore[arg-type]
-
-    def log_density(model: UnawareModel, observed: Floats) -> Floats:
-        residual = observed - model.clear_mean(samples.distance)
-        return mixture_log_density(residual, samples.distance, no_doubt, mixture_of(model))
-
-    model, observed = maximise(samples, parameters, build, log_density, unit / 2)
-    residual = observed - model.clear_mean(samples.distance)
-    return _tidied(model), residual / model.noise_sd(samples.distance)
+    law = {"path_loss": path_loss, "kind": samples.sensor if samples.sensor in LAWS else None}
+    if samples.round.max() >= 0:
+        samples = _with_clocks_drawn(samples)
+    form = UnawareModel(noise=1.0, bias=bias, bias_mean=1.0, **law)  # type: ignore[arg-type]
+    unit, blocks = _common_blocks(samples, form)
+    size = Block(math.log(unit), 2.0, -6.0, 6.0)
+    blocks |= {
+        "log_bias_mean": size,
+        "bias_exponent": Block(0.0, 0.5, 0.0, 1.5),
+        "nlos_log_odds": Block(0.0, 1.2, -3.9, 2.2),
+        **({"log_bias_sd": size} if bias == "gaussian" else {}),
+    }
+    model, fit = _fitted(samples, form, blocks, None)
+    return model, (fit.residual * np.sqrt(fit.precision))[:, 0]
 
 
-def with_correlation(model: _Model, samples: Samples, standardised: Floats) -> _Model:
+def _with_clocks_drawn(samples: Samples) -> Samples:
+    """Arrivals as lone ranges. Each clock is drawn from its posterior under the robust model.
+
+    The mixture has too many peaks for its clocks to be fitted, which would also hide its noise.
+    """
+    fit = fit_aware(samples, AwareModel(noise=1.0), walls=False)
+    weight = student_of(fit.model).robust_weight(fit.residual, fit.scale**-2)
+    slot = samples.round + 1
+    draws = np.random.default_rng(0).standard_normal(slot.max() + 1)
+    clock = (draws / np.sqrt(np.bincount(slot, weight) + 1e-12))[slot] * (slot > 0)
+    return replace(samples, value=fit.observed + clock, round=np.full(len(samples), -1))
+
+
+def _common_blocks(samples: Samples, form: Propagation) -> tuple[float, dict[str, Block]]:
+    """The rough size of the errors, and the priors that both models share, which it sets."""
+    excess = form.observe(samples.value)[:, None] - form.line_of_sight(samples.legs)
+    excess -= SkewStudent().clock_offset(excess, np.ones_like(excess), samples.round)
+    unit = max(float(np.ptp(np.percentile(excess, (16, 84)))) / 2, 0.01)
+    fixed = np.isin(range(len(samples.names)), list(samples.fixed_anchors()))
+    blocks = {
+        "stretch": Block(0.0, 0.05 if form.path_loss is None else 0.4, -0.8, 3.0),
+        "log_noise": Block(math.log(unit / 2 * PIVOT**0.1), 2.0, math.log(0.005), 6.0),
+        "noise_exponent": Block(0.1, 0.3, 0.0, 1.0),
+        "anchor_offset": Block(0.0, unit / 2 * fixed),
+    }
+    if (lone := samples.round < 0).any():  # Differences cannot show what all anchors share.
+        blocks["offset"] = Block(float(np.percentile(excess[lone], 25)), 3 * unit)
+    return unit, blocks
+
+
+def _fitted(
+    samples: Samples, form: Link, blocks: dict[str, Block], walls: Walls | None
+) -> tuple[Link, Fit[Link]]:
+    """The model with its anchors' offsets. A log-distance law takes in the offset and stretch."""
+    nodes = Nodes.known(samples.legs, walls, samples.round)
+    fit = solver.fit(Problem(form, Prior.of(blocks), samples, nodes))
+    model, offsets = fit.model, fit.block("anchor_offset").tolist()
+    anchors = {
+        samples.names[number]: AnchorCorrection((anchor.x, anchor.y), offsets[number])
+        for number, anchor in samples.fixed_anchors().items()
+    }
+    if (loss := model.path_loss) and model.logarithmic:
+        loss = PathLoss("log", loss.power - model.offset, loss.slope * (1 + model.stretch))
+        model = replace(model, path_loss=loss, offset=0.0, stretch=0.0)
+    return replace(model, anchors=anchors), fit
+
+
+def with_correlation(model: Link, samples: Samples, standardised: Floats) -> Link:
     """The model, with the correlation in time that its (n,) standardised residuals show."""
     order = np.lexsort((samples.time, samples.anchor, samples.recording))
     link = (samples.recording * len(samples.names) + samples.anchor)[order]
@@ -149,36 +161,3 @@ def with_correlation(model: _Model, samples: Samples, standardised: Floats) -> _
         bounds=((0, shortest), (0.95, 300 * shortest)),
     ).x.tolist()
     return replace(model, correlation=share, correlation_time=lifetime)
-
-
-def _unit(samples: Samples, form: Propagation) -> float:
-    """The rough size of the errors, which sets the starting values and the priors."""
-    excess = form.observe(samples.value) - form.clear_mean(samples.distance)
-    timed = samples.round >= 0
-    if timed.any():
-        rounds = samples.round[timed]
-        excess[timed] -= np.bincount(rounds, excess[timed])[rounds] / np.bincount(rounds)[rounds]
-    return max(float(np.ptp(np.percentile(excess, (16, 84)))) / 2, 0.01)
-
-
-def _propagation_parameters(
-    samples: Samples, form: Propagation, unit: float
-) -> list[FreeParameter]:
-    parameters = [
-        FreeParameter("stretch", 0.0, 0.05 if form.path_loss is None else 0.4, -0.8, 3.0),
-        FreeParameter("log_noise", math.log(unit / 2), 2.0, math.log(0.005), 6.0),
-        FreeParameter("noise_exponent", 0.1, 0.3, 0.0, 1.0),
-    ]
-    lone = samples.round < 0
-    if lone.any():  # Differences alone cannot show an offset that all anchors share.
-        excess = (form.observe(samples.value) - form.clear_mean(samples.distance))[lone]
-        parameters.append(FreeParameter("offset", float(np.percentile(excess, 25)), 3 * unit))
-    return parameters
-
-
-def _tidied(model: _Model) -> _Model:
-    """The same model, with a log-distance law's offset and stretch folded into the law."""
-    if model.path_loss is None or not model.logarithmic:
-        return model
-    power, slope = model.path_loss.power - model.offset, model.path_loss.slope * (1 + model.stretch)
-    return replace(model, path_loss=PathLoss("log", power, slope), offset=0.0, stretch=0.0)

@@ -80,17 +80,17 @@ def calibrate(
         with Tuner(training, fitters, seed, workers) as tuner:
             settled = () if surveyed else unsurveyed.SETTLED
             chosen = tuner.select(partial(progress, "Choosing the model"), settled)
-            (recipe, choices["pf"]), (plain, choices["ekf"]) = chosen["pf"], chosen["ekf"]
-            final = tuner.final(recipe, plain)
+            (hyper, choices["pf"]), (plain, choices["ekf"]) = chosen["pf"], chosen["ekf"]
+            final = tuner.final(hyper, plain)
             if truths is not None:
                 training.held_back.truths = truths
-            trials = map(tuner.trial, ("pf", "smoother", "ekf"), (recipe, recipe, plain))
+            trials = map(tuner.trial, ("pf", "smoother", "ekf"), (hyper, hyper, plain))
             scales = [trial.covariance_scale(_HELD) for trial in trials]
             model, warnings = final.result()
     else:
-        unchecked = min(_UNCHECKED_COVARIANCE[sensor] for sensor in training.sensors)
+        unchecked = min(_UNCHECKED_COVARIANCE.get(sensor, 8.0) for sensor in training.sensors)
         scales = [unchecked, 2 * unchecked, unchecked]
-        model, warnings = fitters.final(aware.PLAIN, unaware.UnawareRecipe())
+        model, warnings = fitters.final(aware.PLAIN, unaware.Hyperparameters())
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
     )

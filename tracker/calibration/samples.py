@@ -1,41 +1,54 @@
 """Readings paired with the true position at their time: what every fit starts from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from tracker.models.parameters import AwareModel, Sensor
+from tracker.models.kinds.law import Legs
+from tracker.models.parameters import AwareModel
+from tracker.models.radio.likelihood import links_of
+from tracker.models.radio.noise import round_sums
+from tracker.models.radio.observations import Observations, observations_in, weights_by_place
 from tracker.models.radio.obstruction import Obstruction, materials_of, obstruction_at
-from tracker.models.readings import KINDS, Anchor, Log
-from tracker.models.recording import Recording, Site
-from tracker.numeric import Bools, Floats, Ints
+from tracker.models.readings import Anchor, Sensor
+from tracker.models.recording import Recording, Site, anchor_places
+from tracker.numeric import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Samples:
-    """n readings of one sensor. A TDOA round appears as arrivals, with its reference's at 0."""
+class Samples(Observations):
+    """Observations from several recordings, whose anchors are numbered as in `names`."""
 
     sites: tuple[Site, ...]
     names: tuple[str, ...]
     recording: Ints
     """Indices into `sites`."""
-    anchor: Ints
-    """Indices into `names`."""
-    time: Floats
     point: Floats
     """(n, 2): the agent's true position."""
-    distance: Floats
-    value: Floats
-    round: Ints
-    """Arrivals with the same number share an unknown clock offset; -1 for a lone reading."""
+    place: Floats
+    """(n, 3): the anchor's x and y, and its metres above the agent."""
 
-    def __len__(self) -> int:
-        return len(self.time)
+    @cached_property
+    def legs(self) -> Legs:
+        """(n, 1): from each anchor to the true position."""
+        x, y, z = (np.pad(self.point, ((0, 0), (0, 1))) - self.place).T.copy()[..., None]
+        return Legs.of(x, y, z)
 
-    def select(self, rows: Bools | Ints) -> "Samples":
-        """The chosen rows."""
-        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[2:]})
+    @property
+    def distance(self) -> Floats:
+        """(n,) metres."""
+        return self.legs.distance[:, 0]
+
+    def weighted(self, reach: float | Floats, correlation: float) -> "Samples":
+        """With the weights of `weights_by_place` on each link. A round has its links' mean."""
+        weight, reach = np.ones((len(self), 1)), np.broadcast_to(reach, len(self))
+        for anchor in np.unique(self.anchor):
+            rows = self.anchor == anchor
+            weight[rows, 0] = weights_by_place(self.point[rows], reach[rows], correlation)
+        mean = round_sums(weight, self.round) / round_sums(np.ones_like(weight), self.round)
+        return replace(self, weight=np.where(self.round < 0, weight[:, 0], mean[:, 0]))
 
     def fixed_anchors(self) -> dict[int, Anchor]:
         """The anchors that were heard, and that stand in one place in every site."""
@@ -52,60 +65,52 @@ class Samples:
         return sorted({name for site in self.sites for name in materials_of(site.plan)})
 
     def obstruction(self, model: AwareModel) -> Obstruction:
-        """The walls on each sample's link, as `model` sees them."""
+        """(n, 1): the walls on each sample's link, as `model` sees them."""
         materials = self.materials()
-        layers = np.zeros((4 + len(materials), len(self)))
+        layers = np.zeros((4 + len(materials), len(self), 1))
+        for site, name, rows in self._links():
+            seen = obstruction_at(site.plan, site.anchors[name], model, self.point[rows])
+            where = [0, 1, 2, 3, *(4 + materials.index(own) for own in seen.materials)]
+            layers[np.array(where)[:, None], rows, 0] = np.vstack(seen[:4])
+        return Obstruction.of(layers, materials)
+
+    def wall_counts(self) -> Ints:
+        """(n,): the exact number of walls and slabs on each link."""
+        return self.obstruction(AwareModel(noise=1.0)).walls[:, 0].astype(int)
+
+    def moments(self, model: AwareModel) -> tuple[Floats, Floats]:
+        """The (n,) mode and scale that a tracker would expect of each sample."""
+        mode, scale = np.empty((2, len(self)))
+        links = {id(site): links_of(site, model) for site in self.sites}
+        for site, name, rows in self._links():
+            mode[rows], scale[rows] = links[id(site)].moments(name, self.point[rows])
+        return mode, scale
+
+    def _links(self) -> Iterator[tuple[Site, str, Ints]]:
+        """Each anchor of each recording, with its rows."""
         link = self.recording * len(self.names) + self.anchor
         for key in np.unique(link).tolist():
-            site, name = self.sites[key // len(self.names)], self.names[key % len(self.names)]
-            rows = np.flatnonzero(link == key)
-            seen = obstruction_at(site.plan, site.anchors[name], model, self.point[rows])
-            where = [0, 1, 2, 3, *(4 + materials.index(m) for m in materials_of(site.plan))]
-            layers[np.array(where)[:, None], rows] = np.vstack(seen)
-        return Obstruction(layers[0], layers[1], layers[2], layers[3:])
+            recording, anchor = divmod(key, len(self.names))
+            yield self.sites[recording], self.names[anchor], np.flatnonzero(link == key)
 
 
 def samples_of(recordings: Sequence[Recording], sensor: Sensor, latency: float = 0.0) -> Samples:
     """The sensor's readings for which the truth is known, `latency` seconds before each."""
     names = tuple(dict.fromkeys(name for r in recordings for name in r.log.anchor_ids))
-    parts, rounds = [], 0
+    sites, parts = tuple(recording.site for recording in recordings), []
     for index, recording in enumerate(recordings):
         if recording.truth is None:
             continue
-        site, log = recording.site, recording.log
-        log = log.select((log.kind == KINDS.index("rss")) == (sensor == "rss"))
-        time, anchor, value, number = _as_arrivals(log, recording.epoch_window)
-        point, distance = recording.truth.at(time - latency), np.empty(len(time))
-        for code in np.unique(anchor).tolist():
-            rows = anchor == code
-            distance[rows] = site.anchors[log.anchor_ids[code]].distance(
-                point[rows], site.agent_height
+        site, ids = recording.site, recording.log.anchor_ids
+        seen = observations_in(recording.log, sensor, recording.epoch_window)
+        places = dict(zip(site.anchors, anchor_places(site), strict=True))
+        place = np.array([places.get(name, np.full(3, np.nan)) for name in ids])[seen.anchor]
+        anchor = np.array([names.index(name) for name in ids])[seen.anchor]
+        parts.append(
+            Samples(
+                sensor, seen.time, anchor, seen.value, seen.round, seen.weight, sites, names,
+                np.full(len(seen), index), recording.truth.at(seen.time - latency), place,
             )
-        anchor = np.array([names.index(name) for name in log.anchor_ids])[anchor]
-        number = np.where(number < 0, -1, number + rounds)
-        rounds += len(time)
-        parts.append((np.full(len(time), index), anchor, time, point, distance, value, number))
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    samples = Samples(tuple(r.site for r in recordings), names, *columns)
+        )  # fmt: skip
+    samples = Samples.joined(parts)
     return samples.select(np.isfinite(samples.distance))
-
-
-def _as_arrivals(log: Log, window: float) -> tuple[Floats, Ints, Floats, Ints]:
-    """The time, anchor, value and round of each reading, and of each TDOA round's reference."""
-    number = np.full(len(log), -1)
-    firsts: list[int] = []
-    open_rounds: dict[int, tuple[int, set[int]]] = {}
-    for row in np.flatnonzero(log.reference >= 0).tolist():
-        reference, anchor = int(log.reference[row]), int(log.anchor[row])
-        current, heard = open_rounds.get(reference, (-1, {anchor}))
-        if anchor in heard or log.time[row] - log.time[firsts[current]] > window:
-            current, heard = open_rounds[reference] = len(firsts), set()
-            firsts.append(row)
-        heard.add(anchor)
-        number[row] = current
-    return (
-        np.r_[log.time, log.time[firsts]],
-        np.r_[log.anchor, log.reference[firsts]],
-        np.r_[log.value, np.zeros(len(firsts))],
-        np.r_[number, np.arange(len(firsts))],
-    )

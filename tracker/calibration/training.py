@@ -11,12 +11,16 @@ from tracker.calibration.motion import fit_motion
 from tracker.calibration.samples import Samples, samples_of
 from tracker.errors import InputError
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import Model, Motion, Propagation, Sensor, sensor_of
+from tracker.models.parameters import Model, Motion, Propagation
+from tracker.models.readings import Sensor, sensor_of
 from tracker.models.recording import Recording
 
 _Model = TypeVar("_Model", bound=Propagation)
 
 FEWEST_SAMPLES = 40
+"""About four for each parameter of a link model."""
+_REACH, _CORRELATION = 0.5, 0.6
+"""The presets' share of an error that repeats, and the metres over which multipath does so."""
 
 LATENCIES = (0.0, 0.25, 0.5, 1.0, 2.0)
 SPEED_FACTORS = (0.7, 1.0, 1.5, 2.2, 3.3)
@@ -31,7 +35,11 @@ class Training:
         self.sensors = sensors_of(recordings)
         self.held_back = HeldBack(recordings)
         self.fitted_motion = fit_motion([r.truth for r in recordings if r.truth is not None])
-        self._all = cache(lambda sensor, latency: samples_of(recordings, sensor, latency))
+        self._all = cache(
+            lambda sensor, latency: samples_of(recordings, sensor, latency).weighted(
+                _REACH, _CORRELATION
+            )
+        )
         for sensor in self.sensors:
             if (count := len(self._all(sensor, 0.0))) < FEWEST_SAMPLES:
                 raise InputError(

@@ -44,16 +44,18 @@ class Fitters:
         """For another process."""
         return cls(Training(recordings, start), seed)
 
-    def track(self, estimator: str, recipe: Any, numbers: Sequence[int]) -> list[Track]:
+    def track(self, estimator: str, hyper: Any, numbers: Sequence[int]) -> list[Track]:
         """An estimator's tracks on the stretches with these numbers."""
         run = self.unaware.run if estimator == "ekf" else partial(self.aware.run, estimator)
-        return [Track.of(run(recipe, self._stretches[number])) for number in numbers]
+        return [Track.of(run(hyper, self._stretches[number])) for number in numbers]
 
-    def final(self, recipe: aware.Recipe, plain: unaware.UnawareRecipe) -> tuple[Model, list[str]]:
+    def final(
+        self, hyper: aware.Hyperparameters, plain: unaware.Hyperparameters
+    ) -> tuple[Model, list[str]]:
         """Both sides fitted to all the data, and the warnings about anchors."""
-        fits = (self.aware.residuals(sensor, recipe) for sensor in self._sensors)
+        fits = (self.aware.residuals(sensor, hyper) for sensor in self._sensors)
         warnings = [warning for fit in fits for warning in anchor_warnings(*fit)]
-        return replace(self.aware.model(recipe), unaware=self.unaware.baseline(plain)), warnings
+        return replace(self.aware.model(hyper), unaware=self.unaware.baseline(plain)), warnings
 
 
 class Tuner:
@@ -90,41 +92,41 @@ class Tuner:
 
             relevant = self._training.relevant(axes)
             return choose(
-                start, relevant, lambda recipe: self.trial(name, recipe).error, advance,
+                start, relevant, lambda hyper: self.trial(name, hyper).error, advance,
                 partial(self._is_clearly_worse, name),
             )  # fmt: skip
 
         beside = ThreadPoolExecutor(1)
-        blind = beside.submit(side, "ekf", unaware.UnawareRecipe(), unaware.QUESTIONS)
+        blind = beside.submit(side, "ekf", unaware.Hyperparameters(), unaware.AXES)
         beside.shutdown(wait=False)
-        unsettled = [axis for axis in aware.QUESTIONS if axis.field not in settled]
-        return {"pf": side("pf", aware.Recipe(), unsettled), "ekf": blind.result()}
+        unsettled = [axis for axis in aware.AXES if axis.field not in settled]
+        return {"pf": side("pf", aware.Hyperparameters(), unsettled), "ekf": blind.result()}
 
-    def trial(self, estimator: str, recipe: Any) -> Trial:
+    def trial(self, estimator: str, hyper: Any) -> Trial:
         """An estimator's errors on all the stretches."""
-        tracks = self._tracks(estimator, recipe, True) | self._tracks(estimator, recipe, False)
+        tracks = self._tracks(estimator, hyper, True) | self._tracks(estimator, hyper, False)
         return self._held.scored(tracks)
 
     def final(
-        self, recipe: aware.Recipe, plain: unaware.UnawareRecipe
+        self, hyper: aware.Hyperparameters, plain: unaware.Hyperparameters
     ) -> Future[tuple[Model, list[str]]]:
         """`Fitters.final`, in the last process, which has the fewest of the filter's folds."""
-        return self._residents.submit(-1, partial(Fitters.final, recipe=recipe, plain=plain))
+        return self._residents.submit(-1, partial(Fitters.final, hyper=hyper, plain=plain))
 
     def _is_clearly_worse(self, estimator: str, candidate: Any, best: Any) -> bool:
         """By the paired differences on the screening stretches."""
-        theirs, ours = (self._tracks(estimator, recipe, True) for recipe in (candidate, best))
+        theirs, ours = (self._tracks(estimator, hyper, True) for hyper in (candidate, best))
         if len(ours) < _FEWEST_SCREENED:
             return False
         errors = [[self._held.scored({n: own[n]}).error for n in ours] for own in (theirs, ours)]
         losses = np.subtract(errors[0], errors[1])
         return bool(losses.mean() > _CLEARLY_WORSE * losses.std(ddof=1) / math.sqrt(len(losses)))
 
-    def _run(self, estimator: str, recipe: Any, screening: bool) -> dict[int, Track]:
+    def _run(self, estimator: str, hyper: Any, screening: bool) -> dict[int, Track]:
         """The tracks on the screening stretches, or on the others."""
         asked = []
         for fold, numbers in enumerate(self._folds):
             own = [n for i, n in enumerate(numbers) if (i % _SCREEN_EVERY == 0) == screening]
-            work = partial(Fitters.track, estimator=estimator, recipe=recipe, numbers=own)
+            work = partial(Fitters.track, estimator=estimator, hyper=hyper, numbers=own)
             asked.append((own, self._residents.submit(fold + FOLDS * (estimator == "ekf"), work)))
         return {n: t for own, answer in asked for n, t in zip(own, answer.result(), strict=True)}

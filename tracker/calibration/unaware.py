@@ -11,12 +11,13 @@ from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_corr
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
 from tracker.estimators.kalman.ekf import Ekf
-from tracker.models.parameters import Baseline, Sensor, UnawareModel
+from tracker.models.parameters import Baseline, UnawareModel
+from tracker.models.readings import Sensor
 
 _Bias = Literal["gaussian", "exponential"]
 
 
-class UnawareRecipe(NamedTuple):
+class Hyperparameters(NamedTuple):
     """All that a fit cannot settle by likelihood."""
 
     law: Law = "log"
@@ -28,7 +29,7 @@ class UnawareRecipe(NamedTuple):
     memory: float = 3.0
 
 
-QUESTIONS = (
+AXES = (
     SearchAxis("bias", "NLOS bias", ("exponential", "gaussian")),
     SearchAxis("law", "RSS law", ("log", "linear")),
     SearchAxis("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
@@ -40,34 +41,36 @@ QUESTIONS = (
 
 
 class UnawareFitter:
-    """Fits recipes to one training set, and remembers the fits that recipes share."""
+    """Fits models to one training set, and remembers the fits that candidates share."""
 
     def __init__(self, training: Training):
         self._training = training
         self._links = cache(self._link_model)
 
-    def baseline(self, recipe: UnawareRecipe, fold: int | None = None) -> Baseline:
+    def baseline(self, hyper: Hyperparameters, fold: int | None = None) -> Baseline:
         """The baseline's parameters, fitted on all the data but a fold."""
-        start = self._training.start.unaware
-        parts: dict[Sensor, UnawareModel | None] = {"range": start.range, "rss": start.rss}
+        parts = []
         for sensor in self._training.sensors:
-            fitted = self._links(sensor, recipe.law, recipe.bias, recipe.latency, fold)
-            fitted = replace(fitted, noise=fitted.noise * recipe.noise, nlos_memory=recipe.memory)
-            parts[sensor] = tempered(fitted, recipe.tempering)
-        motion = self._training.motion(recipe.speed, recipe.latency)
-        return replace(
-            start, range=parts["range"], rss=parts["rss"], motion=motion, covariance_scale=1.0
-        )
+            fitted = self._links(sensor, hyper.law, hyper.bias, hyper.latency, fold)
+            fitted = replace(fitted, noise=fitted.noise * hyper.noise, nlos_memory=hyper.memory)
+            parts.append(tempered(fitted, hyper.tempering))
+        motion = self._training.motion(hyper.speed, hyper.latency)
+        baseline = self._training.start.with_links(parts).unaware
+        return replace(baseline, motion=motion, covariance_scale=1.0)
 
-    def run(self, recipe: UnawareRecipe, stretch: Stretch) -> Iterable[Estimate]:
+    def run(self, hyper: Hyperparameters, stretch: Stretch) -> Iterable[Estimate]:
         """Track a stretch, with the model of the other folds."""
-        layout = self._training.recordings[stretch.recording].site.layout()
-        return map(Ekf(layout, self.baseline(recipe, stretch.fold)).update, stretch.epochs)
+        layout, start = (
+            self._training.recordings[stretch.recording].site.layout(),
+            self._training.start,
+        )
+        baseline = self.baseline(hyper, stretch.fold)
+        ekf = Ekf(layout, baseline, odometry=start.odometry, steps=start.steps)
+        return map(ekf.update, stretch.epochs)
 
     def _link_model(
         self, sensor: Sensor, law: Law, bias: _Bias, latency: float, fold: int | None
     ) -> UnawareModel:
         samples = self._training.samples(sensor, latency, fold)
-        path_loss = fit_path_loss(samples, law) if sensor == "rss" else None
-        model, standardised = fit_unaware(samples, path_loss, bias)
+        model, standardised = fit_unaware(samples, fit_path_loss(samples, law), bias)
         return with_correlation(model, samples, standardised)

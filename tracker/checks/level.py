@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.models.parameters import AwareModel
-from tracker.models.radio.links import links_of
+from tracker.models.radio.likelihood import links_of
 from tracker.models.readings import KINDS
 from tracker.models.recording import Recording
 

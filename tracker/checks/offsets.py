@@ -8,7 +8,8 @@ import numpy as np
 
 from tracker.maps.building import Building
 from tracker.models.parameters import AwareModel
-from tracker.models.radio.links import ExactLinks
+from tracker.models.radio.link_model import ExactLinks
+from tracker.models.radio.noise import SkewStudent
 from tracker.models.readings import KINDS, Log
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
@@ -128,7 +129,7 @@ def offset_warnings(recording: Recording, model: AwareModel | None) -> Iterator[
     log = log.select(np.flatnonzero(log.kind[: 1000 * _SAMPLE] == KINDS.index("range")))
     if model is None or len(log) < 40 or isinstance(site.plan, Building):
         return
-    links = ExactLinks(site, model, {})
+    links = ExactLinks(site, model)
     if recording.truth is None:
         offset = _offset_from_geometry(log, site, links)
     else:
@@ -179,9 +180,8 @@ def _offset_from_geometry(log: Log, site: Site, links: ExactLinks) -> float:
         if len(scores) == _EPOCHS // 4 and abs(offsets[np.sum(scores, axis=0).argmax()]) < 0.3:
             return 0.0  # As with any sound log, which need not wait for the rest.
         mode, scale = np.array([moments[index] for index in anchors]).transpose(1, 0, 2)
-        variance = scale**2 + spacing
         residual = (values[:, None] - mode - offsets[:, None, None]).clip(-1e6, 1e6)
-        total = -np.sum(2.5 * np.log1p(residual**2 / (4 * variance)) + np.log(variance) / 2, axis=1)
+        total = SkewStudent(dof=4).log_density(residual, 1 / (scale**2 + spacing)).sum(axis=1)
         scores.append(np.logaddexp.reduce(total, axis=1))
     score = np.mean(scores, axis=0)
     best = int(score.argmax())

@@ -113,7 +113,7 @@ class Estimators:
         side = self._model.unaware if name == "ekf" else self._model
         if self._model.mapped or (name == "ekf" and isinstance(self._site.plan, Building)):
             return None
-        if name not in LEARNING or not any(part and part.learn for part in (side.range, side.rss)):
+        if name not in LEARNING or not any(part.learn for part in side.links.values()):
             return None
         return Learner(self._site.layout() if name == "ekf" else self.likelihood, self._model)
 
@@ -166,9 +166,9 @@ class Estimators:
         if learner is not None:
             fixed = self.taught([epochs := list(epochs)], seed, learner)
         # A repeat is known by what came before it, which the backward filter has not seen.
-        settings, news = fixed._model.filter, self.likelihood.new_evidence().news
+        settings, fresh = fixed._model.filter, self.likelihood.new_builder().fresh
         yield from smooth(
-            (epoch._replace(readings=tuple(news(epoch.readings, epoch.time))) for epoch in epochs),
+            (epoch._replace(readings=tuple(fresh(epoch.readings, epoch.time))) for epoch in epochs),
             self._site.plan,
             fixed.particle_filter,
             covariance_scale=settings.smoother_covariance_scale,

@@ -15,8 +15,8 @@ from tracker.estimators.floors import BestFloor, FloorHypothesis, FloorScore
 from tracker.estimators.static.holding import HeldFix
 from tracker.maps.building import Building, floors_of
 from tracker.models.parameters import Model
-from tracker.models.radio.evidence import Evidence, by_sensor
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.observations import ObservationBuilder
 from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.recording import AnchorLayout, Site
 from tracker.numeric import Floats
@@ -51,8 +51,7 @@ class Comparators:
             floor: FloorHypothesis(self._on_floor(name, own), self._score(name, own))
             for floor, own in self._floors.items()
         }
-        parts = by_sensor(model.range, model.rss)
-        return BestFloor(floors, partial(Evidence, self._site.anchors, parts))
+        return BestFloor(floors, partial(ObservationBuilder, self._site.anchors, model.links))
 
     def ekf(self, site: Site) -> "Ekf":
         """The EKF for the anchors of one floor."""
@@ -82,9 +81,12 @@ class Comparators:
             return likelihood.log_likelihood
         from tracker.estimators.kalman.links import UnawareLinks
 
-        baseline = self._model.unaware
-        links = UnawareLinks(likelihood.site.layout(), by_sensor(baseline.range, baseline.rss), {})
-        return lambda points, terms: links.log_likelihood(terms, points, 0.01)
+        layout, models = likelihood.site.layout(), self._model.unaware.links
+        links = {sensor: UnawareLinks(layout, model) for sensor, model in models.items()}
+        return lambda points, factors: sum(
+            (links[heard.sensor].log_likelihood(points, heard, 0.01) for heard in factors),
+            np.zeros(len(points)),
+        )
 
     def _on_radio_map(self, name: str) -> OnlineEstimator:
         from tracker.estimators.static.cells import CellSearch

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.errors import InputError
-from tracker.models.parameters import Sensor
+from tracker.models.readings import Sensor
 from tracker.models.recording import Recording
 from tracker.numeric import Bools, Floats
 

@@ -36,9 +36,9 @@ from tracker.formats.plans.projection import Projection
 from tracker.formats.text import suffix_of
 from tracker.maps.plan import FloorPlan
 from tracker.models.odometry import Odometry
-from tracker.models.parameters import Model, sensor_of
+from tracker.models.parameters import Model
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
-from tracker.models.readings import Log
+from tracker.models.readings import Log, sensor_of
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.models.steps import Step
 

@@ -18,8 +18,9 @@ import shapely
 from tracker.estimators.learning.belief import LinkBelief
 from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe
 from tracker.estimators.learning.learner import Learner
-from tracker.models.parameters import Model, Motion, Sensor
+from tracker.models.parameters import Model, Motion
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.readings import Sensor
 from tracker.models.recording import AnchorLayout
 
 _SHARE_OF_TIME, _NICENESS = 0.1, 10
@@ -43,10 +44,10 @@ class BackgroundLearner(Learner):
             support = known.site.plan.support
             shapely.intersects_xy(support, np.repeat(support.point_on_surface().coords, 3, 0))
 
-    def begin(self, sensor: Sensor, differenced: bool) -> None:
+    def begin(self, sensor: Sensor, timed: bool) -> None:
         """See `Learner`."""
-        super().begin(sensor, differenced)
-        self._twin.begin(sensor, differenced)
+        super().begin(sensor, timed)
+        self._twin.begin(sensor, timed)
 
     def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
         """See `Learner`."""

@@ -7,7 +7,7 @@ from hashlib import sha256
 from pathlib import Path
 from threading import Thread
 from time import monotonic
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
@@ -68,9 +68,14 @@ class SavedState(BaseModel):
             return setup
         if learn is False:
             return replace(setup, model=self.model)
-        model = _with_links(setup.model, self.model)
-        unaware = _with_links(setup.model.unaware, self.model.unaware)
-        return replace(setup, model=replace(model, unaware=unaware))
+        sides = (setup.model, self.model), (setup.model.unaware, self.model.unaware)
+        parts = [
+            replace(saved.links[sensor], learn=part.learn)
+            for own, saved in sides
+            for sensor, part in own.links.items()
+            if sensor in saved.links
+        ]
+        return replace(setup, model=setup.model.with_links(parts))
 
 
 class StateFile(Listener):
@@ -104,9 +109,7 @@ class StateFile(Listener):
 
     def _current(self) -> SavedState:
         learner, model = self._follower.learner, self._state.model
-        if learner is not None and any(
-            own.belief.fit is not None for own in learner.sensors.values()
-        ):
+        if learner is not None and any(own.belief.fitted for own in learner.sensors.values()):
             model = learner.model()
         rooms = self._state.rooms if self._rooms is None else tuple(self._rooms.latest.values())
         return self._state.model_copy(update={"model": model, "rooms": rooms})
@@ -119,12 +122,6 @@ class StateFile(Listener):
         except InputError as error:
             self._remark("warning", [] if self._failing else [f"the state is not saved: {error}"])
             self._failing = True
-
-
-def _with_links(prior: Any, learned: Any) -> Any:
-    parts = ((name, getattr(prior, name), getattr(learned, name)) for name in ("range", "rss"))
-    kept = {name: replace(new, learn=old.learn) for name, old, new in parts if old and new}
-    return replace(prior, **kept)
 
 
 def _content(state: SavedState) -> bytes:

@@ -8,8 +8,7 @@ import numpy as np
 from tracker.estimators.catalogue import Estimators
 from tracker.formats.logs.stream import logs_of
 from tracker.formats.scenario import Setup
-from tracker.models.parameters import sensor_of
-from tracker.models.readings import Epoch, Reading
+from tracker.models.readings import Epoch, Reading, sensor_of
 
 _LONG = 3.0
 """Seconds of work that deserve a note."""
@@ -20,7 +19,9 @@ def warm_up(setup: Setup, estimators: Estimators, name: str) -> None:
     """Load the kernels, and tabulate every anchor. No learner but a spare one is fed."""
     estimator, anchors = estimators.online(name), list(setup.site.anchors)
     sensors = list(dict.fromkeys(sensor_of(log.reading_kind) for log in logs_of(setup)))
-    readings = tuple(Reading(anchor, 1.0, sensors[0]) for anchor in anchors[:4])
+    readings = tuple(
+        Reading(anchor, 1.0, "rss" if sensors[0] == "rss" else "range") for anchor in anchors[:4]
+    )
     for step in range(4):
         estimator.update(Epoch(float(step), readings))
     if name in _MAP_UNAWARE or setup.model.mapped:

@@ -1,20 +1,24 @@
 """The parameters of every estimator. A model file is a `Model`, written out.
 
-Every reading is first mapped to an *observation* `z` that grows with distance and with walls:
-metres for ranges and for linear RSS, decibels of loss for log-distance RSS. Biases and
-deviations below are in the unit of `z`. docs/model.md has the equations.
+A reading's `Law` first maps it to an *observation* `z`: metres for ranges and for linear RSS,
+decibels of loss for log-distance RSS. Biases and deviations below are in the unit of `z`.
+`radio/link_model.py` has the equations.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import field, replace
-from typing import Annotated, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
+from tracker.models.kinds.law import LAWS, NEAREST, Law, Legs
+from tracker.models.kinds.range import DISTANCE
+from tracker.models.kinds.rss import PathLoss
 from tracker.models.radio_map.parameters import RadioMapModel, StepModel
-from tracker.models.readings import Anchor, Kind
+from tracker.models.readings import Anchor, Sensor
 from tracker.numeric import Floats
 
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -22,29 +26,12 @@ _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Share: TypeAlias = Annotated[float, Field(ge=0, lt=1)]
-Sensor: TypeAlias = Literal["range", "rss"]
-
-NEAREST = 0.1
-"""Metres. Logarithms and powers take shorter distances as this one, and so stay finite."""
 
 _SAME_PLACE = 0.25
+"""Metres by which a scenario may move an anchor, as a new survey does, and keep its correction."""
 
 _Values = TypeVar("_Values", float, Floats)
 _Link = TypeVar("_Link", bound="Propagation")
-
-
-def sensor_of(kind: Kind) -> Sensor:
-    """The part of a model that describes a kind of reading. TDOA is a difference of ranges."""
-    return "rss" if kind == "rss" else "range"
-
-
-@dataclass(frozen=True, config=_STRICT)
-class PathLoss:
-    """Received power in line of sight: `power − slope·d`, or `power − 10·slope·log10(d)`, dBm."""
-
-    law: Literal["linear", "log"]
-    power: float
-    slope: Positive
 
 
 @dataclass(frozen=True, config=_STRICT)
@@ -96,6 +83,8 @@ class Propagation:
 
     path_loss: PathLoss | None = None
     """For RSS only."""
+    kind: str | None = None
+    """For a kind of reading other than ranges and RSS: its name among `LAWS`."""
     offset: float = 0.0
     stretch: Annotated[float, Field(gt=-1)] = 0.0
     """The share by which the observation outgrows its free-space value."""
@@ -112,30 +101,35 @@ class Propagation:
     anchors: dict[str, AnchorCorrection] = field(default_factory=dict)
 
     @property
+    def sensor(self) -> Sensor:
+        """The readings that it describes."""
+        return self.kind or ("range" if self.path_loss is None else "rss")
+
+    @property
+    def law(self) -> Law:
+        """How those depend on the geometry."""
+        return LAWS[self.kind] if self.kind else self.path_loss or DISTANCE
+
+    @property
     def logarithmic(self) -> bool:
         """Whether observations are decibels of loss rather than metres."""
         return self.path_loss is not None and self.path_loss.law == "log"
 
     def observe(self, value: _Values) -> _Values:
         """The observation `z` for a reading in metres or dBm."""
-        if self.path_loss is None:
-            return value
-        loss = self.path_loss.power - value
-        return loss if self.logarithmic else loss / self.path_loss.slope
+        return self.law.observe(value)
 
     def reading(self, observation: _Values) -> _Values:
         """The inverse of `observe`."""
-        if self.path_loss is None:
-            return observation
-        return self.path_loss.power - observation * (
-            1 if self.logarithmic else self.path_loss.slope
-        )
+        return self.law.reading(observation)
+
+    def line_of_sight(self, legs: Legs) -> Floats:
+        """The observation expected with no wall in the way."""
+        return self.offset + (1 + self.stretch) * self.law.free_space(legs)
 
     def clear_mean(self, distance: Floats) -> Floats:
-        """The observation expected with no wall in the way."""
-        if self.path_loss is not None and self.logarithmic:
-            distance = 10 * self.path_loss.slope * np.log10(np.maximum(distance, NEAREST))
-        return self.offset + (1 + self.stretch) * distance
+        """`line_of_sight`, for a law that depends on the distance alone."""
+        return self.line_of_sight(Legs.along_x(distance))
 
     def correction(self, name: str, anchor: Anchor) -> AnchorCorrection:
         """What is known of an anchor, if it still stands where it was calibrated."""
@@ -287,9 +281,15 @@ class Baseline:
 
     range: UnawareModel | None = None
     rss: UnawareModel | None = None
+    others: tuple[UnawareModel, ...] = ()
     motion: Motion = field(default_factory=Motion)
     covariance_scale: Positive = 1.0
     """The factor on the EKF's reported covariance."""
+
+    @property
+    def links(self) -> dict[Sensor, UnawareModel]:
+        """The link models that it has."""
+        return _by_sensor([self.range, self.rss, *self.others])
 
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)
@@ -299,6 +299,8 @@ class Model:
     range: AwareModel | None = None
     """Serves ranges, TOA and TDOA."""
     rss: AwareModel | None = None
+    others: tuple[AwareModel, ...] = ()
+    """Link models that name their `kind`."""
     motion: Motion = field(default_factory=Motion)
     filter: FilterSettings = field(default_factory=FilterSettings)
     unaware: Baseline = field(default_factory=Baseline)
@@ -310,6 +312,11 @@ class Model:
     """Serves the RSS of transmitters that are not anchors."""
 
     @property
+    def links(self) -> dict[Sensor, AwareModel]:
+        """The map-aware link models that it has."""
+        return _by_sensor([self.range, self.rss, *self.others])
+
+    @property
     def mapped(self) -> bool:
         """Whether it holds radio maps."""
         return self.radio_map is not None and self.radio_map.survey is not None
@@ -318,12 +325,23 @@ class Model:
         """The same model, set to learn while tracking or to stay fixed. None changes nothing."""
         if learn is None:
             return self
+        parts = *self.links.values(), *self.unaware.links.values()
+        return self.with_links(replace(part, learn=learn) for part in parts)
 
-        def told(part: _Link | None) -> _Link | None:
-            return part and replace(part, learn=learn)
-
-        baseline = replace(self.unaware, range=told(self.unaware.range), rss=told(self.unaware.rss))
-        return replace(self, range=told(self.range), rss=told(self.rss), unaware=baseline)
+    def with_links(self, parts: Iterable[Propagation]) -> "Model":
+        """With each link model, map-aware or not, in the place of its sensor's."""
+        sides: list[dict[Sensor, Any]] = [self.links, self.unaware.links]
+        for part in parts:
+            sides[isinstance(part, UnawareModel)][part.sensor] = part
+        aware, unaware = (
+            {
+                "range": own.pop("range", None),
+                "rss": own.pop("rss", None),
+                "others": (*own.values(),),
+            }
+            for own in sides
+        )
+        return replace(self, **aware, unaware=replace(self.unaware, **unaware))
 
     def __post_init__(self) -> None:
         for ranging, power in ((self.range, self.rss), (self.unaware.range, self.unaware.rss)):
@@ -331,3 +349,12 @@ class Model:
                 raise ValueError("a range model takes no path_loss")
             if power is not None and power.path_loss is None:
                 raise ValueError("an rss model needs a path_loss")
+        for side in (self, self.unaware):
+            if any(part.kind not in LAWS for part in side.others):
+                raise ValueError("a link model under `others` needs a known `kind`")
+            if any(part and part.kind for part in (side.range, side.rss)):
+                raise ValueError("a range or rss model takes no `kind`")
+
+
+def _by_sensor(parts: Iterable[_Link | None]) -> dict[Sensor, _Link]:
+    return {part.sensor: part for part in parts if part is not None}

@@ -8,16 +8,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tracker.models.parameters import (
-    AwareModel,
-    Baseline,
-    Model,
-    PathLoss,
-    Sensor,
-    UnawareModel,
-    Uncertainty,
-)
+from tracker.models.kinds.rss import PathLoss
+from tracker.models.parameters import AwareModel, Baseline, Model, UnawareModel, Uncertainty
 from tracker.models.radio_map.parameters import RadioMapModel
+from tracker.models.readings import Sensor
 
 _PAPER_WALL = (0.35, 5.12)
 _PAPER_LOSS = PathLoss("linear", power=-35.4, slope=0.79)
@@ -116,14 +110,11 @@ def combine(models: Iterable[Model]) -> Model:
     """One model for mixed readings. Each part comes from the first of `models` that has it."""
     merged, *others = models
     for other in others:
-        unaware = replace(
-            merged.unaware,
-            range=merged.unaware.range or other.unaware.range,
-            rss=merged.unaware.rss or other.unaware.rss,
-        )
         first, second = (other, merged) if other.mapped and not merged.mapped else (merged, other)
+        parts = [p for m in (other, merged) for p in (*m.links.values(), *m.unaware.links.values())]
         merged = replace(
-            merged, range=merged.range or other.range, rss=merged.rss or other.rss, unaware=unaware,
-            steps=merged.steps or other.steps, radio_map=first.radio_map or second.radio_map,
-        )  # fmt: skip
+            merged.with_links(parts),
+            steps=merged.steps or other.steps,
+            radio_map=first.radio_map or second.radio_map,
+        )
     return merged

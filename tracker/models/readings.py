@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from tracker.errors import InputError
+from tracker.models.kinds.law import LAWS, Law
 from tracker.models.odometry import Movement
 from tracker.numeric import Bools, Floats, Ints
 
@@ -20,7 +21,21 @@ EPOCH_WINDOW = 0.1
 Kind: TypeAlias = Literal["range", "tdoa", "rss"]
 """A time of arrival is a `range`, once it is multiplied by the speed of light."""
 
-KINDS: tuple[Kind, ...] = get_args(Kind)
+KINDS: list[Kind] = list(get_args(Kind))
+
+Sensor: TypeAlias = str
+"""The name of the link model that describes a kind of reading: `range`, `rss`, or an added kind."""
+
+
+def sensor_of(kind: Kind) -> Sensor:
+    """A TDOA is a difference of ranges. Every other kind has its own link model."""
+    return "range" if kind == "tdoa" else kind
+
+
+def add_kind(kind: Kind, law: Law) -> None:
+    """Make a further kind of reading known to the estimators, calibration and the simulator."""
+    KINDS.append(kind)
+    LAWS[kind] = law
 
 
 @dataclass(frozen=True)

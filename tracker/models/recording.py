@@ -74,6 +74,12 @@ class AnchorLayout:
     tag_offset: tuple[float, float] = (0.0, 0.0)
 
 
+def anchor_places(site: Site | AnchorLayout) -> Floats:
+    """(anchors, 3): each anchor's x and y, and its metres above the agent."""
+    places = [(a.x, a.y, a.rise(site.agent_height)) for a in site.anchors.values()]
+    return np.array(places, dtype=float).reshape(-1, 3)
+
+
 @dataclass(frozen=True)
 class Trajectory:
     """(n, 2) positions in metres at (n,) strictly rising times in seconds."""

@@ -16,7 +16,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate
 from tracker.estimators.track import Track
-from tracker.models.parameters import Model, Sensor
+from tracker.models.parameters import Model
+from tracker.models.readings import Sensor
 from tracker.models.recording import Recording
 from tracker.numeric import Floats
 from tracker.report.errors import Errors, cell_side

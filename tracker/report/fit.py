@@ -12,9 +12,10 @@ from tracker.calibration.paper.estimates import distance_bins
 from tracker.calibration.paper.regressions import fit_rss_laws
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.models.parameters import AwareModel, Model, PathLoss, Propagation, Sensor
-from tracker.models.radio.evidence import by_sensor
-from tracker.models.radio.links import links_of
+from tracker.models.kinds.rss import PathLoss
+from tracker.models.parameters import AwareModel, Model, Propagation
+from tracker.models.radio.link_model import student_of
+from tracker.models.readings import Sensor
 from tracker.models.recording import Recording
 from tracker.numeric import Floats, Ints
 from tracker.report.figures import legend_above
@@ -52,7 +53,7 @@ def draw_fit(recordings: Sequence[Recording], model: Model) -> Figure:
     """
     found = [
         readings
-        for sensor, part in by_sensor(model.range, model.rss).items()
+        for sensor, part in model.links.items()
         if (readings := _readings_of(recordings, sensor, part, model.motion.latency))
     ]
     if not found:
@@ -85,30 +86,14 @@ def _readings_of(
     samples = samples_of(recordings, sensor, latency)
     if len(samples) == 0:
         return None
-    mode, scale = np.empty((2, len(samples)))
-    walls = np.empty(len(samples), int)
-    for index, site in enumerate(samples.sites):
-        links, here = links_of(site, model), samples.recording == index
-        for code in np.unique(samples.anchor[here]).tolist():
-            rows, name = here & (samples.anchor == code), samples.names[code]
-            points, anchor = samples.point[rows], site.anchors[name]
-            mode[rows], scale[rows] = links.moments(name, points)
-            walls[rows] = site.plan.count_walls(points, (anchor.x, anchor.y))
-
-    rng, shape = np.random.default_rng(0), (1 + 100_000 // len(samples), len(samples))
-    size = np.abs(rng.standard_t(model.dof or 1e6, shape))
-    below = rng.random(shape) < 1 / (1 + model.skew**2)
-    drawn = mode + scale * np.where(below, -size / model.skew, size * model.skew)
-    observed = model.observe(samples.value).copy()
-    if (timed := samples.round >= 0).any():  # Readings and draws lose their clock offsets alike.
-        rounds = np.unique(samples.round[timed], return_inverse=True)[1]
-        trust = scale[timed] ** -2
-        for values in (observed, *drawn):
-            pull = np.bincount(rounds, trust * (values - mode)[timed])
-            values[timed] -= (pull / np.bincount(rounds, trust))[rounds]
-    return _Readings(
-        model, samples.names, samples.anchor, walls, samples.distance, observed, mode, drawn
-    )
+    (mode, scale), noise = samples.moments(model), student_of(model)
+    draws = noise.sample((len(samples), 1 + 100_000 // len(samples)), np.random.default_rng(0))
+    errors = np.column_stack([model.observe(samples.value) - mode, scale[:, None] * draws])
+    # Readings and draws lose their clock offsets alike.
+    precision = np.repeat(scale[:, None] ** -2, errors.shape[1], axis=1)
+    values = mode + (errors - noise.clock_offset(errors, precision, samples.round)).T
+    links = samples.names, samples.anchor, samples.wall_counts(), samples.distance
+    return _Readings(model, *links, values[0], mode, values[1:])
 
 
 def _bands(values: Floats, group: Ints) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tracker.models.parameters import AwareModel, Model, Propagation
-from tracker.models.radio.evidence import by_sensor
 
 
 class Change(NamedTuple):
@@ -40,7 +39,7 @@ def anchor_changes(prior: Model, learned: Model, aware: bool) -> list[Change]:
 
 def _parts(prior: Model, learned: Model, aware: bool) -> list[tuple[Propagation, Propagation]]:
     sides = (prior, learned) if aware else (prior.unaware, learned.unaware)
-    before, after = (by_sensor(side.range, side.rss) for side in sides)
+    before, after = (side.links for side in sides)
     return [(before[s], after[s]) for s in before if before[s].anchors != after[s].anchors]
 
 

@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tracker.calibration.samples import Samples, samples_of
+from tracker.calibration.samples import samples_of
 from tracker.estimators.track import Track
-from tracker.models.parameters import AwareModel, Model, Sensor, sensor_of
-from tracker.models.radio.evidence import by_sensor
-from tracker.models.radio.links import links_of
+from tracker.models.parameters import Model
+from tracker.models.radio.link_model import student_of
+from tracker.models.readings import Sensor, sensor_of
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, Ints
 
@@ -77,38 +77,16 @@ def residuals_of(recording: Recording, model: Model, track: Track | None = None)
         log = replace(log.select(log.anchor < placed), anchor_ids=log.anchor_ids[:placed])
     stays, heard = replace(recording, log=log).by_floor(), set(map(sensor_of, log.kinds))
     found = []
-    for sensor, part in by_sensor(model.range, model.rss).items():
+    for sensor, part in model.links.items():
         if sensor not in heard or not stays:
             continue
         if not len(samples := samples_of(stays, sensor, model.motion.latency)):
             continue
-        mean, walls = _expected(samples, part)
-        modelled = samples.value - part.reading(mean)
-        clear = samples.value - part.reading(part.clear_mean(samples.distance))
-        clock = _clock_offsets(modelled, samples.round)
-        found.append(
-            Residuals(sensor, samples.names, samples.anchor, walls, clear - clock, modelled - clock)
-        )
+        mode, scale = samples.moments(part)
+        observed = part.observe(samples.value)
+        errors = (observed - mode)[:, None], scale[:, None] ** -2
+        value = part.reading(observed - student_of(part).clock_offset(*errors, samples.round)[:, 0])
+        clear = value - part.reading(part.line_of_sight(samples.legs)[:, 0])
+        links = samples.names, samples.anchor, samples.wall_counts()
+        found.append(Residuals(sensor, *links, clear, value - part.reading(mode)))
     return found
-
-
-def _expected(samples: Samples, model: AwareModel) -> tuple[Floats, Ints]:
-    """Each sample's (n,) modelled observation, and the walls and slabs on its link."""
-    mean, walls = np.empty(len(samples)), np.empty(len(samples), int)
-    for site in {id(site): site for site in samples.sites}.values():
-        links, here = links_of(site, model), np.array([s is site for s in samples.sites])
-        for code in np.unique(samples.anchor[here[samples.recording]]).tolist():
-            rows, name = (samples.anchor == code) & here[samples.recording], samples.names[code]
-            points, anchor = samples.point[rows], site.anchors[name]
-            mean[rows] = links.moments(name, points)[0]
-            walls[rows] = site.plan.count_walls(points, (anchor.x, anchor.y)) + anchor.slabs
-    return mean, walls
-
-
-def _clock_offsets(residuals: Floats, rounds: Ints) -> Floats:
-    """(n,): the median residual of each TDOA arrival's round, and 0 for any other reading."""
-    ordered = residuals[np.lexsort((residuals, rounds))]
-    _, which, sizes = np.unique(rounds, return_inverse=True, return_counts=True)
-    starts = sizes.cumsum() - sizes
-    medians = (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
-    return np.where(rounds < 0, 0.0, medians[which])

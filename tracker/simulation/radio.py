@@ -15,10 +15,9 @@ from scipy import special
 
 from tracker.errors import InputError, suggestion
 from tracker.maps.building import Building
-from tracker.models.parameters import AwareModel, CorrectionField, Model, sensor_of
-from tracker.models.radio.field import field_kernel
-from tracker.models.radio.obstruction import materials_of, obstruction_at, wall_moments
-from tracker.models.readings import EPOCH_WINDOW, KINDS, Anchor, Kind, Log
+from tracker.models.parameters import AwareModel, Model
+from tracker.models.radio.link_model import ExactLinks
+from tracker.models.readings import EPOCH_WINDOW, KINDS, Anchor, Kind, Log, sensor_of
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Bools, Floats
 from tracker.simulation.floors import walk_building
@@ -131,7 +130,7 @@ def _draw(
     bias_memory: Floats, rng: np.random.Generator, floors: Sequence[str | None] = (None,),
 ) -> Log:  # fmt: skip
     """The log of n rounds. `bias_memory` is the (n − 1,) correlation of the bias between rounds."""
-    model = whole.rss if sensor_of(radio.kind) == "rss" else whole.range
+    model = whole.links.get(sensor_of(radio.kind))
     if model is None:
         raise InputError(
             f"The model does not describe {radio.kind} readings. Choose one that does."
@@ -166,25 +165,11 @@ def _draw(
 
 def _link(site: Site, model: AwareModel, name: str, points: Floats) -> Floats:
     """(5, n): walls, planar distance, mode, scale, and the bias's share of the variance."""
-    anchor = site.anchors[name]
-    distance = anchor.distance(points, site.agent_height)
-    between = obstruction_at(site.plan, anchor, replace(model, blur=0.0), points)
-    mean, scale = wall_moments(model, distance, between, materials_of(site.plan))
-    bias_share = (1 - (model.noise_sd(distance) / scale) ** 2).clip(0, 1)
-    known = model.correction(name, anchor)
-    mean = mean + known.offset + scale * _field_at(known.bias, points)
-    scale = scale * np.exp(_field_at(known.log_scale, points))
-    return np.stack([between.walls, anchor.distance(points, None), mean, scale, bias_share])
-
-
-def _field_at(field: CorrectionField | None, points: Floats) -> Floats:
-    if field is None:
-        return np.zeros(len(points))
-    knots = np.reshape(field.knots, (-1, 3))
-    blocks = np.array_split(points, 1 + len(points) // 2000)
-    return np.concatenate(
-        [field_kernel(b, knots[:, :2], field.radius) @ knots[:, 2] for b in blocks]
-    )
+    links, anchor = ExactLinks(site, replace(model, blur=0.0)), site.anchors[name]
+    walls = site.plan.count_walls(points, (anchor.x, anchor.y)) + anchor.slabs
+    mode, variance, noise = links.predict(name, points)
+    parts = walls, anchor.distance(points, None), mode, np.sqrt(variance), 1 - noise / variance
+    return np.stack(parts)
 
 
 def _drifting(memory: Floats, shape: tuple[int, int], rng: np.random.Generator) -> Floats:

@@ -15,15 +15,16 @@ from tracker.calibration.paper import calibrate_paper
 from tracker.calibration.paper.links import is_survey
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.estimators.nlos import BiasForm, form_code
 from tracker.estimators.static.search.atlas import PredictionGrid
 from tracker.estimators.static.search.aware import AwareSurface
 from tracker.estimators.static.search.bound import peaks
 from tracker.estimators.static.search.cases import Surface
 from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.evaluation.oracle import check_error_rate, verdicts
-from tracker.models.parameters import Model, Sensor, UnawareModel, sensor_of
+from tracker.models.parameters import Model, UnawareModel
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.nlos import BiasForm, form_code
+from tracker.models.readings import Sensor, sensor_of
 from tracker.models.recording import Recording, Site
 from tracker.numeric import Floats, Ints
 from tracker.study.sites import FEWEST_ANCHORS, Run, Sites
@@ -79,14 +80,13 @@ class Contest:
 
     def aware(self, runs: Sequence[Run]) -> Surface:
         """The MAPBE's likelihoods for runs with the same number of links."""
-        model = getattr(self.model, self.sensor)
-        return AwareSurface(_atlas_of(self), [run.terms(self.sensor, model) for run in runs])
+        return AwareSurface(_atlas_of(self), [[run.heard] for run in runs])
 
     def unaware(self, runs: Sequence[Run], error_rate: float) -> Surface:
         """The MLE's."""
         said = np.array([verdicts(run.blocked, run.luck, error_rate) for run in runs])
         model = getattr(self.model.unaware, self.sensor)
-        cases = [run.terms(self.sensor, model) for run in runs]
+        cases = [[run.heard] for run in runs]
         return UnawareSurface(self.site.layout(), {self.sensor: model}, cases, said, self.form)
 
 
@@ -191,7 +191,7 @@ def _solve(chunk: tuple[Contest, list[Run]]) -> Floats:
     estimates = np.empty((len(runs), 1 + len(contest.error_rates), 2))
     shapes: dict[tuple[bool, int], list[int]] = {}
     for row, run in enumerate(runs):
-        shapes.setdefault((run.differenced, len(run.anchors)), []).append(row)
+        shapes.setdefault((run.heard.round[0] >= 0, len(run.heard)), []).append(row)
     for alike in shapes.values():
         for rows in np.array_split(alike, -(-len(alike) // _BATCH)):
             batch = [runs[row] for row in rows]

@@ -12,8 +12,7 @@ import numpy as np
 
 from tracker.calibration.samples import Samples
 from tracker.errors import InputError
-from tracker.models.parameters import Propagation, Sensor
-from tracker.models.radio.evidence import Term
+from tracker.models.radio.observations import Observations
 from tracker.numeric import Bools, Floats, Ints
 
 FEWEST_ANCHORS = 3
@@ -28,18 +27,10 @@ class Run(NamedTuple):
     site: int
     position: Floats
     anchors: tuple[str, ...]
-    values: Floats
-    differenced: bool
+    heard: Observations
     blocked: Bools
     luck: Floats
     """(m,) uniform numbers, which say at what error rate the detector gets each link wrong."""
-
-    def terms(self, sensor: Sensor, model: Propagation) -> list[Term]:
-        """The readings as a model observes them."""
-        observed = model.observe(self.values).tolist()
-        if self.differenced:
-            return [Term(sensor, self.anchors, tuple(z - observed[0] for z in observed))]
-        return [Term(sensor, (name,), (z,)) for name, z in zip(self.anchors, observed, strict=True)]
 
 
 class _Stop(NamedTuple):
@@ -96,13 +87,11 @@ class Sites:
         chosen = [heard[i] for i in rng.permutation(len(heard))[:most]]
         picks, luck = rng.random((2, len(chosen)))
         rows = [own[int(pick * len(own))] for own, pick in zip(chosen, picks, strict=True)]
-        samples = self.samples
-        anchors = samples.anchor[rows].tolist()
-        return Run(
-            site, stop.position, tuple(samples.names[anchor] for anchor in anchors),
-            samples.value[rows], bool(samples.round[rows[0]] >= 0),
-            np.array([stop.blocked[anchor] for anchor in anchors]), luck,
-        )  # fmt: skip
+        table = self.samples.select(np.array(rows))
+        blocked = np.array([stop.blocked[anchor] for anchor in table.anchor.tolist()])
+        columns = table.time, table.anchor, table.value, table.round, table.weight
+        names = tuple(table.names[anchor] for anchor in table.anchor.tolist())
+        return Run(site, stop.position, names, Observations(table.sensor, *columns), blocked, luck)
 
 
 def _standing(samples: Samples) -> list[Ints]:

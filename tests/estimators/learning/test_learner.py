@@ -81,6 +81,13 @@ def test_walls_that_delay_nothing_do_no_harm():
     assert found.rmse < 1.15 * blind.rmse
 
 
+def test_a_model_with_no_blur_learns_its_walls_too():
+    sharp = PRESETS["paper-uwb"]
+    world = Model(range=replace(sharp.range, per_wall=0.45, wall_sd=0.05, noise=0.05))
+    model = learned(walk(OFFICE, world, seconds=40), sharp.learning(True))[1]
+    assert model.range.per_wall == pytest.approx(0.45, abs=0.1)
+
+
 def test_a_long_rest_neither_drifts_nor_grows_sure():
     still = Trajectory(np.arange(901.0), np.tile((24.0, 9.0), (901, 1)))
     kit = trials.with_delays(CLEAR, ANCHORS, -0.3, 0.7)
@@ -141,7 +148,7 @@ def test_learning_is_causal_and_seeded_and_its_memory_is_bounded(monkeypatch):
     learner = estimators.new_learner("pf")
     whole = list(estimators.run("pf", epochs, 1, learner))
     assert list(estimators.run("pf", epochs[:40], 1)) == whole[:40]
-    assert len(learner.sensors["range"].belief.fit.weights) == 12
+    assert len(learner.sensors["range"].store.keyframes) == 12
 
 
 @pytest.mark.parametrize("name", ["pf", "ekf"])

@@ -8,6 +8,7 @@ import trials
 from scipy import optimize
 from shapely import LineString, box
 
+from tests.observed import observed
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.kalman.ekf import Ekf
@@ -23,7 +24,6 @@ from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel, Baseline, Model, UnawareModel
 from tracker.models.presets import PRESETS
-from tracker.models.radio.evidence import Term
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.readings import Anchor, Epoch, Reading
@@ -66,12 +66,16 @@ def random_cases(likelihood, sensor, count, differenced=False):
     cases, blocked = [], []
     for values, counts in zip(drawn, walls, strict=True):
         heard = rng.permutation(len(names))[:5]
-        terms = [Term(sensor, (names[i],), (values[i],)) for i in heard]
-        if differenced:
-            terms = [Term(sensor, tuple(names[i] for i in heard), tuple(values[heard]))]
-        cases.append(terms)
+        own = {names[i]: values[i] for i in heard}
+        cases.append(observed(likelihood.models[sensor], names, own, differenced))
         blocked.append(counts[heard] > 0)
     return cases, np.array(blocked)
+
+
+def by_name(likelihood, terms):
+    (heard,), names = terms, list(likelihood.site.anchors)
+    values = likelihood.models[heard.sensor].observe(heard.value)
+    return [(names[anchor], z) for anchor, z in zip(heard.anchor, values, strict=True)]
 
 
 def epoch_at(point, site, time=0.0):
@@ -104,7 +108,7 @@ def test_a_5_cm_grid_beats_the_mapbe_in_at_most_1_case_in_100(preset, sensor, co
     beaten = 0
     for terms, answer in zip(cases, found, strict=True):
         cost = np.zeros(len(grid), np.float32)
-        for _, (name,), (z,), _ in terms:
+        for name, z in by_name(likelihood, terms):
             mean, sharpness, log_sd = tables[name]
             cost += (np.float32(z) - mean) ** 2 * sharpness + log_sd
         best, ours = likelihood.log_likelihood(np.array([grid[cost.argmin()], answer]), terms)
@@ -174,7 +178,9 @@ def test_the_mmse_is_the_mean_of_a_fine_grid(preset, sensor):
     for time, terms in enumerate(random_cases(likelihood, sensor, 12)[0]):
         weights = np.exp(likelihood.log_likelihood(grid, terms))
         mean = np.average(grid, axis=0, weights=weights)
-        readings = (Reading(name, model.reading(z), sensor) for _, (name,), (z,), _ in terms)
+        readings = (
+            Reading(name, model.reading(z), sensor) for name, z in by_name(likelihood, terms)
+        )
         found = mmse.update(Epoch(time, tuple(readings)))
         assert FLAT.plan.contains((found.x, found.y)).all()
         if FLAT.plan.contains(mean).all():

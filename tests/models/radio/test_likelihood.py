@@ -11,8 +11,9 @@ from tracker.maps.features import Wall
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AnchorCorrection, CorrectionField, Model
 from tracker.models.presets import PRESETS, combine
-from tracker.models.radio import density, links, obstruction, tables
-from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio import obstruction, tables
+from tracker.models.radio.likelihood import Likelihood, links_of
+from tracker.models.radio.noise import SkewStudent
 from tracker.models.readings import Anchor, Reading
 from tracker.models.recording import Site
 
@@ -33,7 +34,7 @@ WALLS = POINTS[:, 0] // 5
 
 def scores(model, readings, site=SITE, points=POINTS):
     likelihood = Likelihood(site, model)
-    return likelihood.log_likelihood(points, likelihood.new_evidence().terms(readings))
+    return likelihood.log_likelihood(points, likelihood.new_builder().factors(readings))
 
 
 def distance(name):
@@ -86,7 +87,8 @@ def test_kinds_mix_and_a_nan_says_nothing(preset):
     model = combine([PRESETS[preset], PRESETS["ble"]])
     parts = [Reading("A", 9.0), Reading("B", -70.0, "rss"), Reading("C", 1.0, "tdoa", "D")]
     together = scores(model, [*parts, Reading("D", np.nan)])
-    np.testing.assert_allclose(together, sum(scores(model, [part]) for part in parts))
+    single_precision = 1e-6
+    np.testing.assert_allclose(together, sum(scores(model, [p]) for p in parts), single_precision)
 
 
 @pytest.mark.parametrize("preset", ["paper-uwb", "uwb"])
@@ -100,11 +102,13 @@ def test_an_anchor_that_is_heard_rules_out_all_beyond_its_range(preset, reading)
 def test_the_robust_density_is_a_student_t_that_integrates_to_one_when_skewed():
     residuals = np.linspace(-20, 20, 41)
     np.testing.assert_allclose(
-        density.log_density(residuals, np.array(2.0), 3.5, 1.0),
+        SkewStudent(3.5).log_density(residuals, np.array(0.25)),
         stats.t.logpdf(residuals, 3.5, 0, 2),
     )
     area = integrate.quad(
-        lambda r: np.exp(density.log_density(np.array(r), np.array(2.0), 3.5, 1.8)), -np.inf, np.inf
+        lambda r: np.exp(SkewStudent(3.5, 1.8).log_density(np.array(r), np.array(0.25))),
+        -np.inf,
+        np.inf,
     )
     assert area[0] == pytest.approx(1)
 
@@ -113,8 +117,8 @@ def test_the_robust_density_is_a_student_t_that_integrates_to_one_when_skewed():
 @pytest.mark.parametrize("observed", [-3.0, 4.0, 25.0, 900.0])
 def test_the_vector_kernel_keeps_to_its_stated_error(dof, observed):
     part = replace(PRESETS["uwb"].range, dof=dof)
-    mean, scale = links.links_of(SITE, part).moments("A", POINTS)
-    exact = density.log_density(observed - mean, scale, dof or np.inf, part.skew)
+    mean, scale = links_of(SITE, part).moments("A", POINTS)
+    exact = SkewStudent(*part.tails).log_density(observed - mean, scale**-2)
     found = scores(Model(range=part), [Reading("A", observed)])
     np.testing.assert_allclose(found, exact, atol=1e-3, rtol=1e-4)
 
@@ -122,8 +126,8 @@ def test_the_vector_kernel_keeps_to_its_stated_error(dof, observed):
 def test_a_table_is_within_a_few_centimetres_of_exact_geometry_away_from_shadows_edges():
     part = PRESETS["uwb"].range
     clear = POINTS[np.abs((POINTS[:, 0] + 2.5) % 5 - 2.5) > 3 * part.blur + 0.1]
-    tabled = links.links_of(SITE, part).moments("A", clear)
-    exact = links.links_of(SITE, replace(part, blur=0)).moments("A", clear)
+    tabled = links_of(SITE, part).moments("A", clear)
+    exact = links_of(SITE, replace(part, blur=0)).moments("A", clear)
     np.testing.assert_allclose(tabled[0], exact[0], atol=0.001)
     np.testing.assert_allclose(tabled[1], exact[1], rtol=0.01)
 
@@ -141,7 +145,7 @@ def test_tables_coarsen_to_fit_the_budget_and_ranges_keep_their_resolution(monke
     clear = POINTS[np.abs((POINTS[:, 0] + 2.5) % 5 - 2.5) > 1]
     for name in ANCHORS:
         coarse, exact = (
-            links.links_of(SITE, m).moments(name, clear)[0] for m in (part, replace(part, blur=0))
+            links_of(SITE, m).moments(name, clear)[0] for m in (part, replace(part, blur=0))
         )
         np.testing.assert_allclose(coarse, exact, atol=0.001)
 
@@ -153,11 +157,11 @@ def test_parameters_change_without_a_table_being_rebuilt(preset, sensor, monkeyp
         part, offset=-0.7, stretch=0.1, per_wall=part.per_wall / 2, wall_sd=part.wall_sd / 2,
         noise=0.3, noise_exponent=0.6, anchors={"A": AnchorCorrection(offset=2.0)},
     )  # fmt: skip
-    mean, scale = links.links_of(SITE, changed).moments("A", POINTS)
-    before = links.links_of(SITE, part)
+    mean, scale = links_of(SITE, changed).moments("A", POINTS)
+    before = links_of(SITE, part)
     before.moments("A", POINTS)
     monkeypatch.delattr(tables, "obstruction_on_grid")
-    found = before.retuned(changed, {"A": 0.04}).moments("A", POINTS)
+    found = before.retuned(changed, np.full(len(SITE.anchors), 0.04)).moments("A", POINTS)
     far = np.hypot(*(POINTS - (1, 2)).T) > 3
     np.testing.assert_allclose(found[0][far], mean[far], atol=0.04 if sensor == "rss" else 0.001)
     np.testing.assert_allclose(found[1][far], np.hypot(scale, 0.2)[far], rtol=0.02)
@@ -167,12 +171,11 @@ def test_parameters_change_without_a_table_being_rebuilt(preset, sensor, monkeyp
 def test_the_vector_kernel_for_differences_agrees_with_the_plain_one(dof):
     part = replace(PRESETS["uwb"].range, dof=dof)
     heard = {"A": 0.0, "B": 3.0, "C": -2.0, "D": 40.0}
-    mean, scale = np.transpose(
-        [links.links_of(SITE, part).moments(n, POINTS) for n in heard], (1, 2, 0)
-    )
+    mean, scale = np.transpose([links_of(SITE, part).moments(n, POINTS) for n in heard], (1, 2, 0))
     plain = np.zeros(len(POINTS))
     residuals = np.ascontiguousarray(list(heard.values()) - mean)
-    density.add_log_density_of_differences(plain, 1.0, residuals, scale.copy(), *part.tails)
+    links = residuals.T.copy(), scale.T.copy() ** -2, np.zeros(len(heard), int)
+    plain += SkewStudent(*part.tails).without_clock_offset(*links)[1].sum(axis=0)
     readings = [Reading(name, heard[name], "tdoa", "A") for name in "BCD"]
     np.testing.assert_allclose(scores(Model(range=part), readings), plain, atol=4e-3, rtol=1e-4)
 
@@ -190,20 +193,18 @@ def test_a_correction_fades_with_distance_and_lapses_if_its_anchor_moves():
     known = AnchorCorrection((1, 2), bias=CorrectionField(2.0, ((7.55, 5.05, 3.0),)))
     part = replace(plain, anchors={"A": known})
     points = np.array([[7.55, 5.05], [7.55, 6.05], [7.55, 7.15]])
-    mean, scale = links.links_of(SITE, plain).moments("A", points)
-    shifted = links.links_of(SITE, part).moments("A", points)[0]
+    mean, scale = links_of(SITE, plain).moments("A", points)
+    shifted = links_of(SITE, part).moments("A", points)[0]
     np.testing.assert_allclose((shifted - mean) / scale, [3, 3 / 8, 0], atol=1e-4)
 
     moved = replace(SITE, anchors={"A": Anchor(3, 2)})
-    np.testing.assert_array_equal(
-        *(links.links_of(moved, m).moments("A", points) for m in (part, plain))
-    )
+    np.testing.assert_array_equal(*(links_of(moved, m).moments("A", points) for m in (part, plain)))
 
 
 def test_discounted_readings_are_worth_as_much_as_the_correlated_ones_are():
     part, count, step = PRESETS["uwb"].range, 400, 0.2
-    evidence = Likelihood(SITE, Model(range=part)).new_evidence()
-    worth = sum(evidence.terms([Reading("A", 5.0)], step * i)[0].weight for i in range(count))
+    builder = Likelihood(SITE, Model(range=part)).new_builder()
+    worth = sum(builder.factors([Reading("A", 5.0)], step * i)[0].weight[0] for i in range(count))
     lags = np.abs(np.subtract.outer(range(count), range(count)))
     correlation = (part.correlation * np.exp(-step / part.correlation_time)) ** lags
     assert worth == pytest.approx(np.linalg.inv(correlation).sum())

@@ -48,22 +48,23 @@ def test_without_an_age_a_cache_shows_in_the_value(cached, kept):
 def test_a_new_transmitter_changes_nothing(likelihood):
     epoch = next(arcade_walk(100).epochs())
     more = [*epoch.readings, Reading("new", -30.0, "rss")]
-    (plain,), (other,) = (likelihood.new_evidence().terms(r, 2.0) for r in (epoch.readings, more))
+    (plain,), (other,) = (likelihood.new_builder().factors(r, 2.0) for r in (epoch.readings, more))
     np.testing.assert_array_equal(plain.scores, other.scores)
     assert plain.age == pytest.approx(1.0, abs=0.6)
-    assert likelihood.new_evidence().terms(more[-1:], 2.0) == []
+    assert likelihood.new_builder().factors(more[-1:], 2.0) == []
 
 
 def test_readings_one_by_one_weigh_as_much_as_their_scan(likelihood):
     readings = next(arcade_walk(100).epochs()).readings
-    (whole,), evidence = likelihood.new_evidence().terms(readings, 2.0), likelihood.new_evidence()
-    singly = sum(evidence.terms([reading], 2.0)[0].weight for reading in readings)
-    assert singly == pytest.approx(whole.weight * len(readings))
+    (whole,), builder = likelihood.new_builder().factors(readings, 2.0), likelihood.new_builder()
+    # A reading's weight is what it would have if its scan stood alone, divided by `alone`.
+    singly = sum(1 / builder.factors([reading], 2.0)[0].alone for reading in readings)
+    assert singly == pytest.approx(np.sqrt(len(readings)) / whole.alone)
 
 
 @pytest.mark.parametrize("level", [-7, 0, 7])
 def test_a_phones_level_is_learned(likelihood, level):
-    evidence, walk = likelihood.new_evidence(), replace(arcade_walk(101, level=level), steps=())
+    builder, walk = likelihood.new_builder(), replace(arcade_walk(101, level=level), steps=())
     for epoch in walk.epochs():
-        evidence.terms(epoch.readings, epoch.time)
-    assert evidence.level == pytest.approx(level, abs=3)
+        builder.factors(epoch.readings, epoch.time)
+    assert builder.level == pytest.approx(level, abs=3)

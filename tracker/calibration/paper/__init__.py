@@ -12,7 +12,8 @@ from tracker.calibration.paper.procedure import SensorFit
 from tracker.calibration.paper.tables import TextTable, tables_of
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.models.parameters import Baseline, Model, Motion, Sensor, sensor_of
+from tracker.models.parameters import Baseline, Model, Motion
+from tracker.models.readings import Sensor, sensor_of
 from tracker.models.recording import Recording
 from tracker.numeric import Bools
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.calibration.samples import Samples
-from tracker.models.parameters import AwareModel
 from tracker.numeric import Bools, Floats, Ints
 
 LINK_CELL = 1.0
@@ -26,13 +25,10 @@ class LinkedSamples:
     @classmethod
     def of(cls, samples: Samples) -> "LinkedSamples":
         """Sort readings into links. A link is the same from either end."""
-        walls = samples.obstruction(AwareModel(noise=1.0)).walls.astype(int)
-        anchors = np.zeros((len(samples.sites), len(samples.names)), complex)
-        for row, site in enumerate(samples.sites):
-            for column, name in enumerate(samples.names):
-                if anchor := site.anchors.get(name):
-                    anchors[row, column] = complex(anchor.x, anchor.y)
-        ends = np.c_[samples.point @ (1, 1j), anchors[samples.recording, samples.anchor]]
+        walls, ends = (
+            samples.wall_counts(),
+            np.c_[samples.point @ (1, 1j), samples.place @ (1, 1j, 0)],
+        )
         cells = np.sort((ends / LINK_CELL + 0.01 + 0.01j).round()).view(float)
         _, link = np.unique(np.c_[cells, walls], axis=0, return_inverse=True)
         return cls(samples, link.ravel(), walls)

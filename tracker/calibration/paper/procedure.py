@@ -10,14 +10,10 @@ from tracker.calibration.paper.links import LinkedSamples, without_clocks
 from tracker.calibration.paper.regressions import RssLaw, fit_line, fit_power_law, fit_rss_laws
 from tracker.calibration.samples import Samples
 from tracker.errors import InputError
-from tracker.models.parameters import (
-    NEAREST,
-    AwareModel,
-    PathLoss,
-    Propagation,
-    Sensor,
-    UnawareModel,
-)
+from tracker.models.kinds.law import NEAREST
+from tracker.models.kinds.rss import PathLoss
+from tracker.models.parameters import AwareModel, Propagation, UnawareModel
+from tracker.models.readings import Sensor
 from tracker.numeric import Floats
 
 _FEWEST_FOR_MAPPING = 8
@@ -150,7 +146,7 @@ class SensorFit:
     def _mean_loads(self, thickness: float, permittivity: float) -> Floats:
         """For each count above 0: what those walls are worth in walls of this make, on average."""
         form = AwareModel(noise=1.0, plain_wall=(thickness, permittivity))
-        loads = self.training.samples.obstruction(form).loads.sum(axis=0)
+        loads = self.training.samples.obstruction(form).loads.sum(axis=0)[:, 0]
         return estimates.bias_by_walls(self.training, loads).mean[self.bias.walls > 0]
 
     def _fit_noise(self, noise: estimates.NoiseByDistance, part: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from tracker.models.parameters import NEAREST
+from tracker.models.kinds.law import NEAREST
 from tracker.numeric import Floats, Ints
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from tracker.calibration.paper.estimates import PAPER_THRESHOLD, USUAL_THRESHOLD, moments
 from tracker.calibration.paper.procedure import SensorFit
-from tracker.estimators.nlos import bias_moments
 from tracker.models.parameters import UnawareModel
-from tracker.models.radio.obstruction import wall_moments
+from tracker.models.radio.nlos import bias_moments
 
 
 class TextTable(NamedTuple):
@@ -85,8 +84,7 @@ def _formulas(fit: SensorFit) -> Iterator[list[str]]:
 def _validation(fit: SensorFit) -> Iterator[list[str]]:
     linked, residual = fit.linked.select(~fit.in_training), fit.residual[~fit.in_training]
     samples, blocked, weight = linked.samples, linked.walls > 0, linked.weight
-    between, distance = samples.obstruction(fit.aware), samples.distance
-    mean, scale = wall_moments(fit.aware, distance, between, samples.materials())
+    distance, (mean, scale) = samples.distance, samples.moments(fit.aware)
     scores = {"map-aware": (residual + fit.aware.clear_mean(distance) - mean) / scale}
     for label, model in _unaware_models(fit):
         bias, sd = bias_moments(model, distance)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.calibration.samples import _as_arrivals
-from tracker.models.readings import KINDS, Kind, Log
+from tracker.models.radio.observations import observations_in, round_numbers
+from tracker.models.readings import KINDS, Kind, Log, sensor_of
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Bools, Floats, Ints
 
@@ -51,8 +51,8 @@ def observations_of(
     parts, rounds = [], 0
     for recording, path, variance in walks:
         log = recording.log.select(recording.log.kind == KINDS.index(kind))
-        time, code, value, number = _as_arrivals(log, recording.epoch_window)
-        time = time - latency
+        seen = observations_in(log, sensor_of(kind), recording.epoch_window)
+        time, code, value, number = seen.time - latency, seen.anchor, seen.value, seen.round
         anchor = np.array([numbers.get(name, -1) for name in log.anchor_ids])[code]
         point = path.at(time)
         usable = np.isfinite(point[:, 0]) & (homes[anchor] == np.array(path.floor_at(time), object))
@@ -90,7 +90,7 @@ def heard_by(recording: Recording, names: Sequence[str]) -> Log:
     anchor, reference, value = code[log.anchor], code[log.reference], log.value.copy()
     kept = anchor >= 0
     orphans = np.flatnonzero(kept & (log.reference >= 0) & (reference < 0))
-    number = _as_arrivals(log.select(orphans), recording.epoch_window)[3][: len(orphans)]
+    number = round_numbers(log.select(orphans), recording.epoch_window)
     first = orphans[np.unique(number, return_index=True)[1]]
     reference[orphans] = anchor[first][number]
     value[orphans] -= log.value[first][number]

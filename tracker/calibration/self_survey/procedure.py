@@ -14,8 +14,8 @@ from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
 from tracker.maps.building import floors_of
-from tracker.models.parameters import Model, sensor_of
-from tracker.models.readings import KINDS, Anchor
+from tracker.models.parameters import Model
+from tracker.models.readings import KINDS, Anchor, sensor_of
 from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Floats
 

@@ -8,16 +8,20 @@ finding a far better position than its own.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from tracker.estimators.base import Estimate, Start, elapsed
-from tracker.estimators.detector import Detector, InnovationDetector
 from tracker.estimators.health import FIX_RADIUS, Health, spread_of
-from tracker.estimators.kalman.links import UnawareLinks, as_measurement
+from tracker.estimators.kalman.links import (
+    Detector,
+    InnovationDetector,
+    UnawareLinks,
+    as_measurement,
+)
 from tracker.estimators.kalman.motion import (
     heading_in,
     heading_prior,
@@ -32,15 +36,16 @@ from tracker.models.motion.legs import OdometryReckoning, Reckoning, StepReckoni
 from tracker.models.motion.random_velocity import hindsight
 from tracker.models.odometry import Movement
 from tracker.models.parameters import Baseline, Model, OdometryModel
-from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.likelihood import Variances
+from tracker.models.radio.observations import ObservationBuilder, Observations
 from tracker.models.radio_map.parameters import StepModel
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats, kernel
 
-_SEARCH_CELLS, _SEARCH_LINKS, _REMEMBERED_TERMS = 900, 32, 128
+_SEARCH_CELLS, _SEARCH_LINKS = 900, 32
+"""The cells of a search and the most links in it, which bound its time."""
 _SEARCH_SECONDS = 3.0
 """How often the filter checks itself, and how old a reading may be to serve in a search."""
 _DIVERGED, _TOLERATED = 8.0, 3.0
@@ -61,9 +66,9 @@ class Ekf:
         steps: StepModel | None = None,
     ):
         self._baseline, self._layout = baseline, layout
-        self._models = by_sensor(baseline.range, baseline.rss)
-        self._links = UnawareLinks(layout, self._models, {})
-        self._anchors, self._given_detector = layout.anchors, detector
+        self._models = baseline.links
+        self._links = {sensor: UnawareLinks(layout, part) for sensor, part in self._models.items()}
+        self._given_detector = detector
         self._odometry = OdometryReckoning(odometry or OdometryModel(), layout.tag_offset)
         self._steps = StepReckoning(steps or StepModel())
         self._box = np.reshape(layout.bounds, (2, 2))
@@ -76,15 +81,15 @@ class Ekf:
 
     def reset(self, start: Start | None = None) -> None:
         """See `OnlineEstimator`."""
-        self._evidence = Evidence(self._anchors, self._models)
+        self._builder = ObservationBuilder(self._layout.anchors, self._models)
         self._detector = self._given_detector or InnovationDetector(self._models)
         self._kalman = ExtendedKalmanFilter(dim_x=4, dim_z=1)
         self._odometry.reset(None if start is None else start.facing)
         self._steps.reset()
         self._start = start
         self._input: Reckoning | None = None
-        self._recent: list[tuple[float, Term]] = []
-        self.terms: list[Term] = []
+        self._recent: list[Observations] = []
+        self.factors: Sequence[Observations] = []
         self._time: float | None = None
         self._started = False
         self._waiting_since = self._searched_at = self._beaten_by = 0.0
@@ -93,35 +98,31 @@ class Ekf:
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under the unaware side of `model`, with variances added to unsure links."""
         self._baseline = model.unaware
-        self._models.update(by_sensor(model.unaware.range, model.unaware.rss))
-        self._links = UnawareLinks(self._layout, self._models, variances)
-        self._evidence.retune(self._models)
+        self._models.update(model.unaware.links)
+        for sensor, part in self._models.items():
+            if isinstance(own := variances.get(sensor), Mapping):  # They may be given by name.
+                own = np.array([own.get(name, 0.0) for name in self._layout.anchors])
+            self._links[sensor] = UnawareLinks(self._layout, part, own)
 
-    def doubt(self) -> None:
+    def relocalise(self) -> None:
         """Search the box at the next epoch, and restart if any place is better."""
         self._searched_at, self._beaten_by = -np.inf, _DIVERGED + _TOLERATED
 
+    doubt = relocalise
+
     def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`."""
-        shared = (
-            self._baseline,
-            self._models,
-            self._links,
-            self._layout,
-            self._anchors,
-            self._candidates,
-            self._recent,
-            self.terms,
-        )
+        fixed = self._baseline, self._models, self._links, self._layout, self._layout.anchors
+        shared = *fixed, self._candidates, self._recent, self.factors
         twin = deepcopy(self, {id(part): part for part in shared})
         return twin.update(Epoch(time, (), tuple(odometry)))
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         seconds = elapsed(self._time, epoch.time)
-        self.terms = terms = self._evidence.terms(epoch.readings, epoch.time)
+        self.factors = factors = self._builder.factors(epoch.readings, epoch.time)
         self._time = epoch.time
-        self._recent = self._recent[-_REMEMBERED_TERMS:] + [(epoch.time, term) for term in terms]
+        self._recent = self._recent[-4 * _SEARCH_LINKS :] + factors
 
         kalman = self._kalman
         if (start := self._start) is not None:
@@ -131,7 +132,7 @@ class Ekf:
         vague = spread_of(kalman.P) > self._radius
         if seconds == np.inf or (self._started and vague):
             self._started, self._waiting_since, self._health = False, epoch.time, Health()
-        misfits = self._measure(epoch.time, terms)
+        misfits = self._measure(epoch.time, factors)
         kalman.x[0], kalman.x[1] = self._boxed(kalman.x.item(0), kalman.x.item(1))
 
         if self._input is self._odometry:
@@ -147,10 +148,10 @@ class Ekf:
         left, bottom, right, top = map(float, self._layout.bounds)
         return min(max(x, left), right), min(max(y, bottom), top)
 
-    def _measure(self, time: float, terms: Sequence[Term]) -> list[float]:
+    def _measure(self, time: float, factors: Sequence[Observations]) -> list[float]:
         """Correct the state, or find one. Returns each reading's misfit in nats."""
-        misfits = self._correct(time, terms) if self._started and terms else []
-        if not self._started or (terms and time - self._searched_at >= _SEARCH_SECONDS):
+        misfits = self._correct(time, factors) if self._started and factors else []
+        if not self._started or (factors and time - self._searched_at >= _SEARCH_SECONDS):
             self._search(time)
         return misfits
 
@@ -201,12 +202,13 @@ class Ekf:
         behind = product_matrix(self._input.behind(self._baseline.motion.latency + age))
         return np.hstack([_UNIT, behind])
 
-    def _correct(self, time: float, terms: Sequence[Term]) -> list[float]:
-        """One Kalman update with all the terms. Returns each reading's misfit in nats."""
+    def _correct(self, time: float, factors: Sequence[Observations]) -> list[float]:
+        """One Kalman update with all the readings. Returns each reading's misfit in nats."""
         sensed, kalman, total = self._sensed(), self._kalman, np.zeros((2, 3))
         belief, misfits = _projected(sensed, kalman.x, kalman.P), []
-        for batch in self._links.batches(terms):
-            misfits += self._links.information(time, batch, belief, self._detector, total)
+        for heard in factors:
+            links = self._links[heard.sensor]
+            misfits += links.add_information(total, time, heard, belief, self._detector)
         innovation, gradient = as_measurement(total)
         kalman.update(innovation, lambda _: gradient @ sensed, lambda _: 0.0, R=_UNIT)
         return misfits
@@ -214,14 +216,10 @@ class Ekf:
     def _search(self, time: float) -> None:
         """Score the whole box on the latest reading of each link, and start there if need be."""
         self._searched_at = time
-        terms, covered = list[Term](), set[tuple[str, str]]()
-        for then, term in reversed(self._recent):
-            links = {(term.sensor, name) for name in term.anchors}
-            if time - then <= _SEARCH_SECONDS and len(covered) < _SEARCH_LINKS and links - covered:
-                terms.append(term)
-                covered |= links
         points = np.vstack([self._candidates, self._kalman.x.ravel()[:2]])
-        scores = self._links.log_likelihood(terms, points, self._cell_variance)
+        scores, recent = np.zeros(len(points)), _latest(self._recent, time - _SEARCH_SECONDS)
+        for heard in recent:
+            scores += self._links[heard.sensor].log_likelihood(points, heard, self._cell_variance)
         best = scores[:-1].max()
         self._beaten_by = max(self._beaten_by + best - scores[-1] - _TOLERATED, 0)
         if self._started and self._beaten_by < _DIVERGED:
@@ -229,13 +227,30 @@ class Ekf:
 
         weights = np.exp(scores[:-1] - best)
         weights /= weights.sum()
-        centre = self._candidates[weights.argmax()] if terms else self._box.mean(axis=0)
+        centre = self._candidates[weights.argmax()] if recent else self._box.mean(axis=0)
         away = self._candidates - centre
         covariance = (weights * away.T) @ away + self._cell_variance * np.eye(2)
         self._begin(centre, covariance)
         self._beaten_by = 0.0
         waited = time - self._waiting_since >= _SEARCH_SECONDS
         self._started = waited or spread_of(covariance) < FIX_RADIUS
+
+
+def _latest(tables: Sequence[Observations], since: float) -> list[Observations]:
+    """For each sensor: the newest reading of each link, with the rest of its round."""
+    chosen: dict[str, list[Observations]] = {}
+    covered: set[tuple[str, int]] = set()
+    for heard in (heard for heard in reversed(tables) if heard.time[0] >= since):
+        links = [(heard.sensor, anchor) for anchor in heard.anchor.tolist()]
+        if (room := _SEARCH_LINKS - len(covered)) > 0 and not covered.issuperset(links):
+            new = np.array([link not in covered for link in links])
+            rounds = heard.round[new & (heard.round >= 0)]
+            rows = np.where(
+                heard.round < 0, new & (new.cumsum() <= room), np.isin(heard.round, rounds)
+            )
+            chosen.setdefault(heard.sensor, []).append(heard.select(rows))
+            covered.update(links)
+    return [Observations.joined(own) for own in chosen.values()]
 
 
 @kernel

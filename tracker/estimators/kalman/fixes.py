@@ -9,7 +9,7 @@ from tracker.estimators.base import Estimate, Start
 from tracker.estimators.kalman.ekf import Ekf
 from tracker.estimators.static.knn import Fingerprints, NearestNeighbours
 from tracker.models.parameters import Model
-from tracker.models.radio.evidence import Term
+from tracker.models.radio.observations import Observations
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 
@@ -42,7 +42,7 @@ class FixEkf(Ekf):
         floor = max(self._votes, key=self._votes.__getitem__)
         return replace(estimate, status=status, floor=floor)  # type: ignore[arg-type]
 
-    def _measure(self, time: float, terms: Sequence[Term]) -> list[float]:
+    def _measure(self, time: float, factors: Sequence[Observations]) -> list[float]:
         fix, kalman = self._fix, self._kalman
         if fix is None:
             if not self._started:

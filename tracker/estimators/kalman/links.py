@@ -1,163 +1,134 @@
-"""Links as the EKF sees them: distances alone, with no plan."""
+"""The EKF's measurement step: the link model with no walls, and an NLOS detector in their place."""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
-from tracker.estimators.detector import Detector
-from tracker.estimators.nlos import clock_offsets, link_states, mixture_log_density, mixture_of
-from tracker.models.parameters import NEAREST, Sensor, UnawareModel
-from tracker.models.radio.evidence import Term
-from tracker.models.radio.likelihood import Variances
-from tracker.models.recording import AnchorLayout
-from tracker.numeric import Floats, kernel
+from tracker.models.kinds.law import Legs
+from tracker.models.parameters import UnawareModel
+from tracker.models.radio.link_model import Links, mode_gradient, predict
+from tracker.models.radio.nlos import NlosMixture
+from tracker.models.radio.observations import Observations
+from tracker.models.readings import Sensor
+from tracker.numeric import Floats, Ints, kernel
 
 _GATE = 3.0
 """Innovations beyond this many deviations lose weight in proportion."""
-_CLOCKS_TRIED, _CLOCKS_SEARCHED = 8, 2
-"""The earliest arrivals of a TDOA round that may be the clear one, in a step and in a search."""
-_X, _Y, _RISE, _OFFSET, _UNSURE, _OBSERVED, _WEIGHT = range(7)
+_CLOCKS_SEARCHED = 2
+"""The earliest arrivals of a TDOA round that a search tries as the clear one, to save time."""
 
 
-class LinkBatch(NamedTuple):
-    """m observations of one sensor. If `differenced`, they share an unknown clock offset."""
+class Detector(Protocol):
+    """Says how likely links are to be NLOS."""
 
-    sensor: Sensor
-    anchors: list[str]
-    rows: Floats
-    """(m, 7): each anchor's place, its offset with the variance of that, and its reading."""
-    differenced: bool
+    def detect(
+        self, time: float, sensor: Sensor, anchors: Sequence[str], log_ratios: Floats
+    ) -> Floats:
+        """(m,) chances of NLOS, one for each anchor.
+
+        `log_ratios` say how much better NLOS explains each link's innovation than LOS does.
+        """
 
 
-class UnawareLinks:
-    """The map-unaware model of each sensor, in one layout of anchors.
+class InnovationDetector:
+    """A two-state Markov chain for each link, updated with the filter's innovations.
 
-    `variances` are added to the links of anchors that are still being learned.
+    It works from the readings alone. Its memory matters: a link that was blocked a moment ago
+    is not believed again on the strength of one short reading.
     """
 
-    def __init__(
-        self, layout: AnchorLayout, models: Mapping[Sensor, UnawareModel], variances: Variances
-    ):
-        self._mixtures = {sensor: mixture_of(model) for sensor, model in models.items()}
-        self._laws = {sensor: _law_of(model) for sensor, model in models.items()}
-        self._anchors = {
-            sensor: {
-                name: (
-                    a.x, a.y, a.rise(layout.agent_height),
-                    model.offset + model.correction(name, a).offset,
-                    variances.get(sensor, {}).get(name, 0.0),
-                )
-                for name, a in layout.anchors.items()
-            }
-            for sensor, model in models.items()
-        }  # fmt: skip
+    def __init__(self, models: Mapping[Sensor, UnawareModel]):
+        self._models = models
+        self._last: dict[tuple[Sensor, str], tuple[float, float]] = {}
 
-    def batches(self, terms: Sequence[Term]) -> list[LinkBatch]:
-        """One for the lone observations of each sensor, and one for each TDOA term."""
-        groups: dict[tuple[Sensor, int], tuple[list[str], list[float]]] = {}
-        for index, (sensor, names, observations, weight) in enumerate(terms):
-            heard, numbers = groups.setdefault((sensor, index if names[1:] else -1), ([], []))
-            heard += names
-            for i, name in enumerate(names):
-                numbers += *self._anchors[sensor][name], observations[i], weight
-        return [
-            LinkBatch(sensor, heard, np.array(numbers, float).reshape(-1, 7), index >= 0)
-            for (sensor, index), (heard, numbers) in groups.items()
-        ]
+    def detect(
+        self, time: float, sensor: Sensor, anchors: Sequence[str], log_ratios: Floats
+    ) -> Floats:
+        """See `Detector`."""
+        model = self._models[sensor]
+        chances, share, memory = [], model.nlos_share, model.nlos_memory
+        for name, log_ratio in zip(anchors, log_ratios.tolist(), strict=True):
+            then, chance = self._last.get((sensor, name), (-math.inf, 0.0))
+            prior = share + 0.999 * math.exp((then - time) / memory) * (chance - share)
+            chances.append(prior / (prior + (1 - prior) * math.exp(-log_ratio)))
+            self._last[sensor, name] = time, chances[-1]
+        return np.array(chances)
 
-    def log_likelihood(self, terms: Sequence[Term], points: Floats, doubt: float) -> Floats:
-        """(n,): how well each point explains the terms, whatever their links' states.
 
-        Each is uncertain by `doubt` square metres on an axis.
-        """
-        total = np.zeros(len(points))
-        for sensor, _, rows, differenced in self.batches(terms):
-            residual, distance, slope = _residuals(rows, points, *self._laws[sensor])
-            mixture = self._mixtures[sensor]
-            if differenced:
-                total += clock_offsets(residual, distance, doubt, mixture, _CLOCKS_SEARCHED)[1]
-            else:
-                flat = residual.ravel(), distance.ravel(), doubt * slope.ravel() ** 2
-                total += mixture_log_density(*flat, mixture).reshape(residual.shape).sum(axis=1)
-        return total
+class UnawareLinks(Links[UnawareModel]):
+    """One sensor's links as the EKF sees them."""
 
-    def information(
-        self, time: float, batch: LinkBatch, belief: Floats, detector: Detector, total: Floats
+    def log_likelihood(self, points: Floats, heard: Observations, variance: float) -> Floats:
+        """(n,): how well (n, 2) points explain readings, if each has that `variance` on an axis."""
+        legs, residual, noise = self._compare(points, heard)
+        noise += variance * (mode_gradient(self.model, legs) ** 2).sum(axis=0)
+        mixture = NlosMixture(self.model, legs.distance)
+        found = mixture.without_clock_offset(residual, 1 / noise, heard.round, _CLOCKS_SEARCHED)
+        return found[1].sum(axis=0)
+
+    def add_information(
+        self, total: Floats, time: float, heard: Observations, belief: Floats, detector: Detector
     ) -> list[float]:
-        """Add what a batch says of the position to `total`, and give each link's misfit in nats.
+        """Add what readings say of the position to `total`, and give each one's misfit in nats.
 
         `belief` is (2, 3): the covariance, and then the position. So is `total`: the information
         matrix, and then the information vector of the innovation.
         """
-        sensor, anchors, rows, differenced = batch
-        mixture = self._mixtures[sensor]
-        links = _linearised(rows, belief, *self._laws[sensor])
-        if differenced:
-            doubt = (belief.item(0, 0) + belief.item(1, 1)) / 2
-            links[0] -= clock_offsets(links[:1], links[1:2], doubt, mixture, _CLOCKS_TRIED).item(0)
-        states = link_states(links[0], links[1], links[2], mixture)
-        chances = detector.detect(time, sensor, anchors, states[1] - states[0])
-        return _add_information(rows, links, states, chances, differenced, total).tolist()
+        legs, residual, noise = self._compare(belief[None, :, 2], heard)
+        gradient, anchors = mode_gradient(self.model, legs), heard.anchor.tolist()
+        noise, spread = _variances(noise, self.variances, heard.anchor, gradient, belief)
+        mixture, precision = NlosMixture(self.model, legs.distance), 1 / (noise + spread)
+        if heard.round[-1] >= 0:
+            residual = mixture.without_clock_offset(residual, precision, heard.round)[0]
+        names, log_odds = [self.names[n] for n in anchors], mixture.log_odds(residual, precision)
+        chances = detector.detect(time, heard.sensor, names, log_odds[:, 0])
+        links = residual, noise, spread, mixture.bias_mean, mixture.bias_sd, gradient
+        return _add_information(total, *links, chances, heard.weight, heard.round).tolist()
 
-
-def _law_of(model: UnawareModel) -> tuple[float, bool]:
-    """The factor on the distance, and whether that is on its logarithm."""
-    if model.path_loss is not None and model.logarithmic:
-        return (1 + model.stretch) * 10 * model.path_loss.slope / math.log(10), True
-    return 1 + model.stretch, False
-
-
-@kernel
-def _residuals(rows: Floats, points: Floats, factor: float, logarithmic: bool) -> Floats:
-    """(3, n, m): residuals for line of sight, distances, and the mean's rise for each metre."""
-    found = np.empty((3, len(points), len(rows)))
-    for p in range(len(points)):
-        for i in range(len(rows)):
-            across, along = points[p, 0] - rows[i, _X], points[p, 1] - rows[i, _Y]
-            distance = max(math.sqrt(across**2 + along**2 + rows[i, _RISE] ** 2), NEAREST)
-            mean = rows[i, _OFFSET] + factor * (math.log(distance) if logarithmic else distance)
-            found[0, p, i], found[1, p, i] = rows[i, _OBSERVED] - mean, distance
-            found[2, p, i] = factor / distance if logarithmic else factor
-    return found
+    def _compare(self, points: Floats, heard: Observations) -> tuple[Legs, Floats, Floats]:
+        """(m, n): the legs to (n, 2) points, the residuals there, and the variances if LOS."""
+        legs = self.legs(heard.anchor, points)
+        mode, noise, _ = predict(self.model, legs, None, self.offsets.take(heard.anchor)[:, None])
+        return legs, self.model.observe(heard.value)[:, None] - mode, noise
 
 
 @kernel
-def _linearised(rows: Floats, belief: Floats, factor: float, logarithmic: bool) -> Floats:
-    """(5, m): residuals, distances, the variance that doubts add, and the gradient's x and y."""
-    position, found = np.empty((1, 2)), np.empty((5, len(rows)))
-    position[0, 0], position[0, 1] = belief[0, 2], belief[1, 2]
-    links = _residuals(rows, position, factor, logarithmic)
-    for i in range(len(rows)):
-        per_metre = links[2, 0, i] / links[1, 0, i]
-        x, y = per_metre * (belief[0, 2] - rows[i, _X]), per_metre * (belief[1, 2] - rows[i, _Y])
-        doubt = max(x * x * belief[0, 0] + 2 * x * y * belief[0, 1] + y * y * belief[1, 1], 0.0)
-        found[0, i], found[1, i] = links[0, 0, i], links[1, 0, i]
-        found[2, i], found[3, i], found[4, i] = doubt + rows[i, _UNSURE], x, y
-    return found
+def _variances(
+    noise: Floats, uncertain: Floats, anchor: Ints, gradient: Floats, belief: Floats
+) -> tuple[Floats, Floats]:
+    """(m, 1): each link's own variance, and what the uncertain position adds to it."""
+    own, spread = np.empty_like(noise), np.empty_like(noise)
+    for i in range(len(anchor)):
+        x, y = gradient[0, i, 0], gradient[1, i, 0]
+        own[i, 0] = noise[i, 0] + uncertain[anchor[i]]
+        spread[i, 0] = max(
+            x * x * belief[0, 0] + 2 * x * y * belief[0, 1] + y * y * belief[1, 1], 0
+        )
+    return own, spread
 
 
 @kernel
 def _add_information(
-    rows: Floats, links: Floats, states: Floats, chances: Floats, differenced: bool, total: Floats
-) -> Floats:
+    total: Floats, residual: Floats, noise: Floats, spread: Floats, bias: Floats, bias_sd: Floats,
+    gradient: Floats, chances: Floats, weights: Floats, rounds: Ints,
+) -> Floats:  # fmt: skip
     """Blend each link's two models by its chance of NLOS. Returns the (m,) misfits."""
-    misfits, design, sums = np.empty(len(rows)), np.ones(4), np.zeros((4, 4))
-    for i in range(len(rows)):
-        noise = states[2, i] ** 2 + rows[i, _UNSURE]
-        as_blocked = chances[i] / (noise + states[4, i] ** 2)
-        variance = 1 / ((1 - chances[i]) / noise + as_blocked)
-        innovation = min(max(links[0, i] - variance * as_blocked * states[3, i], -1e12), 1e12)
-        misfits[i] = innovation**2 / (variance + links[2, i] - rows[i, _UNSURE]) / 2
-        precision = rows[i, _WEIGHT] / (variance * max(2 * misfits[i] / _GATE**2, 1))
-        design[0], design[1], design[2] = links[3, i], links[4, i], innovation
-        for j in range(4):
-            for k in range(4):
-                sums[j, k] += precision * design[j] * design[k]
-    for j in range(2):
-        for k in range(3):  # The clock offset, in the last row, leaves by a Schur complement.
-            total[j, k] += sums[j, k] - differenced * sums[j, 3] * sums[3, k] / sums[3, 3]
+    misfits, design, sums = np.empty(len(rounds)), np.ones(4), np.zeros((4, 4))
+    for i in range(len(rounds)):
+        as_blocked = chances[i] / (noise[i, 0] + bias_sd[i, 0] ** 2)
+        variance = 1 / ((1 - chances[i]) / noise[i, 0] + as_blocked)
+        innovation = min(max(residual[i, 0] - variance * as_blocked * bias[i, 0], -1e12), 1e12)
+        misfits[i] = innovation**2 / (variance + spread[i, 0]) / 2
+        precision = weights[i] / (variance * max(2 * misfits[i] / _GATE**2, 1))
+        design[0], design[1], design[2] = gradient[0, i, 0], gradient[1, i, 0], innovation
+        for j, k in np.ndindex(4, 4):
+            sums[j, k] += precision * design[j] * design[k]
+        if i + 1 == len(rounds) or rounds[i + 1] != rounds[i]:
+            for j, k in np.ndindex(2, 3):  # A round's clock offset leaves by a Schur complement.
+                total[j, k] += sums[j, k] - (rounds[i] >= 0) * sums[j, 3] * sums[3, k] / sums[3, 3]
+            sums[:] = 0
     return misfits
 
 

@@ -1,28 +1,80 @@
-"""What is known of one sensor's links at one moment, and what its doubts do to a position."""
+"""What is known of one sensor's links: the prior, its refits, and what is still uncertain."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.estimators.learning import parameters as at
-from tracker.estimators.learning.fit import Fit, Problem
-from tracker.estimators.learning.geometry import LinkGeometry
-from tracker.estimators.learning.keyframes import Keyframe
-from tracker.estimators.learning.parameters import SHARED, Prior, model_at, uncertainty_of
-from tracker.models.parameters import AwareModel, Propagation
+from tracker.estimators import solver
+from tracker.estimators.learning.keyframes import (
+    MOST_KEYFRAMES,
+    Keyframe,
+    KeyframeRows,
+    KeyframeStore,
+)
+from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
+from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
+from tracker.models.kinds.law import Legs
+from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
+from tracker.models.radio import link_model
+from tracker.models.radio.link_model import PIVOT, student_of
 from tracker.numeric import Floats, Ints
 
+_REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
+"""The shares by which the keyframes grow between refits, and between fresh searches. Work that is
+spaced so costs a constant time for each keyframe."""
+_STEPS, _LAST_STEPS = 2, 8
+"""The solver's steps in a refit, and at the end of a log."""
+_WIDE_ERRORS = 4.0
+"""Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
 _BIAS_LENGTH = 2.0
 """Metres of walking in which a link's lasting error falls to 1/e."""
 _MOST_CORRELATION = 0.7
 """Beyond this, discounting repeats makes a filter lag more than it steadies it."""
 _PRIOR_PLACES, _PRIOR_REPEATS = 8, 20
-"""What the prior's correlation is worth."""
+"""The prior's correlation is worth so many places, or so many repeated readings."""
 _GROSS, _HIGHEST_FLOOR = 0.1, 0.004
 """The trust below which an error is gross, and the most that their density may be, in scales."""
 _ROOM = 2.0
 """Metres to within which the walls and the support alone hold a fix."""
+
+
+def uncertainty_of(model: AwareModel) -> Uncertainty:
+    """The model's own. One that states none is taken as calibrated, but on another day."""
+    if model.uncertainty is not None:
+        return model.uncertainty
+    metre = 10.0 if model.path_loss is not None else 1.0  # A metre's delay matters as 10 dB do.
+    return Uncertainty(
+        offset=0.3 * metre, stretch=0.005 * metre, per_wall=model.per_wall / 4,
+        anchor_offset=0.15 * metre, clock_offset=0.5, shape=0.5,
+    )  # fmt: skip
+
+
+def prior_of(geometry: LinkGeometry, timed: bool) -> Prior:
+    """The prior that the geometry's model states. TDOA has clock offsets, and no common one."""
+    model, unsure = geometry.model, uncertainty_of(geometry.model)
+    shape, skew, noise = unsure.shape, math.log(model.skew), _log_noise(model)
+    spread = math.hypot(unsure.anchor_offset, unsure.clock_offset * timed)
+    known = [model.correction(name, anchor) for name, anchor in geometry.anchors.items()]
+    blocks = {
+        "offset": Block(model.offset, unsure.offset * (not timed)),
+        "stretch": Block(model.stretch, unsure.stretch, -0.8, 3),
+        "per_wall": Block(model.per_wall, unsure.per_wall, 0),
+        "log_noise": Block(noise, 0.8 * shape, noise - 2.5, noise + 3),
+        "noise_exponent": Block(model.noise_exponent, 0.2 * shape, min(model.noise_exponent, 0), 1),
+        "log_skew": Block(skew, 0.45 * shape, min(skew, 0), 1.2),
+        "tails": Block(1 / model.tails[0], 0.12 * shape, 0.02, 0.6),
+        "anchor_offset": Block(*np.transpose([(k.offset, k.offset_sd or spread) for k in known])),
+    }
+    if model.wall_sd > 0:
+        size = math.log(model.wall_sd)
+        blocks["log_wall_sd"] = Block(size, 1.3 * shape, size - 4, size + 2)
+    return Prior.of(blocks)
+
+
+def _log_noise(model: Propagation) -> float:
+    return math.log(model.noise * PIVOT**model.noise_exponent)
 
 
 class Effect(NamedTuple):
@@ -31,7 +83,7 @@ class Effect(NamedTuple):
     shift: Floats
     """(2,): how far an earlier belief would have put it from where this one does."""
     covariance: Floats
-    """(2, 2): what unsure parameters and lasting errors add to a tracker's own covariance."""
+    """(2, 2): what uncertain parameters and lasting errors add to a tracker's own covariance."""
 
 
 @dataclass(frozen=True)
@@ -41,112 +93,229 @@ class LinkBelief:
     geometry: LinkGeometry
     prior: Prior
     values: Floats
+    active: Ints
+    covariance: Floats
+    """That of the `active` parameters. The others have the prior's deviations."""
     variances: Floats
-    """(anchors,): how unsure the mean of each anchor's link is."""
+    """(anchors,): how uncertain the mode of each anchor's link is."""
     model: AwareModel
     learned: Propagation
     """The model as its estimator takes it."""
-    fit: Fit | None = None
 
-    @classmethod
-    def of_prior(cls, geometry: LinkGeometry, prior: Prior) -> "LinkBelief":
-        """Before any keyframe."""
-        variances = prior.sd[SHARED:] ** 2 + prior.sd[at.OFFSET] ** 2
-        return cls(geometry, prior, prior.mean, variances, geometry.model, geometry.model)
-
-    def after(self, problem: Problem, fit: Fit, speed: float) -> "LinkBelief":
-        """After a fit, for an agent at about `speed`."""
-        frames, heard = problem.frames, fit.active[SHARED:] - SHARED
-        design = np.eye(len(fit.active))[SHARED:]
-        slot = np.searchsorted(heard, frames.anchor[frames.heard])
-        for column, values in enumerate(fit.posterior.mean_design[frames.heard].T[:3]):
-            design[:, column] = np.bincount(slot, values) / np.bincount(slot)
-        if frames.differenced.all():
-            design -= design.mean(axis=0)
-        variances = (fit.spread * self.prior.sd[SHARED:]) ** 2 + fit.covariance[0, 0]
-        variances[heard] = ((design @ fit.covariance) * design).sum(axis=1)
-        before = self.geometry.model
-        expected = uncertainty_of(before).outlier_density
-        model = replace(
-            model_at(self.geometry, fit.values, variances),
-            outlier_density=max(_outlier_density(problem, fit), expected),
-            correlation=_correlation(problem, fit, before.correlation),
-            correlation_time=max(before.correlation_time, _BIAS_LENGTH / max(speed, 0.01)),
-        )
-        return LinkBelief(self.geometry, self.prior, fit.values, variances, model, model, fit)
+    @property
+    def fitted(self) -> bool:
+        """Whether any keyframe has shaped it."""
+        return len(self.active) > 0
 
     def effect_at(self, keyframe: Keyframe, earlier: "LinkBelief") -> Effect:
         """By a linear fix on the keyframe's links."""
-        geometry, model, shaped = self.geometry, self.model, self.geometry.model
-        anchor = np.array([link.anchor for link in keyframe.links])
-        paths = geometry.paths(
-            np.array([keyframe.floor]), anchor[None], keyframe.position[None, None]
+        model, anchor, floor = self.model, keyframe.rows.anchor, np.array([keyframe.floor])
+        nodes = self.geometry.nodes(anchor, 0 * anchor, floor, keyframe.position[None, None])
+        prediction = link_model.predict(model, nodes.legs, nodes.walls, 0.0, nodes.noise_gain)
+        variance = prediction.variance[:, 0] * (model.tails[0] + 3) / (model.tails[0] + 1)
+        by_position = link_model.mode_gradient(model, nodes.legs)[:2, :, 0]
+        design = np.vstack([by_position, keyframe.rows.round >= 0])
+        weighted = design / (variance + self.variances[anchor])
+        gain = np.linalg.solve(weighted @ design.T + np.diag([_ROOM**-2] * 2 + [1e-9]), weighted)[
+            :2
+        ]
+
+        by_mode = link_model.jacobians(model, nodes.legs, nodes.walls, prediction)[0]
+        response = np.hstack([gain @ np.hstack(list(by_mode.values())), gain])
+        columns = self.prior.columns
+        chosen = np.array(
+            [*(columns[n].start for n in by_mode), *columns["anchor_offset"].start + anchor]
         )
-        distance, _, load, noise, wall_sd = (values[0, :, 0] for values in paths)
-        variance = (noise * model.noise_sd(distance) / shaped.noise_sd(distance)) ** 2
-        variance += (wall_sd * (model.wall_sd / shaped.wall_sd if shaped.wall_sd else 1)) ** 2
-        variance *= (model.tails[0] + 3) / (model.tails[0] + 1)
-        mean = model.clear_mean(distance)
-        slope = (model.clear_mean(distance * 1.01) - mean) / (0.01 * distance)
-        gradient = (keyframe.position - geometry.places[anchor]) * (slope / distance)[:, None]
-        ones = np.ones(len(anchor))
-        design = np.column_stack([gradient, ones * keyframe.differenced])
-        weighted = design.T / (variance + self.variances[anchor])
-        gain = np.linalg.solve(weighted @ design + np.diag([_ROOM**-2] * 2 + [1e-9]), weighted)[:2]
-
-        free_space = (mean - model.offset) / (1 + model.stretch)
-        by_parameter = gain @ np.column_stack([ones, free_space, load, np.eye(len(anchor))])
-        chosen = np.concatenate([range(3), SHARED + anchor])
-        covariance = by_parameter @ self._covariance_of(chosen) @ by_parameter.T
+        covariance = response @ self._covariance_of(chosen) @ response.T
         covariance += (gain * model.correlation * variance) @ gain.T
-        return Effect(by_parameter @ (self.values - earlier.values)[chosen], covariance)
+        return Effect(response @ (self.values - earlier.values)[chosen], covariance)
 
-    def noise_share(self, doubt: float) -> float:
-        """That of a usual link's variance, beside `doubt` times the variance of its mean."""
-        noise = (self.model.noise * at.PIVOT**self.model.noise_exponent) ** 2
-        return noise / (noise + doubt * float(self.variances.min()))
+    def noise_share(self, share: float) -> float:
+        """That of a usual link's variance, beside a `share` of the variance of its mode."""
+        noise = math.exp(2 * _log_noise(self.model))
+        return noise / (noise + share * float(self.variances.min()))
 
     def settled(self) -> Propagation:
         """The learned model, held fixed, with the uncertainty from which learning may go on."""
-        before = uncertainty_of(self.geometry.model)
-        sd = np.sqrt(np.diag(self._covariance_of(np.arange(SHARED)))).tolist()
-        shrunk = sd[at.LOG_NOISE] / float(self.prior.sd[at.LOG_NOISE])
-        unsure = replace(
-            before, offset=sd[at.OFFSET], stretch=sd[at.STRETCH], per_wall=sd[at.PER_WALL],
-            shape=before.shape * shrunk,
-        )  # fmt: skip
+        before, scalars = uncertainty_of(self.geometry.model), self.prior.scalars
+        sd = dict(zip(scalars, np.sqrt(np.diag(self.covariance)).tolist(), strict=False))
+        shrunk = sd["log_noise"] / float(self.prior.sd[scalars.index("log_noise")])
+        left = {name: sd[name] for name in ("offset", "stretch", "per_wall")}
+        unsure = replace(before, shape=before.shape * shrunk, **left)
         return replace(self.learned, learn=False, uncertainty=unsure)
 
     def _covariance_of(self, chosen: Ints) -> Floats:
-        sd, fit = self.prior.sd[chosen], self.fit
-        if fit is None:
-            return np.diag(sd**2)
-        slot = np.searchsorted(fit.active, chosen).clip(max=len(fit.active) - 1)
-        fitted = fit.active[slot] == chosen
-        covariance = fit.covariance[slot[:, None], slot] * (fitted[:, None] & fitted)
-        return covariance + np.diag((fit.spread * sd * ~fitted) ** 2)
+        covariance, fitted = np.diag(self.prior.sd[chosen] ** 2), np.isin(chosen, self.active)
+        slot = np.searchsorted(self.active, chosen[fitted])
+        covariance[np.ix_(fitted, fitted)] = self.covariance[np.ix_(slot, slot)]
+        return covariance
 
 
-def _correlation(problem: Problem, fit: Fit, prior: float) -> float:
-    """The share of a link's error that lasts: what the change to its next reading leaves over."""
-    frames, scale = problem.frames, fit.posterior.scale
-    changes = (frames.change / scale)[frames.heard & np.isfinite(frames.change)]
-    if not len(changes):
-        return prior
-    whole = np.ptp(np.percentile((fit.posterior.residual / scale)[frames.heard], (16, 84))) / 2
-    fresh = np.percentile(np.abs(changes), 68) / max(whole, 0.5)
-    measured = min(max(1 - float(fresh) ** 2 / 2, 0), _MOST_CORRELATION)
-    # Only many places can show that errors do not last, while a few repeats show that they do.
-    places = float(fit.weights.sum()) * max(problem.correlation, 0.2)
-    evidence = places / _PRIOR_PLACES if measured < prior else len(changes) / _PRIOR_REPEATS
-    return prior + (measured - prior) * evidence**2 / (1 + evidence**2)
+class SensorLearner:
+    """Keeps keyframes, and the `belief` that they lead to.
+
+    For the EKF, `unaware` is its model. The geometry's is then a `stand_in` for that.
+    """
+
+    def __init__(self, geometry: LinkGeometry, timed: bool, unaware: UnawareModel | None = None):
+        self._geometry, self._prior, self._unaware = geometry, prior_of(geometry, timed), unaware
+        prior, model = self._prior, geometry.model
+        own, common = (prior.sd[prior.columns[name]] for name in ("anchor_offset", "offset"))
+        variances = own**2 + common**2
+        self.belief = LinkBelief(
+            geometry, prior, prior.mean, np.empty(0, int), np.empty((0, 0)), variances, model,
+            unaware or model,
+        )  # fmt: skip
+        self.store, self._spread = KeyframeStore(), 1.0
+        self._mixture: Floats | None = None
+        self._taken, self._next_refit, self._next_search = 0, 1.0, 4.0
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a new keyframe must now take an old one's place."""
+        return len(self.store.keyframes) == MOST_KEYFRAMES
+
+    def offer(self, keyframe: Keyframe) -> None:
+        """Keep a keyframe if it tells something new."""
+        self._taken += self.store.offer(keyframe)
+
+    def refit_if_due(self, speed: float) -> bool:
+        """For an agent at about `speed`. Returns whether the belief has changed."""
+        if self._taken < self._next_refit:
+            return False
+        self._next_refit = self._taken + _REFIT_GROWTH * len(self.store.keyframes)
+        if challenge := self._taken >= self._next_search:
+            self._next_search = self._taken * (1 + _SEARCH_GROWTH)
+        self._refit(speed, _STEPS, challenge)
+        return True
+
+    def finish(self, speed: float) -> None:
+        """Fit thoroughly to all the keyframes."""
+        if self.store.keyframes:
+            self._refit(speed, _LAST_STEPS, challenge=True)
+
+    def _refit(self, speed: float, steps: int, challenge: bool) -> None:
+        """Go on from the last fit. With `challenge`, a fresh search competes with it."""
+        belief, store, correlation = self.belief, self.store, self.belief.model.correlation
+        search = KeyframeSearch(self._geometry, self._prior, store.keyframes, correlation, speed)
+        start = belief.values, self._spread, store.places
+        if not belief.fitted:
+            first = search.search()
+            start = first.fit.values, first.spread, first.places
+        found = search.refine(*start, steps)
+        found = search.challenge(found) if challenge else found
+        store.places, self._spread = found.places, found.spread
+        self.belief = self._believe(found, speed)
+
+    def _believe(self, found: Solution, speed: float) -> LinkBelief:
+        fit, before = found.fit, self._geometry.model
+        covariance, frame = fit.covariance(_WIDE_ERRORS), fit.problem.nodes.frame
+        variances = _mode_variances(fit, covariance)
+        # One node of each keyframe, drawn from its posterior by a low-discrepancy sequence.
+        phase = np.arange(len(fit.chance))[:, None] * 0.618034 % 0.98 + 0.01
+        drawn = np.arange(len(frame)), (fit.chance.cumsum(axis=1) < phase).sum(axis=1)[frame]
+        errors = fit.residual[drawn], (fit.chance[frame] * fit.precision).sum(axis=1)
+        anchors, offsets = dict(before.anchors), fit.block("anchor_offset").tolist()
+        for number, (name, anchor) in enumerate(self._geometry.anchors.items()):
+            if offsets[number] != (known := before.correction(name, anchor)).offset:
+                sd = math.sqrt(variances[number]) + 1e-6
+                own = {"position": (anchor.x, anchor.y), "offset": offsets[number], "offset_sd": sd}
+                anchors[name] = replace(known, **own)
+        floor = max(_outlier_density(fit.model, *errors), uncertainty_of(before).outlier_density)
+        model = replace(
+            fit.model, anchors=anchors, outlier_density=floor,
+            correlation=self._correlation(found, *errors),
+            correlation_time=max(before.correlation_time, _BIAS_LENGTH / max(speed, 0.01)),
+        )  # fmt: skip
+        learned: Propagation = model
+        if self._unaware is not None:
+            learned = self._mixture_for(self._unaware, model, fit, drawn)
+        prior = fit.problem.prior
+        return LinkBelief(
+            self._geometry, prior, fit.values, fit.active, covariance, variances, model, learned
+        )
+
+    def _correlation(self, found: Solution, residual: Floats, precision: Floats) -> float:
+        """The share of a link's error that lasts: what the change to its next reading leaves."""
+        rows, prior = found.fit.problem.observations, self._geometry.model.correlation
+        assert isinstance(rows, KeyframeRows)
+        observe, root = self._geometry.model.observe, np.sqrt(precision)
+        changes = ((observe(rows.change) - observe(0.0)) * root)[np.isfinite(rows.change)]
+        if not len(changes):
+            return prior
+        whole = np.ptp(np.percentile(residual * root, (16, 84))) / 2
+        fresh = np.percentile(np.abs(changes), 68) / max(whole, 0.5)
+        measured = min(max(1 - float(fresh) ** 2 / 2, 0), _MOST_CORRELATION)
+        # Only many places can show that errors do not last, while a few repeats show that they do.
+        places = float(found.weights.sum()) * max(self.belief.model.correlation, 0.2)
+        evidence = places / _PRIOR_PLACES if measured < prior else len(changes) / _PRIOR_REPEATS
+        return prior + (measured - prior) * evidence**2 / (1 + evidence**2)
+
+    def _mixture_for(
+        self, prior: UnawareModel, found: AwareModel, fit: Fit[AwareModel], drawn: tuple[Ints, Ints]
+    ) -> UnawareModel:
+        """The EKF's mixture of LOS and NLOS links, fitted to the stand-in's residuals."""
+        rows, shape = fit.problem.observations, fit.residual.shape
+        legs = Legs(
+            *(
+                np.broadcast_to(p, shape)[drawn].astype(float)[:, None]
+                for p in fit.problem.nodes.legs
+            )
+        )
+        form = replace(prior, stretch=found.stretch)
+        observed = fit.residual[drawn] + replace(form, offset=0.0).line_of_sight(legs)[:, 0]
+        lone = replace(rows, value=form.reading(observed), round=np.full(len(rows), -1))
+        shift = prior.offset - self._geometry.model.offset
+        free = {
+            "offset": (shift, prior.noise),
+            "log_noise": (_log_noise(prior), 0.7),
+            "noise_exponent": (prior.noise_exponent, 0.1),
+            "bias_exponent": (prior.bias_exponent, 0.25),
+            "nlos_log_odds": (math.log(prior.nlos_share / (1 - prior.nlos_share)), 1.0),
+        }
+        sizes = {"log_bias_mean": prior.bias_mean, "log_bias_sd": prior.bias_sd}
+        free |= {name: (math.log(size), 1.0) for name, size in sizes.items() if size}
+        blocks = {
+            n: Block(mean, sd, mean - 4 * sd, mean + 4 * sd) for n, (mean, sd) in free.items()
+        }
+        problem = Problem(form, Prior.of(blocks), lone, Nodes.known(legs, None, lone.round))
+        mixture = solver.fit(problem, self._mixture, _STEPS)
+        self._mixture = mixture.values
+        return replace(
+            mixture.model, offset=found.offset + mixture.model.offset, anchors=found.anchors,
+            correlation=found.correlation, correlation_time=found.correlation_time,
+        )  # fmt: skip
 
 
-def _outlier_density(problem: Problem, fit: Fit) -> float:
+def stand_in(model: UnawareModel) -> AwareModel:
+    """A skewed, heavy-tailed density in the place of a mixture, which is slow over many nodes."""
+    common = AwareModel(**{f.name: getattr(model, f.name) for f in fields(Propagation)})
+    if model.bias == "exponential":
+        return replace(common, noise=2 * model.noise, dof=2.5, skew=2.0)
+    bias = model.nlos_share * model.bias_mean
+    noise = math.hypot(model.noise, bias, model.bias_sd / 2)
+    return replace(common, offset=model.offset + bias, noise=noise, dof=10.0, skew=1.1)
+
+
+def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:
+    """(anchors,): how uncertain the mode of each anchor's usual link is."""
+    prior, rows, scalars = fit.problem.prior, fit.problem.observations, len(fit.mode_design)
+    heard = fit.active[scalars:] - scalars
+    slot, design = np.searchsorted(heard, rows.anchor), np.eye(len(fit.active))[scalars:]
+    for column, values in enumerate(fit.mode_design):
+        design[:, column] = np.bincount(slot, values) / np.bincount(slot)
+    if rows.round.min() >= 0:
+        design -= design.mean(axis=0)
+    common = prior.scalars.index("offset")
+    variances = prior.sd[scalars:] ** 2 + covariance[common, common]
+    variances[heard] = ((design @ covariance) * design).sum(axis=1)
+    return variances
+
+
+def _outlier_density(model: AwareModel, residual: Floats, precision: Floats) -> float:
     """That of the gross errors, taken as spread evenly over twice their usual size."""
-    posterior, heard = fit.posterior, problem.frames.heard
-    gross = np.abs(posterior.residual[heard & (posterior.trust < _GROSS)])
+    gross = np.abs(residual[student_of(model).trust(residual, precision) < _GROSS])
     if len(gross) < 3:
         return 0.0
-    density = len(gross) / heard.sum() / (2 * np.median(gross))
-    return float(min(density, _HIGHEST_FLOOR / np.median(posterior.scale[heard])))
+    density = len(gross) / len(residual) / (2 * np.median(gross))
+    return float(min(density, _HIGHEST_FLOOR * np.sqrt(np.median(precision))))

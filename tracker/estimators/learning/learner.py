@@ -9,26 +9,25 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
-from tracker.estimators.learning.belief import LinkBelief
-from tracker.estimators.learning.geometry import LinkGeometry
+from tracker.estimators.learning.belief import LinkBelief, SensorLearner, stand_in
 from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
-from tracker.estimators.learning.sensor import SensorLearner
+from tracker.estimators.learning.search import LinkGeometry
 from tracker.estimators.learning.speed import SpeedLearner
-from tracker.estimators.learning.unaware import UnawareLearner
 from tracker.models.odometry import Movement
-from tracker.models.parameters import Model, Motion, Propagation, Sensor
-from tracker.models.radio.evidence import Evidence, Term, by_sensor
-from tracker.models.radio.likelihood import Likelihood, Variances
-from tracker.models.readings import Epoch
+from tracker.models.parameters import Model, Motion, Propagation
+from tracker.models.radio.likelihood import BuildingLinks, Likelihood, Variances
+from tracker.models.radio.observations import Observations
+from tracker.models.radio.tables import LinkTables, TabledLinks
+from tracker.models.readings import Epoch, Sensor, sensor_of
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
 
-_DOUBT = 0.5
+_AS_NOISE = 0.5
 """The share of a link's uncertainty that an estimator takes as noise. The rest does not vary."""
 _JUMP, _NEAR = 2.0, 1.5
 """New parameters that move a fix by over `_JUMP` deviations call for a new search. The covariance
@@ -38,13 +37,13 @@ that they add is worked out again every `_NEAR` metres."""
 class Retunable(OnlineEstimator, Protocol):
     """An estimator whose parameters can change as it runs."""
 
-    terms: list[Term]
+    factors: Sequence[Observations]
     """Those that the last epoch's readings made."""
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under `model`, with variances added to the links of anchors that are unsure."""
 
-    def doubt(self) -> None:
+    def relocalise(self) -> None:
         """Look afresh for the agent, since the parameters have moved far."""
 
 
@@ -58,8 +57,7 @@ class Learner:
         self._known, self._prior = known, model
         self._aware = isinstance(known, Likelihood)
         side = model if self._aware else model.unaware
-        self.parts: Mapping[Sensor, Propagation] = by_sensor(side.range, side.rss)
-        self.anchors = known.site.anchors if isinstance(known, Likelihood) else known.anchors
+        self.parts: Mapping[Sensor, Propagation] = side.links
         self.motion = self.prior_motion = side.motion
         self.sensors: dict[Sensor, SensorLearner] = {}
         self.widenings: deque[float] = deque(maxlen=200)
@@ -67,16 +65,23 @@ class Learner:
         self.version = 0
         """Rises whenever the link models change."""
 
-    def begin(self, sensor: Sensor, differenced: bool) -> None:
+    def begin(self, sensor: Sensor, timed: bool) -> None:
         """Make ready for a sensor's readings. Whether they are TDOA settles the prior."""
         if sensor in self.sensors:
             return
-        if isinstance(self._known, Likelihood):
-            geometry = LinkGeometry.of(self._known, sensor)
-            self.sensors[sensor] = SensorLearner(geometry, differenced)
+        if isinstance(known := self._known, Likelihood):
+            whole, sites = known.links[sensor], known.site.by_floor()
+            tables = [
+                links.tables
+                if isinstance(links, TabledLinks)
+                else LinkTables(links.site, links.model)
+                for links in (whole.floors if isinstance(whole, BuildingLinks) else [whole])
+            ]
+            self.sensors[sensor] = SensorLearner(LinkGeometry(sites, whole.model, tables), timed)
         else:
-            prior = getattr(self._prior.unaware, sensor)
-            self.sensors[sensor] = UnawareLearner(self._known, prior, differenced)
+            prior = self._prior.unaware.links[sensor]
+            geometry = LinkGeometry({None: known}, stand_in(prior))
+            self.sensors[sensor] = SensorLearner(geometry, timed, prior)
         self.version += 1
 
     def add(self, sensor: Sensor, keyframe: Keyframe, motion: Motion) -> None:
@@ -94,29 +99,26 @@ class Learner:
     def current(self, motion: Motion) -> tuple[Model, Variances]:
         """The model for an agent that moves so, and the variances of the links' means."""
         beliefs = {sensor: learner.belief for sensor, learner in self.sensors.items()}
-        variances = {
-            sensor: dict(zip(self.anchors, (_DOUBT * belief.variances).tolist(), strict=True))
-            for sensor, belief in beliefs.items()
-        }
-        return self._with({s: b.learned for s, b in beliefs.items()}, motion, 1.0), variances
+        variances = {sensor: _AS_NOISE * belief.variances for sensor, belief in beliefs.items()}
+        return self._with([b.learned for b in beliefs.values()], motion, 1.0), variances
 
     def model(self) -> Model:
         """All that was learned, as a model that stays fixed unless it is told to learn on."""
-        parts = {s: own.belief.settled() for s, own in self.sensors.items() if own.belief.fit}
+        parts = [own.belief.settled() for own in self.sensors.values() if own.belief.fitted]
         if not parts:
             return self._prior
         return self._with(parts, self.motion, 1 + float(np.median(self.widenings or [0])))
 
-    def _with(self, parts: Mapping[Any, Any], motion: Motion, scale: float) -> Model:
+    def _with(self, parts: Sequence[Propagation], motion: Motion, scale: float) -> Model:
         """A lasting error reaches the smoother from both sides, so it counts twice there."""
-        prior = self._prior
+        prior = self._prior.with_links(parts)
         if not self._aware:
-            baseline = replace(prior.unaware, motion=motion, covariance_scale=scale, **parts)
+            baseline = replace(prior.unaware, motion=motion, covariance_scale=scale)
             return replace(prior, unaware=baseline)
         settings = replace(
             prior.filter, covariance_scale=scale, smoother_covariance_scale=2 * scale - 1
         )
-        return replace(prior, motion=motion, filter=settings, **parts)
+        return replace(prior, motion=motion, filter=settings)
 
 
 class _Seen(NamedTuple):
@@ -132,7 +134,6 @@ class LearningEstimator:
 
     def __init__(self, estimator: Retunable, learner: Learner):
         self.estimator, self.learner = estimator, learner
-        self._evidence = Evidence(learner.anchors, learner.parts)
         self._noise_share = 1.0
         self._teachable = sum(part.learn for part in learner.parts.values())
         self._speed, self._version = SpeedLearner(learner.prior_motion), 0
@@ -142,16 +143,17 @@ class LearningEstimator:
         """Take in an epoch, and estimate the position at its time."""
         learner = self.learner
         if len(self._windows) < self._teachable:
-            for term in self._evidence.terms(epoch.readings):
-                if learner.parts[term.sensor].learn and term.sensor not in self._windows:
-                    self._begin(term.sensor, differenced=len(term.anchors) > 1)
+            for kind in dict.fromkeys(reading.kind for reading in epoch.readings):
+                part = learner.parts.get(sensor_of(kind))
+                if part and part.learn and part.sensor not in self._windows:
+                    self._begin(part, timed=kind == "tdoa")
         if self._version != learner.version:
             self._retune()
         estimate = self.estimator.update(epoch)
         if self._windows and self._speed.add(estimate, self._noise_share):
             self._version = -1
         for sensor, window in self._windows.items():
-            own = [term for term in self.estimator.terms if term.sensor == sensor]
+            own = next((rows for rows in self.estimator.factors if rows.sensor == sensor), None)
             if (keyframe := window.add(own, estimate)) is not None:
                 self._learn(sensor, keyframe)
         return self._widened(estimate)
@@ -171,10 +173,10 @@ class LearningEstimator:
         self._extra = 0.0, 0.0, 0.0
         self._speed.interrupt()
 
-    def _begin(self, sensor: Sensor, differenced: bool) -> None:
-        self.learner.begin(sensor, differenced)
+    def _begin(self, part: Propagation, timed: bool) -> None:
+        self.learner.begin(sensor := part.sensor, timed)
         belief = self.learner.sensors[sensor].belief
-        self._windows[sensor] = KeyframeWindow(self.learner.anchors, belief.geometry.floors)
+        self._windows[sensor] = KeyframeWindow(part, belief.geometry.floors)
         self._seen[sensor] = _Seen(belief, np.full(2, np.inf), np.full((2, 2), np.inf))
 
     def _learn(self, sensor: Sensor, keyframe: Keyframe) -> None:
@@ -188,7 +190,7 @@ class LearningEstimator:
         self.learner.widenings.append(np.trace(covariance) / (2 * keyframe.variance + 1e-6))
         if shift @ shift > _JUMP**2 * (keyframe.variance + 0.05):
             self._retune()
-            self.estimator.doubt()
+            self.estimator.relocalise()
             self._speed.interrupt()
         least = min((each.covariance for each in self._seen.values()), key=np.trace)
         (var_x, cov_xy), (_, var_y) = least.tolist()
@@ -197,7 +199,7 @@ class LearningEstimator:
     def _retune(self) -> None:
         self._version = self.learner.version
         beliefs = (sensor.belief for sensor in self.learner.sensors.values())
-        self._noise_share = max((own.noise_share(_DOUBT) for own in beliefs), default=1.0)
+        self._noise_share = max((own.noise_share(_AS_NOISE) for own in beliefs), default=1.0)
         self.estimator.retune(*self.learner.current(self._speed.motion))
 
     def _widened(self, own: Estimate) -> Estimate:

@@ -33,9 +33,9 @@ from tracker.models.motion.floor_changes import FloorChanges
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.odometry import Movement
 from tracker.models.parameters import FilterSettings, Model
-from tracker.models.radio.evidence import Evidence
 from tracker.models.radio.likelihood import Likelihood, Variances
-from tracker.models.radio_map.likelihood import ScanTerm
+from tracker.models.radio.observations import ObservationBuilder
+from tracker.models.radio_map.likelihood import ScanFactor
 from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel
@@ -91,7 +91,7 @@ class ParticleFilter:
     _placed: bool
     """Whether the cloud stands at a given start, which holds at the next epoch."""
     _summariser: Summariser
-    terms: list[Any]
+    factors: Sequence[Any]
     """Those that the last epoch's readings made."""
 
     def __init__(
@@ -121,39 +121,39 @@ class ParticleFilter:
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         self.advance(epoch)
-        misfits = self.misfits if self.reweight() else lambda _: [math.inf] * len(self.terms)
+        misfits = self.misfits if self.reweight() else lambda _: [math.inf] * len(epoch.readings)
         scale, added = self._settings.covariance_scale, self._settings.added_variance
         return self._summariser.estimate(
             epoch.time, self.cloud, self.heading(), misfits, scale, added
         )
 
     def advance(self, epoch: Epoch) -> None:
-        """Carry the cloud to the epoch's time, and make `terms` of its readings."""
+        """Carry the cloud to the epoch's time, and make `factors` of its readings."""
         seconds = elapsed(self._time, epoch.time)
-        self.terms = self._evidence.terms(epoch.readings, epoch.time)
+        self.factors = self._builder.factors(epoch.readings, epoch.time)
         if self._placed:
             self._placed, seconds = False, 0.0
         self._time = epoch.time
         self._propagate(epoch, seconds)
 
     def reweight(self) -> bool:
-        """Apply the terms. If no particle explains them, ignore them and return False."""
+        """Apply the factors. If no particle explains them, ignore them and return False."""
         cloud: Cloud | None = self.cloud
-        terms, state = self.terms, self.cloud.state
+        factors, state = self.factors, self.cloud.state
         if cloud and self._walkable is not None:
             cloud = cloud.reweighted(self._walkable.log_weights(cloud.positions, self._seconds))
-        if cloud and terms and isinstance(scan := terms[-1], ScanTerm):
+        if cloud and factors and isinstance(scan := factors[-1], ScanFactor):
             then = self._motion.sensed_at(state, self._past * scan.age)
-            cloud = cloud.reweighted(self.likelihood.log_likelihood(then, terms[-1:]))
-            terms = terms[:-1]
-        if cloud and terms:
-            cloud = self._weighed(cloud, self._motion.sensed_at(state), terms)
+            cloud = cloud.reweighted(self.likelihood.log_likelihood(then, factors[-1:]))
+            factors = factors[:-1]
+        if cloud and factors:
+            cloud = self._weighed(cloud, self._motion.sensed_at(state), factors)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
     def misfits(self, point: Floats) -> list[float]:
         """How far each of the last readings' log-densities at a (1, 2) point is below its peak."""
-        return self.likelihood.misfit(point, self.terms)
+        return self.likelihood.misfit(point, self.factors)
 
     def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`. The prediction obeys the walls."""
@@ -164,8 +164,8 @@ class ParticleFilter:
     def reset(self, start: Start | None = None) -> None:
         """See `OnlineEstimator`. A heading serves if odometry begins within seconds."""
         positions = self._anywhere if start is None else self._around(start)
-        self._evidence = self.likelihood.new_evidence()
-        self._time, self.terms = None, []
+        self._builder = self.likelihood.new_builder()
+        self._time, self.factors = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:
             motion.reset(None if start is None else start.facing)
@@ -174,13 +174,15 @@ class ParticleFilter:
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under other parameters, on the same tables."""
         self._settings = model.filter
-        if isinstance(self.likelihood, Likelihood) and isinstance(self._evidence, Evidence):
+        if isinstance(self.likelihood, Likelihood) and isinstance(
+            self._builder, ObservationBuilder
+        ):
             self.likelihood = self.likelihood.retuned(model, variances)
-            self._evidence.retune(self.likelihood.models)
+            self._builder.models = self.likelihood.models
         if type(unaided := self.motions[-1]) is RandomVelocityMotion:
             unaided.motion = model.motion
 
-    def doubt(self) -> None:
+    def relocalise(self) -> None:
         """Give recovery particles as much weight as the belief, which old parameters shaped."""
         self._renew_recovery(0.5)
 
@@ -193,12 +195,12 @@ class ParticleFilter:
         """The heading and its variance, while the motion model has one."""
         return self._motion.heading(self.cloud.state, self.cloud.weights)
 
-    def _weighed(self, cloud: Cloud, points: Floats, terms: Sequence[Any]) -> Cloud | None:
+    def _weighed(self, cloud: Cloud, points: Floats, factors: Sequence[Any]) -> Cloud | None:
         side = min(self.likelihood.resolution, _BIN_SHARE * math.sqrt(self._summariser.variance))
         if not side:
-            return cloud.reweighted(self.likelihood.log_likelihood(points, terms))
+            return cloud.reweighted(self.likelihood.log_likelihood(points, factors))
         points, bins = binned(points, side)
-        return cloud.reweighted(self.likelihood.log_likelihood(points, terms), bins)
+        return cloud.reweighted(self.likelihood.log_likelihood(points, factors), bins)
 
     def _propagate(self, epoch: Epoch, seconds: float) -> None:
         """Make the epoch's moves. After a gap that no model spans, the agent may be anywhere."""

@@ -71,7 +71,7 @@ class PluggedMotion(RandomVelocityMotion):
 
 
 class PluggedMeasurement:
-    """A `MeasurementModel` in the place of `Likelihood`. Its terms are the readings themselves."""
+    """A `MeasurementModel` in the place of `Likelihood`. Its factors are the plain readings."""
 
     resolution = 0.0
     """Every particle is put to the model."""
@@ -79,25 +79,25 @@ class PluggedMeasurement:
     def __init__(self, model: MeasurementModel):
         self._model = model
 
-    def new_evidence(self) -> "PluggedMeasurement":
+    def new_builder(self) -> "PluggedMeasurement":
         """There is nothing to remember."""
         return self
 
-    def terms(self, readings: Sequence[Reading], time: float) -> list[Reading]:
+    def factors(self, readings: Sequence[Reading], time: float) -> list[Reading]:
         """The readings that are finite."""
         return [reading for reading in readings if math.isfinite(reading.value)]
 
-    def log_likelihood(self, points: Floats, terms: Sequence[Reading]) -> Floats:
+    def log_likelihood(self, points: Floats, factors: Sequence[Reading]) -> Floats:
         """See `MeasurementModel`. NaN rules a point out."""
-        if not terms:
+        if not factors:
             return np.zeros(len(points))
-        scores = self._model.log_likelihood(points.copy(), terms)
+        scores = self._model.log_likelihood(points.copy(), factors)
         scores = _shaped(scores, (len(points),), "log_likelihood")
         return np.where(np.isnan(scores), -np.inf, scores)
 
-    def misfit(self, point: Floats, terms: Sequence[Reading]) -> list[float]:
+    def misfit(self, point: Floats, factors: Sequence[Reading]) -> list[float]:
         """The model's peak is not known, so no reading counts as a surprise."""
-        return [0.0] * len(terms)
+        return [0.0] * len(factors)
 
 
 def _shaped(values: ArrayLike, shape: tuple[int, ...], method: str) -> Floats:

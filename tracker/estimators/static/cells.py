@@ -9,7 +9,7 @@ from tracker.estimators.base import Estimate, elapsed, estimate_of, on_its_floor
 from tracker.maps.building import Building
 from tracker.maps.plan import FloorPlan
 from tracker.models.radio.likelihood import Likelihood
-from tracker.models.radio_map.likelihood import ScanTerm
+from tracker.models.radio_map.likelihood import ScanFactor
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats
 
@@ -26,7 +26,7 @@ class CellSearch:
     def __init__(self, likelihood: Likelihood, points: Floats, prior: Floats, mean: bool = False):
         assert likelihood.radio_map is not None
         self._plan: FloorPlan = likelihood.site.plan
-        self._map, self._evidence = likelihood.radio_map, likelihood.new_evidence()
+        self._map, self._builder = likelihood.radio_map, likelihood.new_builder()
         self._points, self._prior, self._mean = points, prior, mean
         self._cells, self._scores = self._map.cells.locate(points), np.zeros(len(points))
         self._last: Estimate | None = None
@@ -36,7 +36,9 @@ class CellSearch:
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
         elapsed(self._last.time if self._last else None, epoch.time)
-        scans = [t for t in self._evidence.terms(epoch.readings, epoch.time) if type(t) is ScanTerm]
+        scans = [
+            f for f in self._builder.factors(epoch.readings, epoch.time) if type(f) is ScanFactor
+        ]
         for scan in scans:
             made = epoch.time - scan.age
             seconds = math.inf if self.taken_at is None else abs(made - self.taken_at)

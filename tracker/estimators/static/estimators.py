@@ -12,9 +12,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from tracker.estimators.base import Estimate, Status, estimate_of
-from tracker.estimators.detector import Detector
 from tracker.estimators.health import FIX_RADIUS, spread_of
-from tracker.estimators.nlos import BiasForm, form_code
+from tracker.estimators.kalman.links import Detector
 from tracker.estimators.static.search.atlas import PredictionGrid
 from tracker.estimators.static.search.aware import AwareSurface
 from tracker.estimators.static.search.bound import Descent
@@ -23,8 +22,9 @@ from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.estimators.static.window import ENOUGH_LINKS, Window, independent
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import Baseline
-from tracker.models.radio.evidence import Evidence, Term, by_sensor
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.nlos import BiasForm, form_code
+from tracker.models.radio.observations import ObservationBuilder, Observations
 from tracker.models.readings import Epoch
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
@@ -42,7 +42,7 @@ class _Static:
     def __init__(
         self,
         window: Window,
-        surface_of: Callable[[Sequence[Term], float], Surface],
+        surface_of: Callable[[Sequence[Observations], float], Surface],
         plan: FloorPlan | None,
     ):
         self._window, self._surface_of, self._plan = window, surface_of, plan
@@ -53,13 +53,13 @@ class _Static:
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""
-        terms = self._window.advance(epoch)
-        found = self._locate(self._surface_of(terms, epoch.time)) if terms else None
+        factors = self._window.advance(epoch)
+        found = self._locate(self._surface_of(factors, epoch.time)) if factors else None
         if found is None:
             return replace(self._last or self._prior(), time=epoch.time, status=self._untrusted)
         (position, covariance), self.taken_at = found, self._window.taken_at
         status = self._untrusted
-        if independent(terms) >= ENOUGH_LINKS and spread_of(covariance) < 2 * FIX_RADIUS:
+        if independent(factors) >= ENOUGH_LINKS and spread_of(covariance) < 2 * FIX_RADIUS:
             status, self._untrusted = "tracking", "lost"
         self._last = estimate_of(
             epoch.time, position, covariance, status, (self._room(position), None)
@@ -98,8 +98,8 @@ class Mapbe(_Static):
         atlas = _ATLASES.get(id(likelihood)) or PredictionGrid(likelihood)
         _ATLASES[id(likelihood)] = atlas
         super().__init__(
-            Window(likelihood.new_evidence, window),
-            lambda terms, _: AwareSurface(atlas, [terms]),
+            Window(lambda: ObservationBuilder(likelihood.site.anchors, likelihood.models), window),
+            lambda factors, _: AwareSurface(atlas, [factors]),
             likelihood.site.plan,
         )
 
@@ -132,20 +132,23 @@ class Mle(_Static):
         detector: Detector | None = None,
         form: BiasForm | None = None,
     ):
-        models = by_sensor(baseline.range, baseline.rss)
+        models, names = baseline.links, list(layout.anchors)
         for model in models.values():
             form_code(model, form)
 
-        def chances_of(term: Term, time: float) -> Floats:
+        def chances_of(heard: Observations, time: float) -> Floats:
             if detector is None:
-                return np.full(len(term.anchors), models[term.sensor].nlos_share)
-            return detector.detect(time, term.sensor, term.anchors, np.zeros(len(term.anchors)))
+                return np.full(len(heard), models[heard.sensor].nlos_share)
+            anchors = [names[number] for number in heard.anchor.tolist()]
+            return detector.detect(time, heard.sensor, anchors, np.zeros(len(heard)))
 
-        def surface_of(terms: Sequence[Term], time: float) -> Surface:
-            chances = np.concatenate([[], *(chances_of(term, time) for term in terms)])
-            return UnawareSurface(layout, models, [terms], chances[None], form)
+        def surface_of(factors: Sequence[Observations], time: float) -> Surface:
+            chances = np.concatenate([[], *(chances_of(heard, time) for heard in factors)])
+            return UnawareSurface(layout, models, [factors], chances[None], form)
 
-        super().__init__(Window(lambda: Evidence(layout.anchors, models), window), surface_of, None)
+        super().__init__(
+            Window(lambda: ObservationBuilder(layout.anchors, models), window), surface_of, None
+        )
 
 
 def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:

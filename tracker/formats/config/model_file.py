@@ -56,6 +56,9 @@ def save_model(model: Model, path: str | Path, comment: str = "") -> None:
     if model.radio_map and survey:
         model = replace(model, radio_map=replace(model.radio_map, file=survey_path(path).name))
     values = TypeAdapter(Model).dump_python(model, mode="json", exclude_none=True)
+    for side in (values, values["unaware"]):
+        if not side["others"]:
+            del side["others"]
     content = _longest_last({"version": 1} | values)
     heading = "".join(f"# {line}".rstrip() + "\n" for line in comment.splitlines())
     body = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=math.inf)

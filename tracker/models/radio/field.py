@@ -18,6 +18,15 @@ def field_kernel(points: Floats, knots: Floats, radius: float) -> Floats:
     return nearness * nearness * nearness
 
 
+def field_at(field: CorrectionField, points: Floats) -> Floats:
+    """(n,): the field at (n, 2) points."""
+    knots = np.reshape(field.knots, (-1, 3))
+    blocks = np.array_split(points, 1 + len(points) // 2000)
+    return np.concatenate(
+        [field_kernel(block, knots[:, :2], field.radius) @ knots[:, 2] for block in blocks]
+    )
+
+
 def field_on_grid(field: CorrectionField, grid: Grid) -> Floats:
     """(rows · columns,): the field at the centre of each cell."""
     knots = np.array(field.knots, dtype=float).reshape(-1, 3)

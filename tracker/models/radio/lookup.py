@@ -1,13 +1,13 @@
-"""The inner loops of a tabled model, written for vector instructions.
+"""The compiled copy of `link_model.predict` and `SkewStudent`, written for vector instructions.
 
-They work in single precision, on coordinates measured from the grid's corner, with a logarithm
-that the compiler can vectorise. Against the double-precision density on the same table, a
-reading's log-density differs by less than 0.001 plus 0.01% of itself.
+These loops work in single precision, on coordinates measured from the grid's corner, with a
+logarithm that the compiler can vectorise. Against the double-precision density on the same table,
+a reading's log-density differs by less than 0.001 plus 0.01% of itself.
 
 A *table* is one anchor's geometry. It holds four 16-bit numbers for each cell, in one word: the
 part of the mean that is fixed, the walls' load, and the shapes of the noise and of the walls'
 deviation. A `LINK` holds that anchor's parameters, as factors on those numbers, so a parameter can
-change while the table stays. `heard` is (m, 3): an anchor's index, an observation and its weight.
+change while the table stays. `anchor`, `rounds` and `weights` are columns of `Observations`.
 """
 
 from typing import Any, TypeAlias
@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.models.radio.noise import CLOCK_ITERATIONS
 from tracker.numeric import Floats, Ints, inlined, summing_kernel
 
 GridFrame: TypeAlias = tuple[float, float, float, int, int]
@@ -29,7 +30,6 @@ LinkRows: TypeAlias = NDArray[Any]
 
 _BLOCK = 512
 """Points that are taken through all the links while they are in the processor's first cache."""
-_OFFSET_ROUNDS = 5
 _ZERO, _HALF, _ONE, _WILDEST, _NEAREST_SQUARED = np.array([0, 0.5, 1, 1e12, 0.01], np.float32)
 _LOG_2 = np.float32(np.log(2))
 _ROOT_HALF_BITS = np.float32(np.sqrt(0.5)).view(np.int32)
@@ -38,54 +38,53 @@ _LOG_SERIES = tuple(map(np.float32, (0.9999622, -0.4995021, 0.3366878, -0.270102
 
 
 @summing_kernel
-def moments(
-    points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, anchors: Ints
-) -> Floats:
-    """(2, m, n): the means and the variances of m anchors' links, at (n, 2) points."""
-    found = np.empty((2, len(anchors), len(points)), np.float32)
+def moments(points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, anchor: int) -> Floats:
+    """(2, n): the modes and the variances of an anchor's link, at (n, 2) points."""
+    found = np.empty((2, len(points)), np.float32)
     places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
     for start in range(0, len(points), _BLOCK):
         count = _locate(points[start:], frame, places, cells[0])
-        for i, anchor in enumerate(anchors):
-            mean, variance = found[0, i, start:], found[1, i, start:]
-            _predict(tables[anchor], links[anchor], places, cells, count, mean, variance)
+        mode, variance = found[0, start:], found[1, start:]
+        _predict(tables[anchor], links[anchor], places, cells, count, mode, variance)
     return found
 
 
 @summing_kernel
 def add_log_densities(
-    total: Floats, points: Floats, frame: GridFrame, tables: Ints, links: LinkRows, heard: Floats,
-    differenced: bool, peak: float, floor: float, dof: float, skew: float,
+    total: Floats, points: Floats, frame: GridFrame, tables: Ints, links: LinkRows,
+    anchor: Ints, observed: Floats, rounds: Ints, weights: Floats,
+    peak: float, floor: float, dof: float, skew: float,
 ) -> None:  # fmt: skip
     """Add to (n,) `total` the weighted log-densities of m observations, at (n, 2) points.
 
-    If they are `differenced`, the clock offset that they share is integrated out, as in `density`.
     `peak` and `floor` are the log-density at the mode for a scale of 1, and the least there is.
     """
-    together, at_peaks = len(heard) if differenced else 1, 0.0
-    for i in range(len(heard)):
-        at_peaks += peak * heard[i, 2]
+    most, at_peaks = 1, 0.0
+    for i in range(len(anchor)):
+        most, at_peaks = max(most, _round_size(rounds, i)), at_peaks + peak * weights[i]
     places, cells = np.empty((2, _BLOCK), np.float32), np.empty((3, _BLOCK), np.uint32)
-    residuals = np.empty((together, _BLOCK), np.float32)
+    residuals = np.empty((most, _BLOCK), np.float32)
     precisions = np.empty_like(residuals)
     sums, work = np.empty(_BLOCK, np.float32), np.empty((3, _BLOCK), np.float32)
     for start in range(0, len(total), _BLOCK):
-        count = _locate(points[start:], frame, places, cells[0])
+        count, first = _locate(points[start:], frame, places, cells[0]), 0
         for p in range(count):
             sums[p] = 0
-        for first in range(0, len(heard), together):
-            weight = np.float32(heard[first, 2])
-            for i in range(together):
-                row = heard[first + i]
-                _compare(tables, links, row, places, cells, count, residuals[i], precisions[i])
-                if links[int(row[0])].reach_squared < np.inf:
-                    _rule_out_beyond(links[int(row[0])], places, count, total[start:])
-            if differenced:
-                _remove_clock(residuals, precisions, count, dof, skew, work, weight, sums)
-            for i in range(together):
+        while first < len(anchor):
+            size, weight = _round_size(rounds, first), np.float32(weights[first])
+            for i in range(size):
+                table, link = tables[anchor[first + i]], links[anchor[first + i]]
+                z = observed[first + i]
+                _compare(table, link, z, places, cells, count, residuals[i], precisions[i])
+                if link.reach_squared < np.inf:
+                    _rule_out_beyond(link, places, count, total[start:])
+            if rounds[first] >= 0:
+                _remove_clock(residuals[:size], precisions, count, dof, skew, work, weight, sums)
+            for i in range(size):
                 _add_density(
                     residuals[i], precisions[i], count, floor - peak, dof, skew, weight, sums
                 )
+            first += size
         out = total[start:]
         for p in range(count):
             out[p] += sums[p] + at_peaks
@@ -93,37 +92,45 @@ def add_log_densities(
 
 @summing_kernel
 def misfits(
-    point: Floats, frame: GridFrame, tables: Ints, links: LinkRows, heard: Floats,
-    differenced: bool, dof: float, skew: float,
+    point: Floats, frame: GridFrame, tables: Ints, links: LinkRows,
+    anchor: Ints, observed: Floats, rounds: Ints, dof: float, skew: float,
 ) -> Floats:  # fmt: skip
     """(m,): how far each observation's log-density at a (1, 2) point lies below its peak."""
     places, cells = np.empty((2, 1), np.float32), np.empty((3, 1), np.uint32)
-    residuals, precisions = (
-        np.empty((len(heard), 1), np.float32),
-        np.empty((len(heard), 1), np.float32),
-    )
+    residuals = np.empty((len(anchor), 1), np.float32)
+    precisions = np.empty_like(residuals)
+    drops, work = np.zeros(len(anchor), np.float32), np.empty((3, 1), np.float32)
     _locate(point, frame, places, cells[0])
-    for i in range(len(heard)):
-        _compare(tables, links, heard[i], places, cells, 1, residuals[i], precisions[i])
-    drops = np.zeros(len(heard), np.float32)
-    if differenced:
-        work = np.empty((3, 1), np.float32)
-        _remove_clock(residuals, precisions, 1, dof, skew, work, _ZERO, drops)
-    for i in range(len(heard)):
+    for i in range(len(anchor) - 1, -1, -1):
+        table, link = tables[anchor[i]], links[anchor[i]]
+        _compare(table, link, observed[i], places, cells, 1, residuals[i], precisions[i])
+        if rounds[i] >= 0 and (i == 0 or rounds[i - 1] != rounds[i]):
+            own = residuals[i : i + _round_size(rounds, i)]
+            _remove_clock(own, precisions[i:], 1, dof, skew, work, _ZERO, drops)
+    for i in range(len(anchor)):
         residuals[i, 0] *= np.sqrt(precisions[i, 0])
-    ones = np.ones(len(heard), np.float32)
-    _add_density(residuals.ravel(), ones, len(heard), -np.inf, dof, skew, -_ONE, drops)
+    ones = np.ones(len(anchor), np.float32)
+    _add_density(residuals.ravel(), ones, len(anchor), -np.inf, dof, skew, -_ONE, drops)
     return drops
 
 
 @summing_kernel
+def _round_size(rounds: Ints, first: int) -> int:
+    """The rows from `first` to the end of its round. A lone reading is a round of its own."""
+    stop = first + 1
+    while stop < len(rounds) and rounds[stop] == rounds[first] >= 0:
+        stop += 1
+    return stop - first
+
+
+@summing_kernel
 def _compare(
-    tables: Ints, links: LinkRows, heard: Floats, places: Floats, cells: Ints, count: int,
+    table: Ints, link: Any, z: float, places: Floats, cells: Ints, count: int,
     residual: Floats, precision: Floats,
 ) -> None:  # fmt: skip
-    """Fill in one observation's residual and precision, for a block."""
-    anchor, observed = int(heard[0]), min(max(np.float32(heard[1]), -_WILDEST), _WILDEST)
-    _predict(tables[anchor], links[anchor], places, cells, count, residual, precision)
+    """Fill in the residual and the precision of the observation `z`, for a block."""
+    observed = min(max(np.float32(z), -_WILDEST), _WILDEST)
+    _predict(table, link, places, cells, count, residual, precision)
     for p in range(count):
         residual[p], precision[p] = observed - residual[p], _ONE / precision[p]
 
@@ -198,11 +205,11 @@ def _remove_clock(
     residuals: Floats, precisions: Floats, count: int, dof: float, skew: float,
     work: Floats, weight: np.float32, sums: Floats,
 ) -> None:  # fmt: skip
-    """Take `density.common_offset` from the residuals, and add its share of the integral."""
+    """Take `SkewStudent.clock_offset` from the residuals, and add its share of the integral."""
     offset, pull, total = work[0], work[1], work[2]
     for p in range(count):
         offset[p] = 0
-    for attempt in range(1 if dof == np.inf and skew == 1 else _OFFSET_ROUNDS):
+    for attempt in range(1 if dof == np.inf and skew == 1 else CLOCK_ITERATIONS):
         above, below = np.float32(1 / skew**2), np.float32(skew**2)
         per_dof = np.float32(1 / dof)
         if attempt == 0:

@@ -6,6 +6,7 @@ support, and widens the scale where they disagree.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -22,8 +23,11 @@ SLAB, _SLAB_WORTH = "slab", 3.0
 """The material of the slab between two floors, and the plain walls that it is worth at first."""
 
 _FINEST_CELL, _COARSEST_CELL = 0.1, 0.2
+"""Metres: about the thickness of a wall."""
 _MOST_CELLS = 250_000
+"""This bounds the time for which a newly heard anchor holds up an epoch."""
 _BUDGET = 96 << 20
+"""Bytes of blurred counts that are kept for each plan."""
 _MANY_WALLS, _BLOCK = 16, 3
 """Behind this many walls, one count serves a block of 3 by 3 cells. Those links cost the most."""
 
@@ -32,7 +36,7 @@ _BLURRED: WeakKeyDictionary[FloorPlan, ArrayCache] = WeakKeyDictionary()
 
 
 class Obstruction(NamedTuple):
-    """The walls on n links."""
+    """The `Walls` on n links, as the plan counts them."""
 
     walls: Floats
     """(n,): their number, on average."""
@@ -42,40 +46,52 @@ class Obstruction(NamedTuple):
     """(n,): the variance of their number."""
     loads: Floats
     """(1 + materials, n): their worth in plain walls, without a material and for each."""
+    materials: Sequence[str]
+
+    @classmethod
+    def of(cls, layers: Floats, materials: Sequence[str]) -> "Obstruction":
+        """From the (4 + materials, n) stack of its arrays."""
+        return cls(layers[0], layers[1], layers[2], layers[3:], materials)
+
+    def load(self, model: AwareModel) -> Floats:
+        """(n,): the walls' worth in plain walls."""
+        factors = [1.0, *(model.materials.get(name, 1.0) for name in self.materials)]
+        return np.einsum("m,m...", np.array(factors, self.loads.dtype), self.loads)
+
+    def effect(self, model: AwareModel) -> tuple[Floats, Floats]:
+        """See `Walls`. The variance includes that of the walls' number."""
+        bias = model.first_wall * self.blocked + model.per_wall * self.load(model)
+        return bias, (
+            self.blocked * self._bias_sd(model)[0] ** 2
+            + model.per_wall**2 * self.spread
+            + model.first_wall**2 * self.blocked * (1 - self.blocked)
+        )
+
+    def jacobians(self, model: AwareModel) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """See `Walls`."""
+        sd, growing, count = self._bias_sd(model)
+        by_log_sd = 2 * self.blocked * sd * growing
+        by_bias = {"first_wall": self.blocked, "per_wall": self.load(model)}
+        for name, load in zip(self.materials, self.loads[1:], strict=True):
+            by_bias[f"material {name}"] = model.per_wall * load
+        return by_bias, {
+            "first_wall": 2 * model.first_wall * self.blocked * (1 - self.blocked),
+            "per_wall": 2 * model.per_wall * self.spread,
+            "log_wall_sd": by_log_sd,
+            "wall_sd_exponent": by_log_sd * np.log(np.maximum(count, 1e-9)),
+        }
+
+    def _bias_sd(self, model: AwareModel) -> tuple[Floats, Floats, Floats]:
+        """For a blocked link: the bias's deviation, its part that grows, and the wall count."""
+        count = self.walls / np.maximum(self.blocked, 1e-9)
+        growing = model.wall_sd * count**model.wall_sd_exponent
+        return np.maximum(model.wall_sd_base + growing, 0), growing, count
 
 
 def materials_of(plan: FloorPlan) -> list[str]:
     """The materials that the plan names, in the order of `Obstruction.loads`."""
     named = {build.material for build in wall_builds(plan) if build.material is not None}
     return sorted(named | {SLAB} if isinstance(plan, Storey) else named)
-
-
-def wall_moments(
-    model: AwareModel, distance: Floats, between: Obstruction, materials: list[str]
-) -> tuple[Floats, Floats]:
-    """The (n,) mean and scale of the observation, before any correction for the anchor."""
-    load = wall_load(model, between, materials)
-    mean = model.clear_mean(distance) + model.first_wall * between.blocked + model.per_wall * load
-    return mean, np.sqrt(model.noise_sd(distance) ** 2 + wall_variance(model, between))
-
-
-def wall_load(model: AwareModel, between: Obstruction, materials: list[str]) -> Floats:
-    """(n,): the walls' worth in plain walls."""
-    factors = [1.0, *(model.materials.get(name, 1.0) for name in materials)]
-    return np.array(factors, between.loads.dtype) @ between.loads
-
-
-def wall_variance(model: AwareModel, between: Obstruction) -> Floats:
-    """(n,): the variance of the walls' bias, with that of their number."""
-    walls_if_any = between.walls / np.maximum(between.blocked, 1e-9)
-    bias_sd = np.maximum(
-        model.wall_sd_base + model.wall_sd * walls_if_any**model.wall_sd_exponent, 0
-    )
-    return (
-        between.blocked * bias_sd**2
-        + model.per_wall**2 * between.spread
-        + model.first_wall**2 * between.blocked * (1 - between.blocked)
-    )
 
 
 def table_grid(plan: FloorPlan, blur: float, most: int = _MOST_CELLS) -> Grid:
@@ -89,46 +105,43 @@ def obstruction_at(
 ) -> Obstruction:
     """The walls between `anchor` and each of (n, 2) points, blurred as the model says."""
     if model.blur == 0:
-        return _with_slabs(_exact(plan, anchor, model, points), plan, anchor)
+        return _with_slabs(_exact(plan, anchor, model, points), anchor)
     grid = table_grid(plan, model.blur)
     layers = _blurred(plan, anchor, model, grid)[:, grid.locate(points)].astype(float)
-    return _with_slabs(_unpack(layers), plan, anchor)
+    return _with_slabs(Obstruction.of(layers, materials_of(plan)), anchor)
 
 
 def obstruction_on_grid(
     plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid
 ) -> Obstruction:
     """As `obstruction_at`, for every cell of a grid."""
-    return _with_slabs(_unpack(_blurred(plan, anchor, model, grid)), plan, anchor)
+    layers = _blurred(plan, anchor, model, grid)
+    return _with_slabs(Obstruction.of(layers, materials_of(plan)), anchor)
 
 
-def _with_slabs(walls: Obstruction, plan: FloorPlan, anchor: Anchor) -> Obstruction:
+def _with_slabs(walls: Obstruction, anchor: Anchor) -> Obstruction:
     """A link from another floor crosses its slabs, beside the walls of the agent's floor."""
     if not anchor.slabs:
         return walls
     loads = walls.loads.copy()
-    loads[1 + materials_of(plan).index(SLAB)] += _SLAB_WORTH * anchor.slabs
-    return Obstruction(walls.walls + anchor.slabs, np.ones_like(walls.blocked), walls.spread, loads)
-
-
-def _unpack(layers: Floats) -> Obstruction:
-    return Obstruction(layers[0], layers[1], layers[2], layers[3:])
+    loads[1 + walls.materials.index(SLAB)] += _SLAB_WORTH * anchor.slabs
+    blocked = np.ones_like(walls.blocked)
+    return walls._replace(walls=walls.walls + anchor.slabs, blocked=blocked, loads=loads)
 
 
 def _exact(plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats) -> Obstruction:
-    columns = [None, *materials_of(plan)]
-    builds = wall_builds(plan)
-    weights = np.zeros((len(builds), len(columns)))
+    materials, builds = materials_of(plan), wall_builds(plan)
+    weights = np.zeros((len(builds), 1 + len(materials)))
     for row, build in enumerate(builds):
         worth = 1.0
         if model.plain_wall is not None:
             thickness, permittivity = model.plain_wall
             worth = (build.thickness or thickness) / thickness
             worth *= math.sqrt(((build.permittivity or permittivity) - 1) / (permittivity - 1))
-        weights[row, columns.index(build.material)] = worth
+        weights[row, [None, *materials].index(build.material)] = worth
     counts, loads = weigh_walls(plan, points, (anchor.x, anchor.y), weights)
     walls = counts.astype(float)
-    return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T)
+    return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T, materials)
 
 
 def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:
@@ -136,7 +149,7 @@ def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> 
     store = _BLURRED.setdefault(plan, ArrayCache(_BUDGET))
 
     def smooth(layers: Floats) -> Floats:
-        sigma = model.blur / grid.cell
+        sigma = max(model.blur / grid.cell, 0.01)  # A learner tabulates a sharp model too.
         reach = int(3 * sigma + 0.5)
         taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2, dtype=np.float32)
         stack = np.ascontiguousarray(layers.reshape(-1, *grid.shape))

@@ -14,17 +14,17 @@ count as the root of their number. A phone's `level` is learned at each scan's l
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import Propagation, Sensor
-from tracker.models.radio.evidence import Evidence, Term
+from tracker.models.radio.observations import ObservationBuilder, Observations
 from tracker.models.radio_map.parameters import RadioMapModel
 from tracker.models.radio_map.scans import FreshReadings, Scan, scan_of
 from tracker.models.radio_map.survey import STRONGEST, WEAKEST, SparseRows, Survey, SurveyCells
-from tracker.models.readings import Anchor, Reading
+from tracker.models.readings import Reading
 from tracker.numeric import Floats, Ints, kernel
 
 _LEVELS = np.arange(-20, 21)
@@ -34,15 +34,20 @@ _SURELY_HEARD = 0.6
 """Of the best chance of being heard. Of weaker classes, only the luckier readings are heard."""
 
 
-class ScanTerm(Term):
-    """The factor that a scan makes. It names no anchors, and comes last among an epoch's terms."""
+class ScanFactor(NamedTuple):
+    """The factor that a scan adds to a likelihood. It comes last among an epoch's factors."""
 
+    cells: SurveyCells
     scores: Floats
     """(cells,): the log-likelihood, which peaks at 0."""
     age: float
     """Seconds since the readings were made."""
     alone: float
     """The factor on `scores` for one who has not used the scans before it."""
+
+    def at(self, points: Floats) -> Floats:
+        """(n,): the log-likelihood at (n, 2) points."""
+        return self.scores.take(self.cells.locate(points))
 
 
 class RadioMap:
@@ -97,42 +102,46 @@ class RadioMap:
         return self._silences[level]
 
 
-class ScanEvidence(Evidence):
-    """`Evidence` that takes the RSS of all but the anchors as scans, and learns a phone's level."""
+class ScanBuilder:
+    """Takes the RSS of all but the anchors as scans, and learns a phone's level.
 
-    def __init__(
-        self, anchors: Mapping[str, Anchor], models: Mapping[Sensor, Propagation], maps: RadioMap
-    ):
-        super().__init__(anchors, models)
-        self._map, self._scanned = maps, FreshReadings(maps.model.oldest, maps.model.cached)
+    The anchors' readings go to `anchored`.
+    """
+
+    def __init__(self, anchored: ObservationBuilder, maps: RadioMap):
+        self._anchored, self._map = anchored, maps
+        self._scanned = FreshReadings(maps.model.oldest, maps.model.cached)
         self._time, self._recent = 0.0, 0.0
         self._level_scores = np.zeros(len(_LEVELS))
         self.level = 0.0
         """Decibels by which the phone reads higher than those of the survey."""
 
-    def news(self, readings: Sequence[Reading], time: float) -> Sequence[Reading]:
-        """See `Evidence`."""
+    def fresh(self, readings: Sequence[Reading], time: float) -> Sequence[Reading]:
+        """See `ObservationBuilder`."""
         anchored, scanned = self._split(readings)
-        return [*super().news(anchored, time), *self._scanned.among(scanned, time)]
+        return [*self._anchored.fresh(anchored, time), *self._scanned.among(scanned, time)]
 
-    def terms(self, readings: Sequence[Reading], time: float | None = None) -> list[Term]:
-        """See `Evidence`. Without a `time`, a scan is taken as the only one."""
+    def factors(
+        self, readings: Sequence[Reading], time: float | None = None
+    ) -> Sequence[Observations | ScanFactor]:
+        """See `ObservationBuilder`. Without a `time`, a scan is taken as the only one."""
         anchored, scanned = self._split(readings)
-        terms = super().terms(anchored, time)
+        tables = self._anchored.factors(anchored, time)
         if not scanned:
-            return terms
+            return tables
         if time is None:
-            return terms + ScanEvidence({}, {}, self._map).terms(scanned, 0.0)
+            return [*tables, *ScanBuilder(self._anchored, self._map).factors(scanned, 0.0)]
         scan = scan_of(self._scanned.among(scanned, time), self._map.numbers)
-        return [*terms, self._term(scan, time)] if len(scan.values) else terms
+        return [*tables, self._factor(scan, time)] if len(scan.values) else tables
 
     def _split(self, readings: Sequence[Reading]) -> tuple[list[Reading], list[Reading]]:
         parts: tuple[list[Reading], list[Reading]] = [], []
+        anchors = self._anchored.anchors
         for reading in readings:
-            parts[reading.kind == "rss" and reading.anchor not in self._anchors].append(reading)
+            parts[reading.kind == "rss" and reading.anchor not in anchors].append(reading)
         return parts
 
-    def _term(self, scan: Scan, time: float) -> ScanTerm:
+    def _factor(self, scan: Scan, time: float) -> ScanFactor:
         model, count = self._map.model, len(scan.values)
         seconds, self._time = abs(time - self._time), time
         before = self._recent * math.exp(-seconds / model.memory)
@@ -148,11 +157,9 @@ class ScanEvidence(Evidence):
                 self.level = float(np.average(_LEVELS, weights=np.exp(belief - belief.max())))
             if abs(self.level - level) < 1:
                 break
-        term = ScanTerm("rss", (), (), weight)
-        term.scores = (scores - scores[best]) * weight
-        term.alone = model.weight / math.sqrt(count) / weight
-        term.age = float(np.median(scan.ages)) + model.latency
-        return term
+        age = float(np.median(scan.ages)) + model.latency
+        alone = model.weight / math.sqrt(count) / weight
+        return ScanFactor(self._map.cells, (scores - scores[best]) * weight, age, alone)
 
 
 def _bins(values: Floats) -> Ints:

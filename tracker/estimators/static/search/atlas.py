@@ -19,9 +19,9 @@ from tracker.estimators.static.search.squares import (
     roots_over,
     row_of_roots,
 )
-from tracker.models.parameters import Sensor
 from tracker.models.radio.grid import ArrayCache
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.readings import Sensor
 from tracker.numeric import Floats, Ints, kernel
 
 _BUDGET = 256 << 20

@@ -13,8 +13,8 @@ from tracker.estimators.static.search.atlas import PredictionGrid
 from tracker.estimators.static.search.cases import Cases, Factor, Terrain
 from tracker.estimators.static.search.shadows import crossings
 from tracker.estimators.static.search.squares import Squares, as_complex, as_pairs
-from tracker.models.radio import density
-from tracker.models.radio.evidence import Term
+from tracker.models.radio.noise import SkewStudent
+from tracker.models.radio.observations import Observations
 from tracker.models.radio.obstruction import table_grid
 from tracker.numeric import Floats, Ints, kernel
 
@@ -25,13 +25,13 @@ _ARMS = np.array([0, 0.5, 0.5j])
 
 
 class AwareSurface:
-    """The likelihood of each list of terms, over the support."""
+    """The likelihood of each list of tables, over the support."""
 
     beam = 400
 
-    def __init__(self, atlas: PredictionGrid, cases: Sequence[Sequence[Term]]):
-        self._atlas, self._likelihood, self._terms = atlas, atlas.likelihood, cases[0]
-        self.cases = Cases.of(cases, self._likelihood.site.anchors.items())
+    def __init__(self, atlas: PredictionGrid, cases: Sequence[Sequence[Observations]]):
+        self._atlas, self._likelihood, self._factors = atlas, atlas.likelihood, cases[0]
+        self.cases = Cases.of(cases, self._likelihood.site.anchors, self._likelihood.models)
         self.roots, self.walls_near = atlas.roots, atlas.walls_near
         sharp = any(self._likelihood.links[f.sensor].model.blur == 0 for f in self.cases.factors)
         if not sharp:  # Each cell of a table has a small peak of its own.
@@ -46,7 +46,7 @@ class AwareSurface:
         flat = points.reshape(-1, 2)
         total = np.where(self._likelihood.site.plan.contains(flat), 0.0, -np.inf)
         if len(self.cases) == 1:
-            total += self._likelihood.log_likelihood(flat, self._terms)
+            total += self._likelihood.log_likelihood(flat, self._factors)
             return total.reshape(points.shape[:2])
         for factor in self.cases.factors:
             observed = self.cases.observed[factor.links].take(case, axis=1)
@@ -132,17 +132,10 @@ class AwareSurface:
 
     def _add(self, total: Floats, factor: Factor, excess: Floats, scale: Floats) -> None:
         """Add a factor to (k,) `total`, given each link's means less its observation."""
-        links = self._likelihood.links[factor.sensor]
-        tails = links.model.tails
+        noise = SkewStudent(*self._likelihood.models[factor.sensor].tails)
         excess, scale = excess.reshape(-1, len(total)), scale.reshape(-1, len(total))
-        if factor.differenced:
-            residuals, scales = np.ascontiguousarray(-excess.T), np.ascontiguousarray(scale.T)
-            density.add_log_density_of_differences(
-                total, factor.weights[0], residuals, scales, *tails
-            )
-        else:
-            for link, weight in enumerate(factor.weights.tolist()):
-                density.add_log_density(total, weight, 0.0, excess[link], scale[link], *tails)
+        rounds = np.full(len(excess), factor.differenced - 1)
+        total += factor.weights @ noise.without_clock_offset(-excess, 1 / scale**2, rounds)[1]
 
 
 @kernel

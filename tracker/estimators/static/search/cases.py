@@ -1,6 +1,6 @@
 """Sets of readings that are searched together, and what a search asks of their likelihood."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tracker.estimators.static.search.squares import Squares
-from tracker.models.parameters import Sensor
-from tracker.models.radio.evidence import Term
-from tracker.models.readings import Anchor
+from tracker.models.parameters import Propagation
+from tracker.models.radio.observations import Observations
+from tracker.models.readings import Anchor, Sensor
 from tracker.numeric import Floats, Ints
 
 
@@ -36,28 +36,30 @@ class Cases:
     """(m, b)."""
 
     @classmethod
-    def of(cls, cases: Sequence[Sequence[Term]], anchors: Iterable[tuple[str, Anchor]]) -> "Cases":
-        """From lists of terms that agree in their sensors, sizes and weights."""
+    def of(
+        cls, cases: Sequence[Sequence[Observations]], anchors: Mapping[str, Anchor],
+        models: Mapping[Sensor, Propagation],
+    ) -> "Cases":  # fmt: skip
+        """From lists of tables that agree in their sensors, rounds and weights."""
         factors: list[Factor] = []
-        for sensor, names, _, weight in cases[0]:
-            start = factors[-1].links.stop if factors else 0
-            stop, weights = start + len(names), np.full(len(names), weight)
-            last = factors[-1] if factors and len(names) == 1 else None
-            if last and last.sensor == sensor and not last.differenced:
-                start, weights = factors.pop().links.start, np.append(last.weights, weight)
-            factors.append(Factor(sensor, slice(start, stop), weights, len(names) > 1))
-        heard = [[name for term in terms for name in term.anchors] for terms in cases]
-        wanted = {name for names in heard for name in names}
-        known = {name: anchor for name, anchor in anchors if name in wanted}
-        index = {name: i for i, name in enumerate(known)}
+        for heard in cases[0]:
+            start, lone = factors[-1].links.stop if factors else 0, int((heard.round < 0).sum())
+            for rows in [slice(0, lone)] * bool(lone) + heard.frames()[lone:]:
+                links = slice(start + rows.start, start + rows.stop)
+                factors.append(Factor(heard.sensor, links, heard.weight[rows], rows.start >= lone))
+        numbers = np.array([np.concatenate([[], *(t.anchor for t in own)]) for own in cases], int).T
+        observed = [
+            np.concatenate([[], *(models[t.sensor].observe(t.value) for t in own)]) for own in cases
+        ]
+        wanted, everyone = np.unique(numbers), list(anchors)
+        names = tuple(everyone[number] for number in wanted.tolist())
+        index = np.searchsorted(wanted, numbers)
         return cls(
-            tuple(known),
-            tuple(known.values()),
+            names,
+            tuple(map(anchors.__getitem__, names)),
             tuple(factors),
-            np.array([[index[name] for name in names] for names in heard], dtype=int).T,
-            np.array(
-                [[z for term in terms for z in term.observations] for terms in cases], float
-            ).T,
+            index,
+            np.array(observed).T,
         )
 
     def __len__(self) -> int:

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tracker.estimators import nlos
 from tracker.estimators.static.search.cases import Cases, Terrain
 from tracker.estimators.static.search.squares import LEVELS, Squares, as_complex, roots_over
-from tracker.models.parameters import Sensor, UnawareModel
-from tracker.models.radio.evidence import Term
+from tracker.models.parameters import UnawareModel
+from tracker.models.radio import nlos
+from tracker.models.radio.observations import Observations
+from tracker.models.readings import Sensor
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats, Ints
 
@@ -19,7 +20,7 @@ _RISE_IN_A_LEAF = 1.0
 
 
 class UnawareSurface:
-    """The likelihood of each list of terms, given the (b, m) chance that each link is NLOS.
+    """The likelihood of each list of tables, given the (b, m) chance that each link is NLOS.
 
     With chances of 0 and 1 it is the paper's. In between, a link's density is a mixture.
     """
@@ -30,11 +31,11 @@ class UnawareSurface:
         self,
         layout: AnchorLayout,
         models: Mapping[Sensor, UnawareModel],
-        cases: Sequence[Sequence[Term]],
+        cases: Sequence[Sequence[Observations]],
         chances: Floats,
         form: nlos.BiasForm | None = None,
     ):
-        self.cases = Cases.of(cases, layout.anchors.items())
+        self.cases = Cases.of(cases, layout.anchors, models)
         self._models, self._form, self._chances = models, form, chances.T
         self._box = np.reshape(layout.bounds, (2, 2))
         self.roots = roots_over(layout.bounds, float(np.ptp(self._box, axis=0).prod()))

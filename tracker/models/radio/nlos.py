@@ -9,13 +9,16 @@ three forms, for a bias of mean `ν`:
 """
 
 import math
+from collections.abc import Callable
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from tracker.errors import InputError, suggestion
-from tracker.models.parameters import NEAREST, UnawareModel
-from tracker.numeric import Floats, kernel
+from tracker.models.kinds.law import NEAREST
+from tracker.models.parameters import UnawareModel
+from tracker.models.radio.noise import Scores
+from tracker.numeric import Floats, Ints, kernel
 
 BiasForm: TypeAlias = Literal["gaussian", "exact", "softened"]
 BIAS_FORMS: tuple[BiasForm, ...] = get_args(BiasForm)
@@ -26,8 +29,8 @@ _OUTLIER = 1e-4
 _FAR = 7.0
 """Deviations beyond which a Gaussian is lost under that floor."""
 
-Mixture: TypeAlias = tuple[float, float, float, float, float, float, float]
-
+_NUDGE = 1e-5
+"""The step of the finite differences that give the mixture's scores."""
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
 
@@ -47,86 +50,105 @@ def bias_moments(model: UnawareModel, distance: Floats) -> tuple[Floats, Floats]
     return mean, mean if model.bias == "exponential" else model.bias_sd * growth
 
 
-def mixture_of(model: UnawareModel) -> Mixture:
-    """The model's numbers, as kernels take them."""
-    sd = model.bias_mean if model.bias == "exponential" else model.bias_sd
-    bias = model.bias_mean, sd, model.bias_exponent
-    return model.noise, model.noise_exponent, *bias, model.nlos_share, float(form_code(model, None))
+class NlosMixture:
+    """The `NoiseModel` of links of these lengths, each of which may be LOS or NLOS."""
+
+    def __init__(self, model: UnawareModel, distance: Floats):
+        self._share, self._form, self._distance = model.nlos_share, form_code(model, None), distance
+        self.bias_mean, self.bias_sd = bias_moments(model, distance)
+
+    def log_density(self, residual: Floats, precision: Floats) -> Floats:
+        """See `NoiseModel`."""
+        bias = self.bias_mean, self.bias_sd
+        return _log_mixture(residual, precision**-0.5, *bias, self._share, self._form)
+
+    def log_odds(self, residual: Floats, precision: Floats) -> Floats:
+        """How much better NLOS explains each residual than LOS does."""
+        links = residual, precision**-0.5, self.bias_mean, self.bias_sd
+        return _log_mixture(*links, 1.0, self._form) - _log_mixture(*links, 0.0, self._form)
+
+    def without_clock_offset(
+        self, residual: Floats, precision: Floats, rounds: Ints, tries: int = 8
+    ) -> tuple[Floats, Floats]:
+        """See `NoiseModel`. Each of the `tries` earliest arrivals is taken in turn as exact."""
+        residual, bias = residual.copy(), (self.bias_mean, self.bias_sd)
+        links = residual, precision**-0.5, *bias, self._share, self._form
+        return residual, _remove_clocks(*links, rounds, tries)
+
+    def linearised(
+        self, residual: Floats, precision: Floats, rounds: Ints, mean: Callable[[Floats], Floats]
+    ) -> tuple[Scores, list[Scores]]:
+        """See `NoiseModel`. The information is the scores' outer product."""
+        noise, bias, sd, share = precision**-0.5, self.bias_mean, self.bias_sd, self._share
+        more, likelier = 1 + _NUDGE, share + _NUDGE * share * (1 - share)
+        nudged = {
+            "mode": (residual - _NUDGE, noise, bias, sd, share),
+            "log_scale": (residual, noise * more, bias, sd, share),
+            "log_bias_mean": (residual, noise, bias * more, sd, share),
+            "log_bias_sd": (residual, noise, bias, sd * more, share),
+            "nlos_log_odds": (residual, noise, bias, sd, likelier),
+        }
+        here = self.log_density(residual, precision)
+        scores: Scores = {
+            n: (_log_mixture(*own, self._form) - here) / _NUDGE for n, own in nudged.items()
+        }
+        by_growth = scores["log_bias_mean"] + scores["log_bias_sd"]
+        scores["bias_exponent"] = by_growth * np.log(np.maximum(self._distance, NEAREST))
+        return scores, [{name: mean(own) for name, own in scores.items()}]
 
 
 @kernel
-def link_states(residual: Floats, distance: Floats, doubt: Floats, mixture: Mixture) -> Floats:
-    """(5, m): the log-densities if LOS and if NLOS, the noise's deviation, and `bias_moments`.
-
-    `doubt` is the variance that the uncertain position adds to each of the m residuals.
-    """
-    found = np.empty((5, len(residual)))
-    for i in range(len(residual)):
-        noise, mean, sd = _spreads(distance[i], mixture)
-        wide = math.sqrt(noise * noise + doubt[i])
-        blocked = _log_blocked(residual[i], wide, mean, sd, int(mixture[6]))
-        found[0, i] = math.log(math.exp(_log_normal(residual[i], wide)) + _OUTLIER)
-        found[1, i] = math.log(math.exp(blocked) + _OUTLIER)
-        found[2, i], found[3, i], found[4, i] = noise, mean, sd
-    return found
-
-
-@kernel
-def mixture_log_density(
-    residual: Floats, distance: Floats, doubt: Floats, mixture: Mixture
+def _log_mixture(
+    residual: Floats, noise: Floats, mean: Floats, sd: Floats, share: float, form: int
 ) -> Floats:
-    """(m,): as `link_states`, for links whose state is not known."""
-    found = np.empty(len(residual))
-    for i in range(len(residual)):
-        noise, mean, sd = _spreads(distance[i], mixture)
-        wide = math.sqrt(noise * noise + doubt[i])
-        found[i] = math.log(_either(residual[i], wide, mean, sd, mixture))
+    found = np.empty(residual.shape)
+    for k in range(len(residual)):
+        for p in range(residual.shape[1]):
+            link = residual[k, p], noise[k, p], mean[k, p], sd[k, p]
+            found[k, p] = math.log(_either(*link, share, form))
     return found
 
 
 @kernel
-def clock_offsets(
-    residuals: Floats, distances: Floats, doubt: float, mixture: Mixture, tries: int
-) -> Floats:
-    """(2, n): the offset that each row of (n, m) arrivals shares, and the row's log-likelihood.
-
-    Each of the `tries` earliest arrivals is taken in turn as the one that is clear and exact.
-    """
-    found, spreads = np.empty((2, len(residuals))), np.empty((residuals.shape[1], 3))
-    tried = np.empty(min(tries, residuals.shape[1]))
-    for p, residual in enumerate(residuals):
-        tried[:] = np.inf
-        for k in range(len(residual)):
-            noise, spreads[k, 1], spreads[k, 2] = _spreads(distances[p, k], mixture)
-            spreads[k, 0] = math.sqrt(noise * noise + doubt)
-            if residual[k] < tried[-1]:
-                _insert(tried, len(tried) - 1, residual[k])
-        top, total, pull = -np.inf, 0.0, 0.0
-        for offset in tried:
-            fit, product = 0.0, 1.0
-            for k in range(len(residual)):
-                noise, mean, sd = spreads[k, 0], spreads[k, 1], spreads[k, 2]
-                product *= _either(residual[k] - offset, noise, mean, sd, mixture)
-                if k % 32 == 31 or k == len(residual) - 1:
-                    fit, product = fit + math.log(product), 1.0
-            kept, chance = math.exp(min(top - fit, 0)), math.exp(min(fit - top, 0))
-            top, total, pull = max(top, fit), total * kept + chance, pull * kept + chance * offset
-        found[0, p], found[1, p] = pull / total, top + math.log(total)
+def _remove_clocks(
+    residual: Floats, noise: Floats, mean: Floats, sd: Floats, share: float, form: int,
+    rounds: Ints, tries: int,
+) -> Floats:  # fmt: skip
+    """Subtract each round's mean clock offset in place. Its first row gets its log-density."""
+    found, first, earliest = np.zeros(residual.shape), 0, np.empty(tries)
+    while first < len(rounds):
+        stop = first + 1
+        while stop < len(rounds) and rounds[stop] == rounds[first] >= 0:
+            stop += 1
+        offsets = earliest[: min(tries, stop - first)]
+        for p in range(residual.shape[1]):
+            offsets[:] = np.inf if rounds[first] >= 0 else 0.0
+            for k in range(first, stop if rounds[first] >= 0 else first):
+                if residual[k, p] < offsets[-1]:
+                    _insert(offsets, len(offsets) - 1, residual[k, p])
+            top, total, moment = -np.inf, 0.0, 0.0
+            for offset in offsets:
+                fit, product = 0.0, 1.0
+                for k in range(first, stop):
+                    error = residual[k, p] - offset
+                    product *= _either(error, noise[k, p], mean[k, p], sd[k, p], share, form)
+                    if k % 32 == 31 or k == stop - 1:
+                        fit, product = fit + math.log(product), 1.0
+                kept, chance = math.exp(min(top - fit, 0)), math.exp(min(fit - top, 0))
+                top, total = max(top, fit), total * kept + chance
+                moment = moment * kept + chance * offset
+            found[first, p] = top + math.log(total)
+            for k in range(first, stop):
+                residual[k, p] -= moment / total
+        first = stop
     return found
 
 
 @kernel
-def _spreads(distance: float, mixture: Mixture) -> tuple[float, float, float]:
-    noise, noise_exponent, mean, sd, bias_exponent, _, _ = mixture
-    log_distance = math.log(max(distance, NEAREST))
-    growth = math.exp(bias_exponent * log_distance) if bias_exponent else 1.0
-    return noise * math.exp(noise_exponent * log_distance), mean * growth, sd * growth
-
-
-@kernel
-def _either(residual: float, noise: float, mean: float, sd: float, mixture: Mixture) -> float:
+def _either(
+    residual: float, noise: float, mean: float, sd: float, share: float, form: int
+) -> float:
     """The density, which far from both states' peaks is only the floor."""
-    share, form, clear = mixture[5], int(mixture[6]), _normal(residual, noise)
     if form == _GAUSSIAN:
         blocked = _normal(residual - mean, math.sqrt(noise * noise + sd * sd))
     elif residual < -_FAR * noise:
@@ -135,7 +157,7 @@ def _either(residual: float, noise: float, mean: float, sd: float, mixture: Mixt
         blocked = math.exp((noise * noise / (2 * mean) - residual) / mean) / mean
     else:
         blocked = math.exp(_log_blocked(residual, noise, mean, sd, form))
-    return (1 - share) * clear + share * blocked + _OUTLIER
+    return (1 - share) * _normal(residual, noise) + share * blocked + _OUTLIER
 
 
 @kernel

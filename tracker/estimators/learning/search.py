@@ -1,0 +1,275 @@
+"""The parameters that explain the keyframes best, wherever each was made.
+
+The solver integrates each keyframe's position out over nodes, with the support as its only prior.
+No motion ties one keyframe to the next, so a track that went wrong under old parameters leaves no
+trace. Offsets of metres make many peaks, so a search begins with vague links and sharpens them.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.estimators import solver
+from tracker.estimators.learning.keyframes import Keyframe, KeyframeRows, Places
+from tracker.estimators.solver import Fit, Nodes, Prior, Problem
+from tracker.models.kinds.law import Legs
+from tracker.models.parameters import AwareModel
+from tracker.models.radio.grid import Grid
+from tracker.models.radio.observations import weights_by_place
+from tracker.models.radio.tables import LinkTables, TabledWalls
+from tracker.models.recording import AnchorLayout, Site, anchor_places
+from tracker.numeric import Bools, Floats, Ints
+
+_LATTICE_CELLS, _NODES = 300, 32
+"""Nodes over a whole floor, and about a keyframe's last place. A step's time grows with them."""
+_WIDENING = 1.3
+"""Nodes spread this much wider than the last posterior, so that they can follow it as it moves."""
+_OFF_SUPPORT = -6.0
+"""The log-prior of a node off the support. Plans are a little off."""
+_REACH, _REACH_IN_VARIANCES = 0.2, 0.6
+"""Keyframes repeat each other's errors within these metres, and within their own spread."""
+_LEAST_CORRELATION = 0.2
+"""Walls repeat an error at a place, even for a kit whose noise does not last."""
+_SEARCHED, _LEVELS, _COARSE_LEVELS = 40, 6, 3
+"""A search takes so many keyframes, and halves the links' vagueness in so many steps. The first
+few look over the whole floor."""
+_SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
+_SPREADS, _LOG_SPREAD_SD = np.exp(np.linspace(-1.25, 1, 10)), 0.5
+"""Factors on the anchors' prior deviation, and their own log-normal prior."""
+_COMPASS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+
+
+def _spiral() -> tuple[Floats, Floats]:
+    """(j, 2) evenly spread draws from a standard normal, in opposite pairs, and their areas."""
+    rank = np.arange(_NODES // 2)
+    squared = -2 * np.log(1 - (rank + 0.5) / len(rank))
+    half = np.sqrt(squared) * np.exp(1j * np.pi * (math.sqrt(5) - 1) / 2 * rank)
+    log_area = np.tile(squared, 2) / 2 + math.log(2 * math.pi / _NODES)
+    return np.r_[half, -half].view(float).reshape(-1, 2), log_area
+
+
+_SPIRAL, _SPIRAL_LOG_AREA = _spiral()
+
+
+class LinkGeometry:
+    """The anchors of one sensor as each floor sees them. With no `tables` there are no walls."""
+
+    def __init__(
+        self, floors: Mapping[str | None, Site | AnchorLayout], model: AwareModel,
+        tables: Sequence[LinkTables] = (),
+    ):  # fmt: skip
+        self.model, self._tables, self._sites = model, tables, list(floors.values())
+        self.floors = {name: number for number, name in enumerate(floors)}
+        self.anchors = self._sites[0].anchors
+        self.places = np.array([anchor_places(site) for site in self._sites])
+        """(floors, anchors, 3)."""
+        boxes = [(site.plan if isinstance(site, Site) else site).bounds for site in self._sites]
+        self._low, self._high = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
+        self.lattice = Grid.over((*self._low, *self._high), 0.1, _LATTICE_CELLS)
+        self._has_gain = any(known.log_scale for known in model.anchors.values())
+
+    def nodes(self, anchor: Ints, frame: Ints, floor: Ints, points: Floats) -> Nodes:
+        """For (n,) links in k frames on (k,) floors, at (k, j, 2) points of an even prior."""
+        source = (
+            (self.places[floor[frame], anchor] - (*self._low, 0)).astype(np.float32).T[..., None]
+        )
+        x, y = (points - self._low).astype(np.float32).transpose(2, 0, 1).take(frame, 1)
+        legs, even = Legs.of(x - source[0], y - source[1], -source[2]), np.zeros(points.shape[:2])
+        if not self._tables:
+            return Nodes(legs, None, frame, even)
+        layers = np.empty((4, *x.shape), np.float32)
+        for number, tables in enumerate(self._tables):
+            tables.fill(layers, np.flatnonzero(floor[frame] == number), anchor, frame, points)
+        gain = layers[2] / self._tables[0].model.noise_sd(legs.distance) if self._has_gain else 1.0
+        return Nodes(
+            legs,
+            TabledWalls(self._tables[0].model, layers[0], layers[1], layers[3]),
+            frame,
+            even,
+            gain,
+        )
+
+    def contains(self, floor: Ints, points: Floats) -> Bools:
+        """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
+        inside = np.all((points >= self._low) & (points <= self._high), axis=-1)
+        for number, site in enumerate(self._sites):
+            if isinstance(site, Site):
+                flat = points[floor == number].reshape(-1, 2)
+                inside[floor == number] = site.plan.contains(flat).reshape(-1, points.shape[1])
+        return inside
+
+
+class Solution(NamedTuple):
+    """A fit, with where it puts the keyframes."""
+
+    fit: Fit[AwareModel]
+    places: Places
+    weights: Floats
+    """(k,): what each keyframe is worth, given its neighbours."""
+    spread: float
+    """The factor on the anchors' prior deviation. Kits differ in how much their anchors do."""
+
+    def shortfall(self, other: "Solution") -> float:
+        """The nats by which another solution for the same keyframes is more probable."""
+        gains = other.fit.log_evidence - self.fit.log_evidence
+        return float((other.weights + self.weights) @ gains / 2 + other._occam() - self._occam())
+
+    def _occam(self) -> float:
+        """The log-prior, with the parameters integrated out by Laplace's approximation."""
+        fit = self.fit
+        sd = fit.problem.prior.sd[fit.active]
+        volume = np.linalg.slogdet(fit.information * np.outer(sd, sd) + np.eye(len(sd)))[1]
+        return fit.log_prior - (volume + math.log(self.spread) ** 2) / 2
+
+
+class KeyframeSearch:
+    """Fits the keyframes of an agent at about `speed`, whose errors have this `correlation`."""
+
+    def __init__(
+        self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe],
+        correlation: float, speed: float,
+    ):  # fmt: skip
+        self._geometry, self._prior, self._keyframes = geometry, prior, keyframes
+        self._correlation, self._speed = max(correlation, _LEAST_CORRELATION), speed
+        self._model = replace(geometry.model, outlier_density=0.0)
+        self._rows = KeyframeRows.joined([keyframe.rows for keyframe in keyframes])
+        self._frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
+        self._floor = np.array([keyframe.floor for keyframe in keyframes])
+        # Readings are made a moment apart, and nodes lie apart. Both matter to a law in metres.
+        per_metre = (geometry.model.law.radial or (0, 0))[0]
+        self._smear = (per_metre * speed * self._rows.time[:, None]) ** 2 / 4
+        self._grain = per_metre * geometry.lattice.cell / 2
+
+    def search(self, start: Floats | None = None) -> Solution:
+        """Fit with no idea of the positions, sharpening the links by steps.
+
+        It begins at the prior. From another `start` it skips the coarse steps, which forget it.
+        """
+        prior, places = self._prior, None
+        values = self._levelled() if start is None else start
+        vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
+        for level in range(0 if start is None else _COARSE_LEVELS, _LEVELS):
+            width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
+            found = self._step(values, 1.0, places, width, level < _COARSE_LEVELS)
+            values, places = found.fit.values, found.places
+        return found
+
+    def refine(self, values: Floats, spread: float, places: Places, steps: int) -> Solution:
+        """Go on from an earlier solution."""
+        for _ in range(steps):
+            found = self._step(values, spread, places)
+            values, spread, places = found.fit.values, found.spread, found.places
+        return found
+
+    def challenge(self, held: Solution) -> Solution:
+        """`held`, unless a fresh search explains a sample of the keyframes clearly better."""
+        rows = np.unique(np.linspace(0, len(self._keyframes) - 1, _SEARCHED).astype(int))
+        some = [self._keyframes[row] for row in rows]
+        sample = KeyframeSearch(self._geometry, self._prior, some, self._correlation, self._speed)
+        ours = sample.refine(
+            held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
+        )
+        found = map(sample.search, [None, *sample._shifted(ours)])
+        refined = (sample.refine(own.fit.values, own.spread, own.places, 3) for own in found)
+        fresh = max(refined, key=ours.shortfall)
+        if ours.shortfall(fresh) < 1:
+            return held
+        located = self._step(fresh.fit.values, fresh.spread, held.places, self._grain, True)
+        return self.refine(fresh.fit.values, fresh.spread, located.places, 4)
+
+    def _step(
+        self, values: Floats, spread: float, last: Places | None, width: float = 0.0,
+        anywhere: bool = False,
+    ) -> Solution:  # fmt: skip
+        """One of the solver's, with links that are `width` vaguer than the model says."""
+        points, log_area, grain = self._points(None if anywhere else last)
+        nodes = self._geometry.nodes(self._rows.anchor, self._frame, self._floor, points)
+        log_area = log_area + _OFF_SUPPORT * ~self._geometry.contains(self._floor, points)
+        weights = self._weights(last)
+        problem = Problem(
+            self._model, self._widened(values, spread),
+            replace(self._rows, weight=weights[self._frame]), nodes._replace(log_prior=log_area),
+            self._smear + width**2, held=_SHAPE if width else (),
+        )  # fmt: skip
+        fit = solver.fit(problem, values, steps=1)
+        mean = (fit.chance[:, None] @ points)[:, 0]
+        away = points - mean[:, None]
+        covariance = (away * fit.chance[..., None]).swapaxes(1, 2) @ away + grain
+        places = Places(mean + fit.moves, covariance)
+        return Solution(fit, places, weights, self._likeliest_spread(fit))
+
+    def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
+        """(k, j, 2) nodes, the logarithms of their areas, and the covariance within one's area."""
+        if around is None:
+            centres, area = self._geometry.lattice.centres(), self._geometry.lattice.cell**2
+            points = np.broadcast_to(centres, (len(self._floor), *centres.shape))
+            return points, np.log(area), area / 6 * np.eye(2)
+        root = _WIDENING * np.linalg.cholesky(around.covariance + 1e-5 * np.eye(2))
+        log_area = _SPIRAL_LOG_AREA + np.log(root[:, :1, 0] * root[:, 1:, 1])
+        return (
+            around.mean[:, None] + _SPIRAL @ root.swapaxes(1, 2),
+            log_area,
+            around.covariance / 12,
+        )
+
+    def _weights(self, places: Places | None) -> Floats:
+        """(k,): keyframes that cannot be told apart in place share their errors."""
+        count = len(self._floor)
+        if places is None:
+            return weights_by_place(np.zeros((count, 2)), np.ones(count), self._correlation)
+        spread = np.trace(places.covariance, axis1=1, axis2=2)
+        reach = np.sqrt(_REACH**2 + 2 * _REACH_IN_VARIANCES * spread)
+        return weights_by_place(places.mean + 1e3 * self._floor[:, None], reach, self._correlation)
+
+    def _widened(self, values: Floats, spread: float) -> Prior:
+        """The prior for a kit of that `spread`. That of the common offset has heavy tails."""
+        prior, sd = self._prior, self._prior.sd.copy()
+        sd[prior.columns["anchor_offset"]] *= spread
+        common = prior.columns["offset"]
+        sd[common] = np.hypot(sd[common], (values - prior.mean)[common] / 2)
+        return replace(prior, sd=sd)
+
+    def _likeliest_spread(self, fit: Fit[AwareModel]) -> float:
+        """MacKay's evidence update.
+
+        The largest offsets count for less, since an anchor that has only been heard through walls
+        looks like one with a delay.
+        """
+        prior, scalars, logs = self._prior, len(self._prior.scalars), np.log(_SPREADS)
+        anchors = fit.active[scalars:]
+        left = np.diag(fit.covariance())[scalars:] / fit.problem.prior.sd[anchors] ** 2
+        offsets = ((fit.values - prior.mean) / prior.sd)[anchors]
+        sizes = np.abs(offsets - np.median(offsets))
+        sizes = np.minimum(sizes, 2 * np.median(sizes))
+        odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
+        return float(_SPREADS[np.argmax(odds - (logs / _LOG_SPREAD_SD) ** 2 / 2)])
+
+    def _shifted(self, held: Solution) -> list[Floats]:
+        """Clock offsets that shift the whole walk by their prior deviation, in each direction."""
+        if self._rows.round.min() < 0:
+            return []
+        prior, starts = self._prior, []
+        anchors = held.fit.active[len(prior.scalars) :]
+        away = self._geometry.places[0, anchors - len(prior.scalars), :2] - held.places.mean.mean(0)
+        for shift in _COMPASS * prior.sd[anchors].max():
+            change = np.hypot(*away.T) - np.hypot(*(away - shift).T)
+            starts.append(start := prior.mean.copy())
+            start[anchors] = held.fit.values[anchors] + change - change.mean()
+        return starts
+
+    def _levelled(self) -> Floats:
+        """The prior's mean, with the common offset moved to where the floor can explain it."""
+        rows, model, values = self._rows, self._model, self._prior.mean.copy()
+        if rows.round.max() < 0:
+            first, lattice = self._frame == 0, self._geometry.lattice.centres()[None]
+            nodes = self._geometry.nodes(
+                rows.anchor[first], self._frame[first], self._floor, lattice
+            )
+            expected, common = model.line_of_sight(nodes.legs), self._prior.columns["offset"]
+            typical = np.median(model.observe(rows.value))
+            if not expected.min() <= typical <= expected.max() + 3 * self._prior.sd[common]:
+                values[common] += typical - np.median(expected)
+        return values
