@@ -221,12 +221,15 @@ def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float, flo
 
     # Anchors and a frame's own unknowns move the mode alone.
     pull, root_weight = pulls["mode"].sum(axis=1), np.sqrt(seen.weight)
-    centre = Legs(*(mean(np.broadcast_to(part, residual.shape)) for part in legs))
+    distance = mean(legs.clamped)
+    centre = Legs(mean(legs.x), mean(legs.y), legs.z[:, 0], distance, distance)
     by_position = link_model.mode_gradient(model, centre)
     by_anchor = dict(zip(ANCHOR_BLOCKS, [np.ones(len(seen)), *-by_position], strict=True))
     heard = np.flatnonzero(np.bincount(seen.anchor))
-    active = np.concatenate([range(len(gradient)), *(prior.columns[n].start + heard for n in own)])
-    slot, active = np.searchsorted(heard, seen.anchor), active.astype(int)
+    active = np.concatenate(
+        [np.arange(len(gradient)), *(prior.columns[n].start + heard for n in own)]
+    )
+    slot = np.searchsorted(heard, seen.anchor)
     gradient = np.concatenate([gradient, *(np.bincount(slot, pull * by_anchor[n]) for n in own)])
     entries = np.vstack([first, *(roots[0]["mode"] * by_anchor[name] for name in own)])
     design = _design((entries * root_weight).T, slot, len(own), len(active))

@@ -10,6 +10,7 @@ finding a far better position than its own.
 import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from itertools import takewhile
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
@@ -238,19 +239,19 @@ class Ekf:
 
 def _latest(tables: Sequence[Observations], since: float) -> list[Observations]:
     """For each sensor: the newest reading of each link, with the rest of its round."""
-    chosen: dict[str, list[Observations]] = {}
+    chosen: dict[str, list[tuple[int, float, int, float]]] = {}
     covered: set[tuple[str, int]] = set()
-    for heard in (heard for heard in reversed(tables) if heard.time[0] >= since):
-        links = [(heard.sensor, anchor) for anchor in heard.anchor.tolist()]
-        if (room := _SEARCH_LINKS - len(covered)) > 0 and not covered.issuperset(links):
-            new = np.array([link not in covered for link in links])
-            rounds = heard.round[new & (heard.round >= 0)]
-            rows = np.where(
-                heard.round < 0, new & (new.cumsum() <= room), np.isin(heard.round, rounds)
-            )
-            chosen.setdefault(heard.sensor, []).append(heard.select(rows))
-            covered.update(links)
-    return [Observations.joined(own) for own in chosen.values()]
+    for heard in takewhile(lambda heard: heard.time[0] >= since, reversed(tables)):
+        anchors, values = heard.anchor.tolist(), heard.value.tolist()
+        if covered.issuperset(links := [(heard.sensor, anchor) for anchor in anchors]):
+            continue
+        for own in reversed(heard.frames()):
+            if len(covered) < _SEARCH_LINKS and not covered.issuperset(links[own]):
+                rows = chosen.setdefault(heard.sensor, [])
+                number = len(rows) if own.stop - own.start > 1 else -1
+                rows += [(anchors[i], values[i], number, 1.0) for i in range(own.start, own.stop)]
+                covered.update(links[own])
+    return [Observations.of(sensor, since, rows) for sensor, rows in chosen.items()]
 
 
 @kernel

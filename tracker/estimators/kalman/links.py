@@ -63,7 +63,8 @@ class UnawareLinks(Links[UnawareModel]):
     def log_likelihood(self, points: Floats, heard: Observations, variance: float) -> Floats:
         """(n,): how well (n, 2) points explain readings, if each has that `variance` on an axis."""
         legs, residual, noise = self._compare(points, heard)
-        noise += variance * (mode_gradient(self.model, legs) ** 2).sum(axis=0)
+        gradient = mode_gradient(self.model, legs)
+        noise += variance * np.einsum("amn,amn->mn", gradient, gradient)
         mixture = NlosMixture(self.model, legs.distance)
         found = mixture.without_clock_offset(residual, 1 / noise, heard.round, _CLOCKS_SEARCHED)
         return found[1].sum(axis=0)

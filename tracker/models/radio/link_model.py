@@ -18,7 +18,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from tracker.models.kinds.law import Legs
+from tracker.models.kinds.law import NEAREST, Legs
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel
 from tracker.models.radio.field import field_at
 from tracker.models.radio.nlos import NlosMixture
@@ -26,7 +26,7 @@ from tracker.models.radio.noise import NoiseModel, SkewStudent
 from tracker.models.radio.observations import Observations
 from tracker.models.radio.obstruction import obstruction_at
 from tracker.models.recording import AnchorLayout, Site, anchor_places
-from tracker.numeric import Floats, Ints
+from tracker.numeric import Floats, Ints, kernel
 
 PIVOT = 5.0
 """Metres. A fit takes the noise at this typical distance, where its exponent does not change it."""
@@ -146,8 +146,7 @@ class Links(Generic[Link]):
 
     def legs(self, anchor: Ints, points: Floats) -> Legs:
         """(m, n): from (m,) anchors to (n, 2) points."""
-        places = self.places.take(anchor, 0)
-        return Legs.of(points[:, 0] - places[:, :1], points[:, 1] - places[:, 1:2], -places[:, 2:])
+        return Legs(*_legs(self.places, anchor, np.ascontiguousarray(points)))
 
 
 class ExactLinks(Links[AwareModel]):
@@ -199,3 +198,18 @@ class ExactLinks(Links[AwareModel]):
         moments = np.array([self.moments(self.names[n], points) for n in heard.anchor.tolist()])
         observed = self.model.observe(heard.value).clip(-1e12, 1e12)  # So that squares stay finite.
         return observed[:, None] - moments[:, 0], moments[:, 1] ** -2
+
+
+@kernel
+def _legs(
+    places: Floats, anchor: Ints, points: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """`Legs.of` in one call, since the EKF's arrays are too small to repay numpy's overhead."""
+    legs = np.empty((5, len(anchor), len(points)))
+    for i in range(len(anchor)):
+        for p in range(len(points)):
+            x, y = points[p, 0] - places[anchor[i], 0], points[p, 1] - places[anchor[i], 1]
+            distance = math.sqrt(x * x + y * y + places[anchor[i], 2] ** 2)
+            legs[0, i, p], legs[1, i, p], legs[2, i, p] = x, y, -places[anchor[i], 2]
+            legs[3, i, p], legs[4, i, p] = distance, max(distance, NEAREST)
+    return legs[0], legs[1], legs[2], legs[3], legs[4]

@@ -55,38 +55,38 @@ class NlosMixture:
 
     def __init__(self, model: UnawareModel, distance: Floats):
         self._share, self._form, self._distance = model.nlos_share, form_code(model, None), distance
-        self.bias_mean, self.bias_sd = bias_moments(model, distance)
+        self.bias_mean, self.bias_sd = self._bias = bias_moments(model, distance)
 
     def log_density(self, residual: Floats, precision: Floats) -> Floats:
         """See `NoiseModel`."""
-        bias = self.bias_mean, self.bias_sd
-        return _log_mixture(residual, precision**-0.5, *bias, self._share, self._form)
+        return _log_mixture(residual, precision, *self._bias, self._share, self._form)
 
     def log_odds(self, residual: Floats, precision: Floats) -> Floats:
         """How much better NLOS explains each residual than LOS does."""
-        links = residual, precision**-0.5, self.bias_mean, self.bias_sd
+        links = residual, precision, *self._bias
         return _log_mixture(*links, 1.0, self._form) - _log_mixture(*links, 0.0, self._form)
 
     def without_clock_offset(
         self, residual: Floats, precision: Floats, rounds: Ints, tries: int = 8
     ) -> tuple[Floats, Floats]:
         """See `NoiseModel`. Each of the `tries` earliest arrivals is taken in turn as exact."""
-        residual, bias = residual.copy(), (self.bias_mean, self.bias_sd)
-        links = residual, precision**-0.5, *bias, self._share, self._form
-        return residual, _remove_clocks(*links, rounds, tries)
+        if rounds.max() < 0:
+            return residual, self.log_density(residual, precision)
+        links = (freed := residual.copy()), 1 / np.sqrt(precision), *self._bias
+        return freed, _remove_clocks(*links, self._share, self._form, rounds, tries)
 
     def linearised(
         self, residual: Floats, precision: Floats, rounds: Ints, mean: Callable[[Floats], Floats]
     ) -> tuple[Scores, list[Scores]]:
         """See `NoiseModel`. The information is the scores' outer product."""
-        noise, bias, sd, share = precision**-0.5, self.bias_mean, self.bias_sd, self._share
+        (bias, sd), share = self._bias, self._share
         more, likelier = 1 + _NUDGE, share + _NUDGE * share * (1 - share)
         nudged = {
-            "mode": (residual - _NUDGE, noise, bias, sd, share),
-            "log_scale": (residual, noise * more, bias, sd, share),
-            "log_bias_mean": (residual, noise, bias * more, sd, share),
-            "log_bias_sd": (residual, noise, bias, sd * more, share),
-            "nlos_log_odds": (residual, noise, bias, sd, likelier),
+            "mode": (residual - _NUDGE, precision, bias, sd, share),
+            "log_scale": (residual, precision / more**2, bias, sd, share),
+            "log_bias_mean": (residual, precision, bias * more, sd, share),
+            "log_bias_sd": (residual, precision, bias, sd * more, share),
+            "nlos_log_odds": (residual, precision, bias, sd, likelier),
         }
         here = self.log_density(residual, precision)
         scores: Scores = {
@@ -99,12 +99,12 @@ class NlosMixture:
 
 @kernel
 def _log_mixture(
-    residual: Floats, noise: Floats, mean: Floats, sd: Floats, share: float, form: int
+    residual: Floats, precision: Floats, mean: Floats, sd: Floats, share: float, form: int
 ) -> Floats:
     found = np.empty(residual.shape)
     for k in range(len(residual)):
         for p in range(residual.shape[1]):
-            link = residual[k, p], noise[k, p], mean[k, p], sd[k, p]
+            link = residual[k, p], 1 / math.sqrt(precision[k, p]), mean[k, p], sd[k, p]
             found[k, p] = math.log(_either(*link, share, form))
     return found
 
