@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tracker.batch.jobs import Contents, Job, ScenarioSource, Settings, survey, with_settings
 from tracker.errors import InputError, suggestion
-from tracker.estimators.catalogue import check_name
+from tracker.estimators.catalogue import REGISTRY, check_name
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
 from tracker.formats.config.model_file import load_model
 from tracker.formats.results.batch_table import Row, as_cell
@@ -18,8 +18,6 @@ from tracker.workers import run_jobs
 
 MOST_JOBS = 100_000
 
-_RANDOM = ("pf", "smoother")
-"""The estimators that have particles and a seed. The others run once."""
 _FEW_SOURCES = 8
 """Reading this many scenarios takes about as long as starting workers."""
 
@@ -100,7 +98,7 @@ def _jobs(
 ) -> Iterator[Job]:
     draws = dict.fromkeys(sweep.particles), dict.fromkeys(sweep.seeds)
     for settings, tag, name in product(_settings(sweep), tags, dict.fromkeys(sweep.estimators)):
-        for particles, seed in product(*draws) if name in _RANDOM else [(None, None)]:
+        for particles, seed in product(*draws) if REGISTRY[name].random else [(None, None)]:
             yield Job(source, digest, tag, settings, name, particles, seed)
 
 

@@ -66,11 +66,11 @@ def ros(
     from tracker.adapters.ros.options import RosOptions
     from tracker.cli.shared.console import remark
     from tracker.errors import InputError
-    from tracker.estimators.catalogue import check_name
+    from tracker.estimators.catalogue import LEARNING, ONLINE, check_name
     from tracker.formats.scenario import load_setup
     from tracker.live.follower import LiveOptions
 
-    check_name(estimator, ("pf", "ekf"))
+    check_name(estimator, tuple(name for name in ONLINE if name in LEARNING))  # The filters.
     live = LiveOptions(estimator, seed, particles, wait, learn=learn, share=True, real_time=True)
     setup = load_setup(scenario, model)
     try:

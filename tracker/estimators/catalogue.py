@@ -1,15 +1,21 @@
-"""The estimators by name. Each is handed only what it is entitled to know."""
+"""The estimators by name: `REGISTRY` lists them, and `Estimators` makes them.
 
+Each is handed only what it is entitled to know. Those beside the particle filter are imported when
+they are made, since they load slowly.
+"""
+
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from tracker.errors import InputError, suggestion
 from tracker.estimators.base import Estimate, OnlineEstimator
+from tracker.estimators.floors import BestFloor, FloorHypothesis, FloorScore
 from tracker.estimators.learning.learner import Learner, LearningEstimator, Retunable
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES, ParticleFilter, most_particles
 from tracker.estimators.particle.plugins import (
@@ -19,32 +25,22 @@ from tracker.estimators.particle.plugins import (
     PluggedMotion,
 )
 from tracker.estimators.particle.smoother import smooth
-from tracker.maps.building import Building
+from tracker.estimators.static.holding import HeldFix
+from tracker.maps.building import Building, floors_of
 from tracker.models.motion.dead_reckoning import DeadReckoningMotion
 from tracker.models.motion.legs import OdometryReckoning, StepReckoning
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.parameters import Model
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.observations import ObservationBuilder
 from tracker.models.radio_map.parameters import StepModel
 from tracker.models.radio_map.walkable import WalkableSpace
 from tracker.models.readings import Epoch
-from tracker.models.recording import Site
+from tracker.models.recording import AnchorLayout, Site
 from tracker.numeric import Floats
 
 if TYPE_CHECKING:
-    from tracker.estimators.comparators import Comparators
-
-ONLINE = ("pf", "ekf", "mapbe", "mmse", "mle")
-ESTIMATORS = ("pf", "smoother", *ONLINE[1:])
-FINGERPRINTING = ("knn",)
-"""Online too, but only for a model that has radio maps."""
-LEARNING = ("pf", "smoother", "ekf")
-
-
-def check_name(name: str, known: tuple[str, ...] = ESTIMATORS) -> None:
-    """Refuse a name that is not among the `known` estimators, or those for radio maps."""
-    if name not in (known := (*known, *FINGERPRINTING)):
-        raise InputError(f"Unknown estimator {name!r}. {suggestion(name, known)}")
+    from tracker.estimators.static.knn import Fingerprints
 
 
 class Estimators:
@@ -110,40 +106,38 @@ class Estimators:
 
     def new_learner(self, name: str) -> Learner | None:
         """A learner for one tag's estimator, or for several to share. None if it stays fixed."""
-        side = self._model.unaware if name == "ekf" else self._model
-        if self._model.mapped or (name == "ekf" and isinstance(self._site.plan, Building)):
+        entry, model = REGISTRY.get(name), self._model
+        if entry is None or not entry.learns or model.mapped or self._floor_by_floor(entry):
             return None
-        if name not in LEARNING or not any(part.learn for part in side.links.values()):
+        side = model if entry.map_aware else model.unaware
+        if not any(part.learn for part in side.links.values()):
             return None
-        return Learner(self._site.layout() if name == "ekf" else self.likelihood, self._model)
+        return Learner(self.likelihood if entry.map_aware else self._site.layout(), model)
 
     def online(
         self, name: str, seed: int = 0, learner: Learner | None = None, *,
         motion: MotionModel | None = None, measurement: MeasurementModel | None = None,
     ) -> OnlineEstimator:  # fmt: skip
-        """A new online estimator. Those beside the filter are imported late: they load slowly.
-
-        With no `learner`, one that learns has its own.
-        """
+        """A new online estimator. With no `learner`, one that learns has its own."""
         check_name(name, ONLINE)
-        if name != "pf" and (motion is not None or measurement is not None):
+        entry = REGISTRY[name]
+        if not entry.random and (motion is not None or measurement is not None):
             raise InputError(f"Only pf takes a motion or measurement model, not {name}.")
-        learner = None if measurement is not None else learner or self.new_learner(name)
-        estimator: Retunable
-        if name == "pf":
+        estimator: OnlineEstimator
+        if entry.random:
             estimator = self.particle_filter(seed, motion=motion, measurement=measurement)
-        elif learner is not None and name == "ekf":
-            estimator = self._comparators.ekf(self._site)
         else:
-            return self._comparators.online(name)
-        return estimator if learner is None else LearningEstimator(estimator, learner)
+            estimator = self._comparator(name)
+        if entry.learns and measurement is None and (learner := learner or self.new_learner(name)):
+            return LearningEstimator(cast(Retunable, estimator), learner)
+        return estimator
 
     def run(
         self, name: str, epochs: Iterable[Epoch], seed: int = 0, learner: Learner | None = None
     ) -> Iterator[Estimate]:
         """One estimate for each epoch, from any estimator. The smoother learns from all first."""
         check_name(name)
-        if name != "smoother":
+        if REGISTRY[name].online:
             return map(self.online(name, seed, learner).update, epochs)
         return self._smooth(epochs, seed, learner or self.new_learner(name))
 
@@ -183,8 +177,147 @@ class Estimators:
             return self._walkable.anywhere
         return self._site.plan.sample(most_particles(self._particles), np.random.default_rng(0))
 
-    @cached_property
-    def _comparators(self) -> "Comparators":
-        from tracker.estimators.comparators import Comparators
+    def _floor_by_floor(self, entry: "Entry") -> bool:
+        """Whether the site is a building, and the estimator knows only one floor."""
+        return isinstance(self._site.plan, Building) and not entry.random
 
-        return Comparators(self.likelihood, self._model, self._walkable)
+    def _comparator(self, name: str) -> OnlineEstimator:
+        """An estimator other than the particle filter. With radio maps it uses the scans alone."""
+        entry, model = REGISTRY[name], self._model
+        if model.mapped and entry.on_radio_map:
+            return entry.on_radio_map(self)
+        if entry.on_floor is None:
+            raise InputError(
+                f"{name} needs the training scans of a radio map. Run `tracker calibrate` on a "
+                "scenario of RSS with truth and no `anchors`, and use the model that it writes."
+            )
+        if not self._floor_by_floor(entry):
+            return entry.on_floor(self.likelihood, model)
+        floors = {
+            floor: FloorHypothesis(
+                entry.on_floor(own, model),
+                own.log_likelihood if entry.map_aware else _unaware_score(own.site.layout(), model),
+            )
+            for floor, own in self._floors.items()
+        }
+        links = model.links if entry.map_aware else model.unaware.links
+        return BestFloor(floors, partial(ObservationBuilder, self._site.anchors, links))
+
+    @cached_property
+    def _floors(self) -> dict[str, Likelihood]:
+        sites = self._site.by_floor().items()
+        return {str(floor): Likelihood(site, self._model) for floor, site in sites}
+
+    def _fix_ekf(self) -> OnlineEstimator:
+        from tracker.estimators.kalman.fixes import FixEkf
+
+        corners = np.reshape([own.bounds for _, own, _ in floors_of(self._site.plan)], (-1, 2))
+        (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+        layout = AnchorLayout((left, bottom, right, top), {}, None, self._site.tag_offset)
+        return FixEkf(layout, self._model, self._fingerprints)
+
+    def _knn(self) -> OnlineEstimator:
+        from tracker.estimators.static.knn import NearestNeighbours
+
+        return HeldFix(partial(NearestNeighbours, self._fingerprints), self._model.motion)
+
+    def _cell_search(self, with_plan: bool = True, mean: bool = False) -> OnlineEstimator:
+        from tracker.estimators.static.cells import CellSearch
+
+        points, prior = self._cells
+        prior = prior if with_plan else np.zeros(len(points))
+        search = partial(CellSearch, self.likelihood, points, prior, mean)
+        return HeldFix(search, self._model.motion)
+
+    @cached_property
+    def _fingerprints(self) -> "Fingerprints":
+        from tracker.estimators.static.knn import Fingerprints
+
+        maps = self._model.radio_map
+        assert maps is not None and maps.survey is not None
+        return Fingerprints(maps, maps.survey, isinstance(self._site.plan, Building))
+
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats]:
+        """The (n, 2) centres of the radio map's cells, and the plan's (n,) log-prior on them."""
+        assert self.likelihood.radio_map is not None and self._walkable is not None
+        points = self.likelihood.radio_map.cells.centres()
+        prior = self._walkable.log_weights(points, math.inf)
+        return points, np.where(self._site.plan.contains(points), prior, -1e9)
+
+
+def _ekf(floor: Likelihood, model: Model) -> OnlineEstimator:
+    from tracker.estimators.kalman.ekf import Ekf
+
+    return Ekf(floor.site.layout(), model.unaware, odometry=model.odometry, steps=model.steps)
+
+
+def _bayesian(floor: Likelihood, model: Model, mean: bool = False) -> OnlineEstimator:
+    from tracker.estimators.static.estimators import Mapbe, Mmse
+
+    return HeldFix(partial(Mmse if mean else Mapbe, floor), model.motion)
+
+
+def _mle(floor: Likelihood, model: Model) -> OnlineEstimator:
+    from tracker.estimators.static.estimators import Mle
+
+    return HeldFix(partial(Mle, floor.site.layout(), model.unaware), model.unaware.motion)
+
+
+def _unaware_score(layout: AnchorLayout, model: Model) -> FloorScore:
+    """The map-unaware log-likelihood on one floor, of points that are good to about 0.1 m."""
+    from tracker.estimators.kalman.links import UnawareLinks
+
+    links = {sensor: UnawareLinks(layout, own) for sensor, own in model.unaware.links.items()}
+    return lambda points, factors: sum(
+        (links[heard.sensor].log_likelihood(points, heard, 0.1**2) for heard in factors),
+        np.zeros(len(points)),
+    )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How one estimator is made, and what the rest of the package needs to know about it."""
+
+    on_floor: Callable[[Likelihood, Model], OnlineEstimator] | None = None
+    """Makes it for the anchors of one floor. In a building, one runs on each floor."""
+    on_radio_map: Callable[[Estimators], OnlineEstimator] | None = None
+    """Makes it for a model that has radio maps."""
+    _: KW_ONLY
+    rank: int
+    """0 for the one that has the most to go on. Without truth, the best track stands in for it."""
+    online: bool = True
+    map_aware: bool = True
+    random: bool = False
+    """Whether it has particles and a seed. `Estimators.particle_filter` makes it for any site."""
+    learns: bool = False
+
+    @property
+    def needs_radio_maps(self) -> bool:
+        """Whether it cannot work from anchors."""
+        return not self.random and self.on_floor is None
+
+
+REGISTRY = {
+    "pf": Entry(rank=1, random=True, learns=True),
+    "smoother": Entry(rank=0, online=False, random=True, learns=True),
+    "ekf": Entry(_ekf, Estimators._fix_ekf, rank=4, map_aware=False, learns=True),
+    "mapbe": Entry(_bayesian, Estimators._cell_search, rank=3),
+    "mmse": Entry(
+        partial(_bayesian, mean=True), partial(Estimators._cell_search, mean=True), rank=2
+    ),
+    "mle": Entry(_mle, partial(Estimators._cell_search, with_plan=False), rank=6, map_aware=False),
+    "knn": Entry(None, Estimators._knn, rank=5, map_aware=False),
+}
+
+ESTIMATORS = tuple(name for name, entry in REGISTRY.items() if not entry.needs_radio_maps)
+"""Those that work from anchors."""
+ONLINE = tuple(name for name in ESTIMATORS if REGISTRY[name].online)
+LEARNING = tuple(name for name in ESTIMATORS if REGISTRY[name].learns)
+
+
+def check_name(name: str, known: tuple[str, ...] = ESTIMATORS) -> None:
+    """Refuse a name that is not among the `known` estimators, or those for radio maps."""
+    known += tuple(other for other, entry in REGISTRY.items() if entry.needs_radio_maps)
+    if name not in known:
+        raise InputError(f"Unknown estimator {name!r}. {suggestion(name, known)}")

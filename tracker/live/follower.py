@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate
-from tracker.estimators.catalogue import ONLINE, Estimators, check_name
+from tracker.estimators.catalogue import ONLINE, REGISTRY, Estimators, check_name
 from tracker.estimators.learning.learner import Learner
 from tracker.estimators.localiser import Localiser
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES
@@ -81,7 +81,7 @@ class Follower:
         self._estimators = Estimators(setup.site, setup.model, particles, learn=options.learn)
         self._shared = self._estimators.new_learner(options.estimator) if options.share else None
         if self._shared is not None and options.real_time:
-            aware = options.estimator != "ekf"
+            aware = REGISTRY[options.estimator].map_aware
             known = self._estimators.likelihood if aware else setup.site.layout()
             self._shared = BackgroundLearner(known, setup.model.learning(options.learn))
         self._setup, self._options, self._warn = setup, options, warn

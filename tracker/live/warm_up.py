@@ -5,14 +5,13 @@ from time import monotonic
 
 import numpy as np
 
-from tracker.estimators.catalogue import Estimators
+from tracker.estimators.catalogue import REGISTRY, Estimators
 from tracker.formats.logs.stream import logs_of
 from tracker.formats.scenario import Setup
 from tracker.models.readings import Epoch, Reading, sensor_of
 
 _LONG = 3.0
 """Seconds of work that deserve a note."""
-_MAP_UNAWARE = ("ekf", "mle")
 
 
 def warm_up(setup: Setup, estimators: Estimators, name: str) -> None:
@@ -24,7 +23,7 @@ def warm_up(setup: Setup, estimators: Estimators, name: str) -> None:
     )
     for step in range(4):
         estimator.update(Epoch(float(step), readings))
-    if name in _MAP_UNAWARE or setup.model.mapped:
+    if not REGISTRY[name].map_aware or setup.model.mapped:
         return
     point, started, noted = np.array([setup.site.plan.bounds[:2]]), monotonic(), False
     for count, anchor in enumerate(anchors):

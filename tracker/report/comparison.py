@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tracker import __version__
+from tracker.estimators.catalogue import REGISTRY
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import SETTLING, scores_marks, time_to_first_fix
 from tracker.evaluation.replay import Replay
@@ -14,8 +15,6 @@ from tracker.models.parameters import Model
 from tracker.models.recording import Recording
 from tracker.report.residuals import Residuals, residuals_of
 from tracker.report.sheet import Sheet
-
-_TRUST = ("smoother", "pf", "mmse", "mapbe", "ekf", "knn", "mle")
 
 
 @dataclass(frozen=True)
@@ -58,28 +57,28 @@ class Comparison:
     @property
     def guide(self) -> Replay:
         """The run that stands in for missing truth: the one that has the most to go on."""
-        return min(self.runs, key=lambda run: _TRUST.index(run.estimator))
+        return min(self.runs, key=lambda run: REGISTRY[run.estimator].rank)
 
     @cached_property
     def residuals(self) -> list[Residuals]:
         """The readings' residuals along the truth, or else along the guide's track."""
         along = None if self.scored else self.guide.track
         taught = self.taught
-        model = taught.learned if taught and taught.estimator != "ekf" else None
+        model = taught.learned if taught and REGISTRY[taught.estimator].map_aware else None
         return residuals_of(self.recording, model or self.scenario.model, along)
 
     @property
     def taught(self) -> Replay | None:
         """Of the runs that learned, the one that had the most to go on."""
         runs = (run for run in self.runs if run.learned is not None)
-        return min(runs, key=lambda run: _TRUST.index(run.estimator), default=None)
+        return min(runs, key=lambda run: REGISTRY[run.estimator].rank, default=None)
 
     @property
     def learned(self) -> Model | None:
         """All that the runs learned, as one model."""
         model = self.taught.learned if self.taught else None
         for run in self.runs:
-            if model is not None and run.learned is not None and run.estimator == "ekf":
+            if model and run.learned and not REGISTRY[run.estimator].map_aware:
                 model = replace(model, unaware=run.learned.unaware)
         return model
 
@@ -127,7 +126,7 @@ class Comparison:
             "estimator": run.estimator,
             "model": scenario.model_name,
             "seed": self.seed,
-            "particles": self.particles if run.estimator in ("pf", "smoother") else None,
+            "particles": self.particles if REGISTRY[run.estimator].random else None,
             "readings": len(self.recording.log),
             "skipped_rows": scenario.skipped,
             "epochs": len(track),

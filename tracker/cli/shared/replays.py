@@ -8,7 +8,7 @@ from tracker.checks.warnings import warnings_for
 from tracker.cli.shared.console import printable, progress_bar, remark, say, say_table
 from tracker.cli.shared.tag_replays import REPORT, ReplayRequest, TagReplays
 from tracker.errors import InputError
-from tracker.estimators.catalogue import check_name
+from tracker.estimators.catalogue import REGISTRY, check_name
 from tracker.estimators.particle.filter import DEFAULT_PARTICLES, check_particles
 from tracker.formats.config.model_file import save_model
 from tracker.formats.results import tracks
@@ -31,8 +31,9 @@ def run(job: ReplayRequest) -> None:
     paths = [folder / file for folder in tags.folders.values() for file in tags.files]
     paths += [path for name in job.estimators if pooled for path in _pooled_files(job, name)]
     estimators = tags.estimators
-    if "knn" in job.estimators:
-        estimators.online("knn")
+    for name in job.estimators:
+        if REGISTRY[name].needs_radio_maps:
+            estimators.online(name)  # Refuses a model that has none.
     if job.save_model is not None:
         if not any(map(estimators.new_learner, job.estimators)):
             raise InputError("--save-model: nothing will be learned. Use --learn, with pf or ekf.")
