@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import trials
 
+from tests.seeds import typical
 from tracker.calibration.aware import AXES, AwareFitter, Hyperparameters
 from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
@@ -38,25 +39,28 @@ def intel_model(intel, run_tracker, tmp_path_factory):
 
 
 def test_intel_office(intel, intel_model):
-    pf, smoother, ekf, mapbe = scores(intel_model, intel[1], "pf", "smoother", "ekf", "mapbe")
-    assert pf.median <= 0.62
-    assert pf.p90 <= 1.2
-    assert pf.rmse <= 0.8 < ekf.rmse <= 1.3
-    assert 0.88 <= pf.coverage <= 0.99
-    # One seed's median varies by 0.02 m, so this is the mean of three, as on the accuracy page.
+    """The bounds lie about four deviations from the mean of eight calibrations."""
     estimators = Estimators(intel[1][0].site, intel_model)
-    others = (trials.score(estimators, "smoother", intel[1], seed) for seed in (1, 2))
-    assert np.mean([each.median for each in (smoother, *others)]) <= 0.52
-    assert ekf.median <= 1.4
-    assert mapbe.median <= 1.9
+    pf, smoother = (typical(estimators, name, intel[1]) for name in ("pf", "smoother"))
+    ekf, mapbe = scores(intel_model, intel[1], "ekf", "mapbe")
+    assert pf.median <= 0.62  # 0.57 ± 0.014
+    assert pf.p90 <= 1.25  # 1.11 ± 0.04
+    assert pf.rmse <= 0.82 < ekf.rmse <= 1.3  # 0.74 ± 0.02
+    assert 0.86 <= pf.coverage <= 0.99  # 0.92 ± 0.015
+    assert smoother.median <= 0.94 * pf.median  # The ratio is 0.88 ± 0.015.
+    assert ekf.median <= 0.8
+    assert mapbe.median <= 0.75
 
 
 @pytest.mark.parametrize(
-    ("name", "median"), [("intel/office4", 0.8), ("ble-flat/robot", 1.35), ("flat-tdoa/test", 0.45)]
+    ("name", "seeds", "median"),
+    [("intel/office4", 3, 0.75), ("ble-flat/robot", 5, 1.45), ("flat-tdoa/test", 5, 0.5)],
 )
-def test_a_first_run_with_a_preset_alone(public_scenarios, name, median):
+def test_a_first_run_with_a_preset_alone(public_scenarios, name, seeds, median):
+    """One seed's median is 0.71 ± 0.01, 1.34 ± 0.06 and 0.39 ± 0.05 m."""
     scenario = load_scenario(public_scenarios / f"{name}.yaml")
-    pf, ekf = scores(scenario.model, [scenario.recording], "pf", "ekf")
+    pf = typical(Estimators(scenario.site, scenario.model), "pf", [scenario.recording], seeds)
+    (ekf,) = scores(scenario.model, [scenario.recording], "ekf")
     assert pf.median <= median
     assert pf.rmse < ekf.rmse
     assert 0.88 <= pf.coverage <= 0.99
@@ -96,7 +100,8 @@ def test_ble_flat(public_scenarios):
             lambda _: None,
         )
     model = fitters.aware.model(hyper)
-    pf, smoother, ekf, mapbe = scores(model, [test.recording], "pf", "smoother", "ekf", "mapbe")
+    pf, ekf, mapbe = scores(model, [test.recording], "pf", "ekf", "mapbe")
+    smoother = typical(Estimators(test.site, model), "smoother", [test.recording])
     assert pf.median <= 0.9
-    assert smoother.median <= 0.62
+    assert smoother.median <= 0.65  # One seed gives 0.57 ± 0.02, and the filter 0.77.
     assert max(ekf.median, mapbe.median) <= 2.5

@@ -7,6 +7,7 @@ import pytest
 import trials
 from shapely import LineString, box
 
+from tests.seeds import typical
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.particle import smoother
@@ -111,10 +112,10 @@ def test_a_vague_belief_is_searching_and_has_more_particles(walk, estimators):
 
 def test_smoothing_in_blocks_is_as_good_and_reads_only_a_block_ahead(walk, monkeypatch):
     estimators = Estimators(walk.site, UWB, 1000, learn=False)
-    whole = trials.score(estimators, "smoother", [walk], 0)
+    whole = typical(estimators, "smoother", [walk])
     monkeypatch.setattr(smoother, "BLOCK", 100)
     monkeypatch.setattr(smoother, "RUN_UP", 50)
-    assert trials.score(estimators, "smoother", [walk], 0).rmse == pytest.approx(whole.rmse, 0.1)
+    assert typical(estimators, "smoother", [walk]).rmse == pytest.approx(whole.rmse, 0.1)
     source = walk.epochs()
     next(estimators.run("smoother", source))
     assert len(list(source)) == len(list(walk.epochs())) - 150

@@ -56,14 +56,20 @@ def test_a_new_tag_gains_from_the_others_also_after_a_restart(walk, log, taught)
         walk.scenario.model.filter, walk.scenario.model.motion,
     )  # fmt: skip
 
-    def error(follower):
-        estimates = followed(follower, "second", [pair for pair in log if 20 < pair[0] < 22])
-        true = walk.scenario.recording.truth.at(np.array([e.time for e in estimates]))
-        return np.median(np.hypot(*(true - [(e.x, e.y) for e in estimates]).T))
+    def error(follower_for):
+        """The median over new tags, each of which has its own seed or readings."""
+        errors = []
+        for start in range(4, 28, 4):
+            heard = [pair for pair in log if start < pair[0] < start + 2]
+            estimates = followed(follower_for(replace(SHARING, seed=start)), str(start), heard)
+            true = walk.scenario.recording.truth.at(np.array([e.time for e in estimates]))
+            errors.extend(np.hypot(*(true - [(e.x, e.y) for e in estimates]).T))
+        return np.median(errors)
 
-    alone = error(Follower(walk.scenario, SHARING, pytest.fail))
-    assert error(follower) < 0.6 * alone
-    assert error(Follower(resumed, SHARING, pytest.fail)) < 0.6 * alone
+    # Over 12 seeds the ratios are 0.4 ± 0.06, and 1.0 ± 0.07 if nothing is passed on.
+    alone = error(lambda options: Follower(walk.scenario, options, pytest.fail))
+    assert error(lambda options: follower) < 0.7 * alone
+    assert error(lambda options: Follower(resumed, options, pytest.fail)) < 0.7 * alone
 
 
 def test_tags_that_learn_alone_each_give_their_replay(walk, log):
