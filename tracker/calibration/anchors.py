@@ -14,12 +14,11 @@ import numpy as np
 
 from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
+from tracker.calibration.self_survey.search import minima
 from tracker.models.parameters import AwareModel
-from tracker.models.radio.grid import Grid
 from tracker.numeric import Floats
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 300
-_PLACES = 1200
 _LENIENCE = 4.0
 """A reading may be this many times further too long than too short, for the same loss."""
 _SUSPECT, _SUSPECT_PAIR, _LEAST_GAIN = 0.6, 0.8, 0.25
@@ -54,7 +53,7 @@ def anchor_warnings(samples: Samples, fit: LinkFit) -> list[str]:
                 "the other's place. Check their ids."
             )
     for name in sorted(links.keys() - swapped):
-        (x, y), least = links[name].best_place(samples.sites[0].plan.bounds)
+        least, (x, y) = minima(links[name].loss, samples.sites[0].plan.bounds)[0]
         moved = math.dist((stated[name].x, stated[name].y), (x, y))
         if moved > _LEAST_MOVE and _beats(least, losses[name][name], _SUSPECT):
             warnings.append(
@@ -91,16 +90,6 @@ class _Link:
             excess -= np.percentile(excess, 25, axis=1, keepdims=True)
         shifted = excess + np.array([-1, 0, 1])[:, None, None]  # Anchors differ a little.
         return np.log1p(np.maximum(-shifted, shifted / _LENIENCE) ** 2).mean(axis=2).min(axis=0)
-
-    def best_place(self, bounds: tuple[float, float, float, float]) -> tuple[Floats, float]:
-        """The (2,) place with the least loss, from a coarse grid and then a fine one."""
-        for _ in range(2):
-            grid = Grid.over(bounds, 0.05, _PLACES)
-            places = grid.centres()
-            losses = self.loss(places)
-            x, y = best = places[losses.argmin()]
-            bounds = x - 2 * grid.cell, y - 2 * grid.cell, x + 2 * grid.cell, y + 2 * grid.cell
-        return best, float(losses.min())
 
 
 def _links(samples: Samples, fit: LinkFit) -> dict[str, _Link]:

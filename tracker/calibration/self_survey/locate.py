@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.calibration.self_survey.adjustment import OFFSET, RISE, Adjustment, Station
-from tracker.calibration.self_survey.observations import Observations, paired, thinned
-from tracker.calibration.self_survey.search import AnchorSearch, Candidate, place_all
+from tracker.calibration.self_survey.network import Network, Station
+from tracker.calibration.self_survey.observations import WalkSamples, paired, thinned
+from tracker.calibration.self_survey.search import Candidate
 from tracker.models.parameters import AwareModel
 from tracker.models.readings import Kind
 from tracker.numeric import Floats
 
 _FEWEST_READINGS = 30
+"""Fewer cannot outvote their outliers."""
 _LEAST_ROAMING = 0.5
-"""Metres of deviation along the walk's longer axis."""
-_SWEEPS = (True, False, True)
+"""Metres of deviation along the walk's longer axis. With less, all directions look alike."""
+_SWEEPS = 2
+"""Searches for each anchor. The second has walls and clocks that are about right."""
 _DECISIVE = 3.0
 """A rival place is ruled out once it is this many nats less likely: odds of 20 to 1."""
 _VAGUEST: dict[Kind, float] = {"range": 2.0, "tdoa": 2.0, "rss": 5.0}
@@ -36,30 +37,38 @@ class Fix(NamedTuple):
 
 
 def locate(
-    seen: Observations, stations: Mapping[str, Station], kind: Kind, model: AwareModel,
+    samples: WalkSamples, stations: Mapping[str, Station], kind: Kind, model: AwareModel,
     seed: int, progress: Callable[[float], None],
 ) -> dict[str, Fix | str]:  # fmt: skip
     """For each station without a position: its fix, or why there is none."""
-    names = list(stations)
+    numbers = {name: number for number, name in enumerate(samples.names)}
     results: dict[str, Fix | str] = {}
     # With TDOA, leaving one anchor out can leave another with nothing to be compared with.
     while lacking := {
-        number: reason
-        for number, name in enumerate(names)
-        if name not in results and (reason := _shortfall(seen.point[seen.anchor == number]))
+        name: reason
+        for name in stations.keys() - results.keys()
+        if (reason := _shortfall(samples.point[samples.anchor == numbers.get(name, -1)]))
     }:
-        results |= {names[number]: reason for number, reason in lacking.items()}
-        seen = paired(seen.select(~np.isin(seen.anchor, list(lacking))))
-    heard = [name for name in names if name not in results]
-    sought = [number for number, name in enumerate(heard) if stations[name].position is None]
-    if sought:
-        seen = replace(seen, anchor=np.unique(seen.anchor, return_inverse=True)[1])
-        seen = thinned(seen, np.random.default_rng(seed))
-        fit = Adjustment(seen, [stations[name] for name in heard], kind, model)
-        rivals = _solve(fit, sought, progress)
-        covariances = fit.covariances()
-        results |= {heard[i]: _judge(fit, i, covariances[i], rivals[i]) for i in sought}
-    return {name: results[name] for name in names if stations[name].position is None}
+        results |= lacking
+        samples = paired(samples.select(~np.isin(samples.names, list(lacking))[samples.anchor]))
+    heard = {numbers[name]: station for name, station in stations.items() if name not in results}
+    if sought := [number for number, station in heard.items() if station.position is None]:
+        network = Network(thinned(samples, np.random.default_rng(seed)), heard, kind, model)
+        fit, rivals = network.adjust(), {}
+        for sweep in range(_SWEEPS):
+            for done, number in enumerate(sought):
+                progress((sweep + done / len(sought)) / _SWEEPS)
+                rivals[number] = network.relocate(number)
+            fit = network.adjust()
+        whole, columns = fit.covariance(), fit.problem.prior.columns
+        for number in sought:
+            own = np.searchsorted(
+                fit.active, [columns[f"anchor_{a}"].start + number for a in "xyz"]
+            )
+            results[samples.names[number]] = _judge(
+                network, kind, number, whole[np.ix_(own, own)], rivals[number]
+            )
+    return {name: results[name] for name in stations if stations[name].position is None}
 
 
 def _shortfall(points: Floats) -> str | None:
@@ -73,31 +82,16 @@ def _shortfall(points: Floats) -> str | None:
     return None
 
 
-def _solve(
-    fit: Adjustment, sought: list[int], progress: Callable[[float], None]
-) -> dict[int, list[Candidate]]:
-    """Fit all together and search for each alone, in turn. Returns the last search's optima."""
-    place_all(fit)
-    everyone, rivals = np.ones(len(fit.stations), bool), {}
-    fit.fit()
-    for sweep, far in enumerate(_SWEEPS):
-        for done, anchor in enumerate(sought):
-            progress((sweep + done / len(sought)) / len(_SWEEPS))
-            best, *_ = rivals[anchor] = AnchorSearch(fit, anchor, everyone).candidates(far)
-            fit.move(anchor, best.place)
-            fit.own[anchor, OFFSET] = best.offset
-        fit.fit()
-    return rivals
-
-
-def _judge(fit: Adjustment, anchor: int, whole: Floats, rivals: list[Candidate]) -> Fix | str:
-    """The fix, widened by the nearby rivals and by the doubt in the tag's own positions."""
-    position, covariance = fit.own[anchor, :2].copy(), whole[:2, :2]
-    costs = np.array([rival.cost for rival in rivals]) - rivals[0].cost
+def _judge(
+    network: Network, kind: Kind, anchor: int, whole: Floats, rivals: list[Candidate]
+) -> Fix | str:
+    """The fix, from the fit's (3, 3) covariance. Rivals and the tag's uncertainty widen it."""
+    position, covariance = network.places[anchor, :2].copy(), whole[:2, :2]
+    costs = np.array([rival.loss for rival in rivals]) - rivals[0].loss
     shifts = np.array([rival.place for rival in rivals]) - position
     sigmas = np.sqrt((shifts @ np.linalg.inv(covariance) * shifts).sum(axis=1))
     for cost, shift, sigma in zip(costs, shifts, sigmas, strict=True):
-        if cost < _DECISIVE and sigma > 4 and math.hypot(*shift) > _VAGUEST[fit.kind]:
+        if cost < _DECISIVE and sigma > 4 and math.hypot(*shift) > _VAGUEST[kind]:
             (x, y), (other_x, other_y) = position, position + shift
             return (
                 f"its readings fit ({x:.1f}, {y:.1f}) and ({other_x:.1f}, {other_y:.1f}) about "
@@ -105,8 +99,10 @@ def _judge(fit: Adjustment, anchor: int, whole: Floats, rivals: list[Candidate])
             )
     odds = np.exp(-costs) / np.exp(-costs).sum()
     covariance = covariance + (shifts.T * odds) @ shifts
-    unseen = np.median(fit.seen.variance[fit.rows[anchor]]) + (fit.kind == "rss") * _ANTENNA_SD**2
+    unseen = (
+        np.median(network.samples.variance[network.rows[anchor]]) + (kind == "rss") * _ANTENNA_SD**2
+    )
     covariance += unseen * np.eye(2)
-    if (vagueness := math.sqrt(np.linalg.eigvalsh(covariance)[1])) > _VAGUEST[fit.kind]:
+    if (vagueness := math.sqrt(np.linalg.eigvalsh(covariance)[1])) > _VAGUEST[kind]:
         return f"its position is uncertain by {vagueness:.1f} m. Walk nearer to it, and around it"
-    return Fix(position, covariance, abs(fit.own[anchor, RISE]), math.sqrt(whole[RISE, RISE]))
+    return Fix(position, covariance, abs(network.places[anchor, 2]), math.sqrt(whole[2, 2]))

@@ -1,18 +1,21 @@
 """The readings that a self-survey rests on, each paired with the tag's position."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.models.radio.observations import observations_in, round_numbers
-from tracker.models.readings import KINDS, Kind, Log, sensor_of
+from tracker.calibration.samples import Samples, samples_of
+from tracker.models.radio.observations import round_numbers
+from tracker.models.readings import KINDS, Anchor, Kind, Log, sensor_of
 from tracker.models.recording import Recording, Trajectory
-from tracker.numeric import Bools, Floats, Ints
+from tracker.numeric import Floats
 
 _MOST_READINGS = 400
+"""For each anchor. Errors repeat over the floor, so more would add time and little else."""
 _CELL = 0.5
+"""Metres. Thinning takes from each such cell in turn, so that a long stop does not dominate."""
 
 
 class Walk(NamedTuple):
@@ -25,62 +28,51 @@ class Walk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Observations:
-    """n readings of one kind. A TDOA round appears as arrivals, with its reference's at 0."""
+class WalkSamples(Samples):
+    """Samples whose legs begin at the origin, so that an anchor's shift is its position."""
 
-    anchor: Ints
-    point: Floats
-    """(n, 2): the tag's position."""
     variance: Floats
-    """Of that position, in m² on each axis."""
-    value: Floats
-    round: Ints
-    """Arrivals with the same number share an unknown clock offset; -1 for a lone reading."""
-
-    def select(self, rows: Bools | Ints) -> "Observations":
-        """The chosen rows."""
-        return Observations(*(getattr(self, column.name)[rows] for column in fields(self)))
+    """Of the tag's position, in m² on each axis."""
 
 
-def observations_of(
+def samples_along(
     walks: Sequence[Walk], kind: Kind, floors: Mapping[str, str | None], latency: float
-) -> Observations:
-    """The readings made on each anchor's own floor. Anchors are numbered as in `floors`."""
-    numbers = {name: number for number, name in enumerate(floors)}
-    homes = np.array([*floors.values(), ""], dtype=object)
-    parts, rounds = [], 0
-    for recording, path, variance in walks:
-        log = recording.log.select(recording.log.kind == KINDS.index(kind))
-        seen = observations_in(log, sensor_of(kind), recording.epoch_window)
-        time, code, value, number = seen.time - latency, seen.anchor, seen.value, seen.round
-        anchor = np.array([numbers.get(name, -1) for name in log.anchor_ids])[code]
-        point = path.at(time)
-        usable = np.isfinite(point[:, 0]) & (homes[anchor] == np.array(path.floor_at(time), object))
-        number = np.where(number < 0, -1, number + rounds)
-        rounds += len(time)
-        columns = anchor, point, np.interp(time, path.time, variance), value, number
-        parts.append([column[usable] for column in columns])
-    return paired(Observations(*map(np.concatenate, zip(*parts, strict=True))))
+) -> WalkSamples:
+    """The readings of one kind that were made on each anchor's own floor, as `floors` names it."""
+    origins = {name: Anchor(0, 0, floor=floor) for name, floor in floors.items()}
+    recordings = [
+        replace(r, site=replace(r.site, anchors=origins), truth=path,
+                log=r.log.select(r.log.kind == KINDS.index(kind)))
+        for r, path, _ in walks
+    ]  # fmt: skip
+    samples = samples_of(recordings, sensor_of(kind), latency)
+    variance, floor = np.empty(len(samples)), np.empty(len(samples), object)
+    for number, (_, path, own) in enumerate(walks):
+        time = samples.time[rows := samples.recording == number] - latency
+        variance[rows], floor[rows] = np.interp(time, path.time, own), path.floor_at(time)
+    homes = np.array([floors.get(name) for name in samples.names], object)[samples.anchor]
+    columns = {name: getattr(samples, name) for name in Samples.__dataclass_fields__}
+    return paired(WalkSamples(**columns, variance=variance).select(floor == homes))
 
 
-def paired(seen: Observations) -> Observations:
+def paired(samples: WalkSamples) -> WalkSamples:
     """Less the arrivals that are alone in their round, and so tell nothing."""
-    _, number, size = np.unique(seen.round, return_inverse=True, return_counts=True)
-    return seen.select((seen.round < 0) | (size[number] > 1))
+    _, number, size = np.unique(samples.round, return_inverse=True, return_counts=True)
+    return samples.select((samples.round < 0) | (size[number] > 1))
 
 
-def thinned(seen: Observations, rng: np.random.Generator) -> Observations:
+def thinned(samples: WalkSamples, rng: np.random.Generator) -> WalkSamples:
     """A few hundred readings of each anchor, spread evenly over the ground. Rounds stay whole."""
-    own = np.where(seen.round < 0, -1 - np.arange(len(seen.round)), seen.round)
+    own = np.where(samples.round < 0, -1 - np.arange(len(samples.round)), samples.round)
     units, unit = np.unique(own, return_inverse=True)
     lot, kept = rng.random(len(units))[unit], np.zeros(len(units), bool)
-    cell = np.unique(np.floor(seen.point / _CELL), axis=0, return_inverse=True)[1].ravel()
-    for anchor in np.unique(seen.anchor):
-        rows = np.flatnonzero(seen.anchor == anchor)
+    cell = np.unique(np.floor(samples.point / _CELL), axis=0, return_inverse=True)[1].ravel()
+    for anchor in np.unique(samples.anchor):
+        rows = np.flatnonzero(samples.anchor == anchor)
         rows = rows[np.lexsort((lot[rows], cell[rows]))]
         turn = np.arange(len(rows)) - np.searchsorted(cell[rows], cell[rows])
         kept[unit[rows[np.argsort(turn + lot[rows])[:_MOST_READINGS]]]] = True
-    return seen.select(kept[unit])
+    return samples.select(kept[unit])
 
 
 def heard_by(recording: Recording, names: Sequence[str]) -> Log:

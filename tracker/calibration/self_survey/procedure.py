@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from tracker.calibration.self_survey.adjustment import Station
 from tracker.calibration.self_survey.locate import Fix, locate
-from tracker.calibration.self_survey.observations import Walk, heard_by, observations_of
+from tracker.calibration.self_survey.network import Station
+from tracker.calibration.self_survey.observations import Walk, heard_by, samples_along
 from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.track import Track
@@ -101,10 +101,10 @@ def _along(
             for name, a in every.items()
         }
         floors = {name: anchor.floor for name, anchor in every.items()}
-        seen = observations_of(walks, kind, floors, model.motion.latency)
-        heard = {list(every)[number] for number in np.unique(seen.anchor)}
+        samples = samples_along(walks, kind, floors, model.motion.latency)
+        heard = {samples.names[number] for number in np.unique(samples.anchor)}
         link = getattr(model, sensor_of(kind))
-        for name, result in locate(seen, stations, kind, link, seed, progress).items():
+        for name, result in locate(samples, stations, kind, link, seed, progress).items():
             if isinstance(result, Fix):
                 anchors[name] = _placed(unplaced[name], result, height)
                 covariances[name] = result.covariance
