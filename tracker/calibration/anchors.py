@@ -19,6 +19,7 @@ from tracker.models.parameters import AwareModel
 from tracker.numeric import Floats
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 300
+"""For each anchor. Fewer cannot outvote their outliers, and more only slow the search."""
 _LENIENCE = 4.0
 """A reading may be this many times further too long than too short, for the same loss."""
 _SUSPECT, _SUSPECT_PAIR, _LEAST_GAIN = 0.6, 0.8, 0.25

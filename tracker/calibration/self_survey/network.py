@@ -35,8 +35,9 @@ _MARGIN, _OFF_PLAN = 2.0, 0.5
 _CORRELATION, _LENGTH, _WIDENING = 0.4, 1.0, 0.2
 """Multipath repeats this share of an error's variance, over this many metres beside an anchor.
 Shadows widen further off, by this share of the distance."""
-_FLOOR = 0.012
-"""The least density, at a scale of 1. An echo that is over 3.5 scales long pulls no way."""
+_OUTLIERS, _FAR_TAIL = 0.02, 0.012
+"""The density's floor, for 10% of gross errors over 5 m. In wide noise, as at the start, it is
+lowered to the density at 3.5 scales, or else most readings would pull no way."""
 _QUANTILE = 0.3
 """Walls and echoes only add to an observation, so a low quantile shows an anchor's offset."""
 _SKETCH = 150
@@ -54,14 +55,17 @@ class Station(NamedTuple):
 
 
 class Network:
-    """The unknowns of one kind of reading. `stations` are those heard, by their number."""
+    """The unknowns of one kind of reading. `stations` are those heard, by their number.
+
+    An anchor that is sought starts in the middle of the places where it was heard.
+    """
 
     def __init__(
         self, samples: WalkSamples, stations: Mapping[int, Station], kind: Kind, model: AwareModel
     ):
         self.samples, self.stations = samples, stations
         self.rows = {number: np.flatnonzero(samples.anchor == number) for number in stations}
-        # Decibels or metres by which a kit's anchors differ, and walls; and the slope's share.
+        # Deviations of an anchor's offset and a wall's bias, in dB or metres, and of the stretch.
         offset_sd, wall_sd, stretch_sd = (4.0, 3.0, 0.3) if kind == "rss" else (0.6, 0.5, 0.02)
         self._offset_sd = _FREE if kind == "tdoa" else offset_sd
         mean, sd = np.zeros((2, len(ANCHOR_BLOCKS), len(samples.names)))
@@ -103,12 +107,16 @@ class Network:
         unusual = (samples.variance - np.median(samples.variance)).clip(0)[:, None]
         self._added = unusual * (mode_gradient(self.model, legs) ** 2).sum(axis=0)
         self._problem = Problem(
-            replace(self.model, outlier_density=_FLOOR / scale), self._prior,
+            replace(self.model, outlier_density=min(_OUTLIERS, _FAR_TAIL / scale)), self._prior,
             samples.weighted(reach, _CORRELATION), Nodes.known(samples.legs, walls, samples.round),
             self._added,
         )  # fmt: skip
         fit = solver.fit(self._problem, self._values.copy())
         self._values[:], self.model = fit.values, fit.model
+        # A height is hard to tell from a delay, but a site's anchors hang at much the same one.
+        rises = self._prior.mean[self._prior.columns["anchor_z"]]
+        unknown = [number for number, station in self.stations.items() if station.rise is None]
+        rises[unknown] = np.median(np.abs(self.places[list(self.stations), 2]))
         return fit
 
     def relocate(self, number: int) -> list[Candidate]:
@@ -119,7 +127,7 @@ class Network:
         rows, here = self.rows[number], self.places[number, :2]
         observed = (self._observed - self._clocks(number))[rows]
         order = np.argsort(self._legs_from(number, here[None]).distance[:, 0])
-        nearest = self.samples.point[rows[order]]
+        nearest = self.samples.point[rows[order]]  # All, half and a fifth of them give a line.
         mirrored = [_mirrored(here, nearest[: len(rows) // part]) for part in (1, 2, 5)]
         starts = [here, *mirrored, *(found.place for found in self._search(number, observed))]
         optima = [self._descend(number, observed, start) for start in starts]
@@ -128,12 +136,8 @@ class Network:
         return [candidate for candidate, _ in optima]
 
     def _start(self, kind: Kind) -> None:
-        """First values, with no walls. TDOA has no clocks yet, so it starts amid the readings."""
-        for number, station in self.stations.items():
-            if station.position is None and kind != "tdoa":
-                best = self._search(number, self._observed[self.rows[number]])[0]
-                self.places[number, :2] = best.place
-        excess = self._observed - predict(self.model, self._legs()).mode
+        """Medians as the first offsets and noise, so that few readings start as outliers."""
+        excess = self._observed - self.model.line_of_sight(self._legs())
         excess -= SkewStudent().clock_offset(excess, np.ones_like(excess), self.samples.round)
         common = 0.0 if kind == "tdoa" else np.median(excess)
         for number, rows in self.rows.items():

@@ -21,8 +21,13 @@ from tracker.numeric import Floats
 
 Progress = Callable[[str, float], None]
 
-_FEWEST_KNOWN, _PASSES, _REFINEMENTS = 3, 3, 2
+_FEWEST_KNOWN = 3
+"""Anchors that fix a position on a plane. TDOA needs one more, for its clock."""
+_PASSES, _REFINEMENTS = 3, 2
+"""Without truth: the most passes that seek anchors, and those that then refine them on the track
+that they improve. Each pass runs the smoother, which takes most of the time."""
 _PARTICLES, _MOST_READINGS = 1000, 30_000
+"""These bound the smoother's time. The fit takes only some hundred readings of each anchor."""
 _SURE_RISE = 0.4
 """Metres of deviation within which a height counts as found."""
 

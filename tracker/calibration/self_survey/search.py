@@ -18,6 +18,7 @@ _FINEST = 0.04
 """Metres: the step at which a descent ends. It is below the noise of any radio."""
 _PATTERN = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
 _MOVES = 12
+"""Enough for five halvings and seven moves. The joint fit follows a longer valley."""
 
 
 class Candidate(NamedTuple):
