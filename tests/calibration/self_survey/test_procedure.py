@@ -106,6 +106,16 @@ def test_a_tag_at_rest_and_an_anchor_seldom_heard_are_named():
     assert "readings" in unfixed["B"]
 
 
+def test_a_long_stop_does_not_crowd_out_the_walk():
+    path = walk("range", 60).truth
+    time = np.r_[path.time, path.time[-1] + np.arange(1.0, 1801.0)]
+    path = Trajectory(time, np.pad(path.position, ((0, 1800), (0, 0)), "edge"))
+    radio, rng = Radio("range", 2, outliers=0.08), np.random.default_rng(0)
+    metres, _ = errors(surveyed(simulate_along(path, SITE, world("range"), radio, rng), PLACES))
+    assert len(metres) == 6
+    assert np.median(metres) < 0.5
+
+
 def test_in_a_building_each_is_found_from_the_walk_on_its_own_floor():
     ground = walk("range", 60)
     building = Building([Floor("G", PLAN, 0), Floor("1", PLAN, 3)])
