@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, sparse, stats
 from scipy.special import logsumexp
 
 from tracker.estimators import solver
@@ -53,6 +53,28 @@ def test_a_gaussian_fit_is_least_squares_with_its_covariance(anchors, timed):
     size = len(prior.sd)
     assert fit.values == pytest.approx((covariance @ design.T @ excess / 0.1)[:size], abs=2e-3)
     assert np.diag(fit.covariance()) == pytest.approx(np.diag(covariance)[:size], rel=0.01)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_many_losses_are_a_ridge_regression(timed):
+    rng, legs, rows = network(6, 100, timed)
+    pieces, frame = (
+        sparse.random_array((600, 200), density=0.03, rng=rng).tocsr(),
+        np.arange(600) // 6,
+    )
+    excess = (
+        rng.normal(pieces @ rng.normal(0, 0.5, 200), 0.1) + timed * rng.normal(0, 9, 100)[frame]
+    )
+    prior = Prior.of({"stretch": Block(0, 0.1), "loss": Block(np.zeros(200), 0.5)})
+    rows = replace(rows, value=legs.distance[:, 0] + excess)
+    nodes = Nodes.known(legs, None, rows.round)
+    fit = solver.fit(Problem(AwareModel(noise=0.1), prior, rows, nodes, pieces=pieces))
+
+    design = np.c_[legs.distance, pieces.toarray(), np.eye(100)[frame][:, : 100 * timed]] / 0.1
+    normal = design.T @ design + np.diag(np.r_[prior.sd**-2, [0] * 100 * timed])
+    assert fit.values == pytest.approx(
+        np.linalg.solve(normal, design.T @ excess / 0.1)[:201], abs=0.01
+    )
 
 
 def test_a_skewed_fit_is_scipys_optimum_and_keeps_its_bounds():
@@ -141,7 +163,7 @@ def test_a_keyframes_evidence_is_the_integral_of_the_filters_own_likelihood(time
         "range", zeros, np.arange(8), values, np.full(8, timed - 1), zeros + 1, zeros
     )
     prior = prior_of(geometry, timed)
-    search = KeyframeSearch(geometry, prior, [Keyframe(rows, place, 0.1, 0, 1.0)], 0.6, 1.0)
+    search = KeyframeSearch(geometry, prior, [Keyframe(rows, place, 0.1, 0, 1.0)], 0.6)
     start = prior.mean + np.random.default_rng(1).normal(0, 0.1, len(prior.sd)) * prior.sd.clip(
         0, 1
     )

@@ -12,6 +12,9 @@ A *frame* is the observations from one position, and its *nodes* are the places 
 | Learning    | many, which integrate it out | the same                                 |
 | Self-survey | one                          | those, and each anchor's x, y and height |
 
+With a `Problem.pieces` matrix, the block `loss` is free too: one value for each piece of wall.
+There may be tens of thousands, so those steps are found by conjugate gradients.
+
 A frame's own unknowns, its position and its clock offset, leave the normal equations by a Schur
 complement, as in bundle adjustment. What they would explain as well stays at its prior.
 """
@@ -26,11 +29,14 @@ import numpy as np
 from tracker.models.kinds.law import Legs
 from tracker.models.radio import link_model
 from tracker.models.radio.link_model import Link, Walls
+from tracker.models.radio.noise import Scores
 from tracker.models.radio.observations import Observations
-from tracker.numeric import Floats, Ints, summing_kernel
+from tracker.numeric import Bools, Floats, Ints, summing_kernel
 
 ANCHOR_BLOCKS = ("anchor_offset", "anchor_x", "anchor_y", "anchor_z")
 """These have a value for each anchor. The last three move it from where the legs begin."""
+
+_VECTORS = (*ANCHOR_BLOCKS, "loss")
 
 _LONGEST_STEP = 1.5
 """In prior deviations. The linear model is not trusted further."""
@@ -38,6 +44,8 @@ _CONVERGED = 0.02
 """Nats. The fit ends once a step promises less."""
 _MOST_DENSE = 48
 """Parameters. With more, the Jacobian is a sparse matrix."""
+_MOST_ITERATIONS = 40
+"""Of conjugate gradients in one step. The next step makes up for what they leave."""
 _PINNED = 1.0
 """Metres to within which the walls and the support alone fix a frame's position."""
 _SHARP = 0.25
@@ -67,8 +75,8 @@ class Prior:
     @classmethod
     def of(cls, blocks: Mapping[str, Block]) -> "Prior":
         """A deviation of 0 holds a value all but fixed."""
-        scalars, columns, parts = [n for n in blocks if n not in ANCHOR_BLOCKS], {}, []
-        for name in (*scalars, *(n for n in blocks if n in ANCHOR_BLOCKS)):
+        scalars, columns, parts = [n for n in blocks if n not in _VECTORS], {}, []
+        for name in (*scalars, *(n for n in _VECTORS if n in blocks)):
             parts.append(np.column_stack(np.broadcast_arrays(*blocks[name])))
             stop = sum(map(len, parts))
             columns[name] = slice(stop - len(parts[-1]), stop)
@@ -108,6 +116,8 @@ class Problem(Generic[Link]):
     """(n, 1): what is added to each link's own, as for an uncertain position."""
     held: Collection[str] = ()
     """Blocks that keep the values from which the fit starts."""
+    pieces: Any = None
+    """A sparse (n, losses) matrix: how much of each `loss` a link's mode gains."""
 
     def model_at(self, values: Floats) -> Link:
         """The model with the scalars of a parameter vector."""
@@ -122,7 +132,7 @@ class Fit(Generic[Link]):
     problem: Problem[Link]
     values: Floats
     active: Ints
-    """(a,): the places in `values` of the parameters that the observations bear on."""
+    """(a,): the places in `values` of those that the observations bear on, but for `loss`."""
     information: Floats
     """(a, a): that of the observations alone."""
     log_prior: float
@@ -138,6 +148,8 @@ class Fit(Generic[Link]):
     """(scalars, n): the derivatives of each link's mode."""
     moves: Floats
     """(k, 2): the metres by which the step moves frames whose position is free."""
+    loss_information: Floats
+    """(losses,): that of each, if the others are known."""
 
     @cached_property
     def model(self) -> Link:
@@ -174,86 +186,216 @@ def fit(problem: Problem[Link], start: Floats | None = None, steps: int = 40) ->
 
 def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float, float]:
     """One step. Also gives the objective before it, and the gain that it promises."""
-    prior, seen, nodes = problem.prior, problem.observations, problem.nodes
-    model, walls, frame = problem.model_at(values), nodes.walls, nodes.frame
-    legs, real = nodes.legs, nodes.legs.distance.dtype
-    residual: Floats
-    own = {
-        name: values[columns][seen.anchor, None].astype(real)
-        for name, columns in prior.columns.items()
-        if name in ANCHOR_BLOCKS
-    }
-    if own.keys() - {"anchor_offset"}:
-        legs = Legs.of(*(legs[axis] - own.get(ANCHOR_BLOCKS[1 + axis], 0) for axis in range(3)))
-
-    # The posterior of each frame's position.
-    offset, noise = own.get("anchor_offset", 0.0), link_model.noise_of(model, legs)
-    prediction = link_model.predict(model, legs, walls, offset, nodes.noise_gain)
-    precision = 1 / (prediction.variance + np.asarray(problem.added_variance, real))
-    residual = model.observe(seen.value).astype(real)[:, None] - prediction.mode
-    residual, log_density = noise.without_clock_offset(residual, precision, seen.round)
-    log_joint = nodes.log_prior + _sums(log_density, frame)
-    top = log_joint.max(axis=1, keepdims=True)
-    chance = np.exp(np.maximum(log_joint - top, -50))
-    evidence = chance.sum(axis=1, keepdims=True)
-    chance /= evidence
-    row_chance = chance.astype(real).take(frame, 0)
-
-    def mean(array: Floats) -> Floats:
-        return np.einsum("nj,nj->n", row_chance, array)
-
-    # The chain rule: parameters move the mode, the scale or the noise's shape, which have scores.
-    scores, roots = noise.linearised(residual, precision, seen.round, mean)
-    by_mode, by_variance = link_model.jacobians(model, legs, walls, prediction)
-    weighted, half = row_chance * seen.weight.astype(real)[:, None], precision / 2
-    pulls = {channel: weighted * score for channel, score in scores.items()}
-    gradient = np.zeros(len(prior.scalars))
-    designs = {channel: np.zeros((len(gradient), len(seen))) for channel in scores}
-    for row, name in enumerate(prior.scalars):
-        by_scale = by_variance[name] * half if name in by_variance else None
-        for channel, jacobian in (("mode", by_mode.get(name)), ("log_scale", by_scale)):
-            if jacobian is not None:
-                gradient[row] += np.vdot(pulls[channel], jacobian)
-                designs[channel][row] = mean(jacobian)
-        if name in scores:
-            gradient[row], designs[name][row] = pulls[name].sum(), 1
-    first, *others = (reduce(np.add, (root[c] * designs[c] for c in root)) for root in roots)
-
-    # Anchors and a frame's own unknowns move the mode alone.
-    pull, root_weight = pulls["mode"].sum(axis=1), np.sqrt(seen.weight)
-    distance = mean(legs.clamped)
-    centre = Legs(mean(legs.x), mean(legs.y), legs.z[:, 0], distance, distance)
-    by_position = link_model.mode_gradient(model, centre)
-    by_anchor = dict(zip(ANCHOR_BLOCKS, [np.ones(len(seen)), *-by_position], strict=True))
-    heard = np.flatnonzero(np.bincount(seen.anchor))
-    active = np.concatenate(
-        [np.arange(len(gradient)), *(prior.columns[n].start + heard for n in own)]
-    )
-    slot = np.searchsorted(heard, seen.anchor)
-    gradient = np.concatenate([gradient, *(np.bincount(slot, pull * by_anchor[n]) for n in own)])
-    entries = np.vstack([first, *(roots[0]["mode"] * by_anchor[name] for name in own)])
-    design = _design((entries * root_weight).T, slot, len(own), len(active))
-    information = _dense(design.T @ design)
-    for other in others:
-        information[: len(other), : len(other)] += (other * seen.weight) @ other.T
-
-    roams, timed = chance.shape[1] > 1, seen.round >= 0
-    local = np.column_stack([*by_position[: 2 * roams], timed])
-    follows: Floats = np.zeros((0, 2, len(active)))
-    if roams or timed.any():
-        own_pull, local = _sums(local * pull[:, None], frame), local * roots[0]["mode"][:, None]
-        follows, explained, absorbed = _eliminate(design, local, own_pull, frame, root_weight)
-        information, gradient = information - explained, gradient - absorbed
-
-    change, log_prior, promised = _solve(problem, values, active, information, gradient)
-    stepped, log_evidence = values.copy(), (top + np.log(evidence))[:, 0]
-    stepped[active] += change
+    prior, seen = problem.prior, _Linearisation(problem, values)
+    equations, standard = _NormalEquations(problem, seen), (values - prior.mean) / prior.sd
+    slope = equations.gradient - standard / prior.sd
+    change, log_prior = equations.solve(values, slope), float(-standard @ standard / 2)
     found = Fit(
-        problem, stepped, active, information, log_prior, log_evidence, chance, residual,
-        precision, designs["mode"], -(follows @ change)[:, :2],
+        problem, values + change, equations.active, equations.information, log_prior,
+        seen.log_evidence, seen.chance, seen.residual, seen.precision, seen.mode_design,
+        equations.moves(change), equations.loss_information,
     )  # fmt: skip
-    frame_weight = seen.weight[np.searchsorted(frame, np.arange(len(chance)))]
-    return found, float(frame_weight @ log_evidence) + log_prior, promised
+    objective = equations.frame_weight @ seen.log_evidence + log_prior
+    return found, float(objective), float(slope @ change / 2)
+
+
+class _Linearisation(Generic[Link]):
+    """Each frame's posterior under `values`, and each link's derivatives averaged over that."""
+
+    def __init__(self, problem: Problem[Link], values: Floats):
+        prior, seen, nodes = problem.prior, problem.observations, problem.nodes
+        model, legs, real = problem.model_at(values), nodes.legs, nodes.legs.distance.dtype
+        offset, *shift = (
+            values[prior.columns[name]][seen.anchor, None] if name in prior.columns else 0.0
+            for name in ANCHOR_BLOCKS
+        )
+        if any(name in prior.columns for name in ANCHOR_BLOCKS[1:]):
+            legs = Legs.of(legs.x - shift[0], legs.y - shift[1], legs.z - shift[2])
+        if problem.pieces is not None:
+            offset = offset + (problem.pieces @ values[prior.columns["loss"]])[:, None]
+        offset, noise = np.asarray(offset, real), link_model.noise_of(model, legs)
+        prediction = link_model.predict(model, legs, nodes.walls, offset, nodes.noise_gain)
+        self.precision = 1 / (prediction.variance + np.asarray(problem.added_variance, real))
+        residual = model.observe(seen.value).astype(real)[:, None] - prediction.mode
+        self.residual, log_density = noise.without_clock_offset(
+            residual, self.precision, seen.round
+        )
+
+        log_joint = nodes.log_prior + _sums(log_density, nodes.frame)
+        top = log_joint.max(axis=1, keepdims=True)
+        self.chance = np.exp(np.maximum(log_joint - top, -50))
+        evidence = self.chance.sum(axis=1, keepdims=True)
+        self.chance /= evidence
+        self.log_evidence = (top + np.log(evidence))[:, 0]
+        self._chance = self.chance.astype(real).take(nodes.frame, 0)
+
+        distance = self._mean(legs.clamped)
+        centre = Legs(self._mean(legs.x), self._mean(legs.y), legs.z[:, 0], distance, distance)
+        self.by_position = link_model.mode_gradient(model, centre)
+        scores, roots = noise.linearised(self.residual, self.precision, seen.round, self._mean)
+        jacobians = link_model.jacobians(model, legs, nodes.walls, prediction)
+        self._chain(prior.scalars, seen.weight.astype(real), scores, roots, *jacobians)
+
+    def _mean(self, array: Floats) -> Floats:
+        return np.einsum("nj,nj->n", self._chance, array)
+
+    def _chain(
+        self, scalars: list[str], weight: Floats, scores: Scores, roots: list[Scores],
+        by_mode: dict[str, Floats], by_variance: dict[str, Floats],
+    ) -> None:  # fmt: skip
+        """A scalar moves the mode, the scale or the noise's shape, each of which has a score."""
+        weighted, half = self._chance * weight[:, None], self.precision / 2
+        pulls = {channel: weighted * score for channel, score in scores.items()}
+        designs = {channel: np.zeros((len(scalars), len(weight))) for channel in scores}
+        self.gradient = np.zeros(len(scalars))
+        for row, name in enumerate(scalars):
+            by_scale = by_variance[name] * half if name in by_variance else None
+            for channel, jacobian in (("mode", by_mode.get(name)), ("log_scale", by_scale)):
+                if jacobian is not None:
+                    self.gradient[row] += np.vdot(pulls[channel], jacobian)
+                    designs[channel][row] = self._mean(jacobian)
+            if name in scores:
+                self.gradient[row], designs[name][row] = pulls[name].sum(), 1
+        self.pull, self.mode_design = pulls["mode"].sum(axis=1), designs["mode"]
+        self.root = roots[0]["mode"]
+        """(n,): the square root of the information on each link's mode."""
+        self.rows = [reduce(np.add, (root[c] * designs[c] for c in root)) for root in roots]
+        """(scalars, n) arrays, whose squares add up to the information. The first has the mode."""
+
+
+class _NormalEquations(Generic[Link]):
+    """Those of the parameters, with each frame's own unknowns eliminated."""
+
+    def __init__(self, problem: Problem[Link], seen: _Linearisation[Link]):
+        self._problem, prior, rows = problem, problem.prior, problem.observations
+        self._frame, scalars, root_weight = (
+            problem.nodes.frame,
+            len(prior.scalars),
+            np.sqrt(rows.weight),
+        )
+        self.frame_weight = rows.weight[np.searchsorted(self._frame, np.arange(len(seen.chance)))]
+
+        # An anchor's parameters move the mode alone.
+        by_anchor = zip(ANCHOR_BLOCKS, [np.ones(len(rows)), *-seen.by_position], strict=True)
+        free = {name: by_mode for name, by_mode in by_anchor if name in prior.columns}
+        heard = np.flatnonzero(np.bincount(rows.anchor))
+        slot = np.searchsorted(heard, rows.anchor)
+        self.active = np.concatenate(
+            [np.arange(scalars), *(prior.columns[n].start + heard for n in free)]
+        )
+        entries = np.vstack([seen.rows[0], *(seen.root * by_mode for by_mode in free.values())])
+        self._design = _design((entries * root_weight).T, slot, len(free), len(self.active))
+        self._shape = np.zeros((len(self.active),) * 2)
+        for other in seen.rows[1:]:
+            self._shape[:scalars, :scalars] += (other * rows.weight) @ other.T
+        self.information = _dense(self._design.T @ self._design) + self._shape
+
+        # So do a frame's position, if it is free, and its clock offset.
+        local = np.column_stack(
+            [*seen.by_position[: 2 * (seen.chance.shape[1] > 1)], rows.round >= 0]
+        )
+        self._local, absorbed = local * seen.root[:, None], np.zeros(len(rows))
+        self._inverse = np.zeros((len(seen.chance), local.shape[1], local.shape[1]))
+        if local.any():
+            absorbed = self._eliminate(_sums(local * seen.pull[:, None], self._frame)) / root_weight
+        self.gradient, self.loss_information = np.zeros(len(prior.sd)), np.empty(0)
+        by_slot = (np.bincount(slot, seen.pull * by_mode) for by_mode in free.values())
+        self.gradient[self.active] = (
+            np.concatenate([seen.gradient, *by_slot]) - absorbed @ self._design
+        )
+
+        if problem.pieces is not None:
+            self._scale = seen.root * root_weight
+            self.gradient[prior.columns["loss"]] = (
+                seen.pull - absorbed * self._scale
+            ) @ problem.pieces
+            own = np.einsum("nq,nqr,nr->n", self._local, self._inverse[self._frame], self._local)
+            self.loss_information = (self._scale**2 * (1 - own)) @ problem.pieces.power(2)
+
+    def solve(self, values: Floats, slope: Floats) -> Floats:
+        """The step from `values`, within the prior's bounds. `slope` includes the prior's."""
+        prior, active, held = self._problem.prior, self.active, np.zeros(len(values), bool)
+        for name in prior.columns.keys() & self._problem.held:
+            held[prior.columns[name]] = True
+        normal = self.information + np.diag(prior.sd[active] ** -2.0)
+        low, high = prior.low - values, prior.high - values
+        change, step, free = np.zeros(len(values)), np.zeros(len(active)), ~held[active]
+        while free.any():  # Whatever would pass its bound stops there.
+            pull = slope[active] - normal[:, ~free] @ step[~free]
+            step[free] = np.linalg.solve(normal[np.ix_(free, free)], pull[free])
+            inside = step.clip(low[active], high[active])
+            passed, step = inside != step, inside
+            free &= ~passed
+            if not passed.any():
+                break
+        change[active] = step
+        if self._problem.pieces is not None:
+            change = self._with_losses(change, slope, normal, free).clip(low, high)
+        return change / max(np.abs(change / prior.sd)[active].max() / _LONGEST_STEP, 1)
+
+    def moves(self, change: Floats) -> Floats:
+        """(k, 2): how the frames' positions follow a change of the parameters."""
+        return -self._follow(self._rows(change))[:, :2] / np.sqrt(self.frame_weight)[:, None]
+
+    def _eliminate(self, pull: Floats) -> Floats:
+        """Take the Schur complement of the frames' q unknowns, whose gradient is (k, q) `pull`.
+
+        Gives, as (n,), how their own step would change each link.
+        """
+        local, frame, design, (count, size) = self._local, self._frame, self._design, pull.shape
+        own = _sums((local[:, :, None] * local[:, None]).reshape(len(local), -1), frame)
+        if isinstance(design, np.ndarray):
+            mixed = _sums((local[:, :, None] * design[:, None]).reshape(len(local), -1), frame)
+        else:
+            mixed = _dense(
+                _sparse(local, frame[:, None] * size + range(size), pull.size).T @ design
+            )
+        own, mixed = own.reshape(count, size, size), mixed.reshape(pull.size, -1)
+        pinned, sharp = (
+            np.diag([metres**-2] * (size - 1) + [1e-9]) for metres in (_PINNED, _SHARP)
+        )
+        self._inverse = np.linalg.inv(own + pinned)
+        self.information -= mixed.T @ (self._inverse @ mixed.reshape(count, size, -1)).reshape(
+            mixed.shape
+        )
+        return (local * np.linalg.solve(own + sharp, pull[..., None])[frame, :, 0]).sum(axis=1)
+
+    def _rows(self, change: Floats) -> Floats:
+        """(n,): what a change of the parameters does to each link, in its weighted deviations."""
+        rows, problem = self._design @ change[self.active], self._problem
+        if problem.pieces is None:
+            return rows
+        return rows + self._scale * (problem.pieces @ change[problem.prior.columns["loss"]])
+
+    def _follow(self, rows: Floats) -> Floats:
+        """(k, q): the values of the frames' unknowns that best explain such rows."""
+        return np.einsum(
+            "kqr,kr->kq", self._inverse, _sums(self._local * rows[:, None], self._frame)
+        )
+
+    def _with_losses(self, change: Floats, slope: Floats, normal: Floats, free: Bools) -> Floats:
+        """The joint step, by conjugate gradients. The two blocks, each alone, precondition them."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        problem, active = self._problem, self.active
+        losses, firmness = problem.prior.columns["loss"], problem.prior.sd**-2.0
+        inverse, crossed = np.linalg.inv(normal[np.ix_(free, free)]), problem.pieces.T
+
+        def times(vector: Floats) -> Floats:
+            rows, product = self._rows(vector), firmness * vector
+            rows -= np.einsum("nq,nq->n", self._local, self._follow(rows)[self._frame])
+            product[active] += rows @ self._design + self._shape @ vector[active]
+            product[losses] += crossed @ (self._scale * rows)
+            return product
+
+        def alone(vector: Floats) -> Floats:
+            solved = np.zeros(len(vector))
+            solved[active[free]] = inverse @ vector[active[free]]
+            solved[losses] = vector[losses] / (self.loss_information + firmness[losses])
+            return solved
+
+        system, guide = (LinearOperator((len(slope),) * 2, f, dtype=float) for f in (times, alone))
+        return cg(system, slope, change, rtol=0, atol=1e-9, maxiter=_MOST_ITERATIONS, M=guide)[0]
 
 
 def _design(entries: Floats, slot: Ints, blocks: int, size: int) -> Any:
@@ -266,55 +408,6 @@ def _design(entries: Floats, slot: Ints, blocks: int, size: int) -> Any:
         np.put_along_axis(dense, columns, entries[:, scalars:], 1)
         return dense
     return _sparse(entries, np.hstack([np.tile(np.arange(scalars), (count, 1)), columns]), size)
-
-
-def _eliminate(
-    design: Any, local: Floats, pull: Floats, frame: Ints, root_weight: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The Schur complement of each frame's q unknowns, whose Jacobian is (n, q) `local`.
-
-    `pull` is their (k, q) gradient. Gives how they follow the parameters, as (k, q, a), and the
-    information and the gradient that they take from those.
-    """
-    count, size = len(pull), local.shape[1]
-    own = _sums((local[:, :, None] * local[:, None]).reshape(len(local), -1), frame)
-    if isinstance(design, np.ndarray):
-        mixed = _sums((local[:, :, None] * design[:, None]).reshape(len(local), -1), frame)
-    else:
-        mixed = _dense(_sparse(local, frame[:, None] * size + range(size), pull.size).T @ design)
-    own, mixed = own.reshape(count, size, size), mixed.reshape(count, size, -1)
-    pinned, sharp = (np.diag([metres**-2] * (size - 1) + [1e-9]) for metres in (_PINNED, _SHARP))
-    scale = root_weight[np.searchsorted(frame, np.arange(count))][:, None]
-    follows, shift = (
-        np.linalg.inv(own + pinned) @ mixed,
-        np.linalg.solve(own + sharp, pull[..., None]),
-    )
-    flat = mixed.reshape(pull.size, -1)
-    explained = flat.T @ follows.reshape(flat.shape)
-    return follows / scale[..., None], explained, (shift[..., 0] / scale).ravel() @ flat
-
-
-def _solve(
-    problem: Problem[Link], values: Floats, active: Ints, information: Floats, gradient: Floats
-) -> tuple[Floats, float, float]:
-    """The (a,) step under the prior and within its bounds, the log-prior, and the promised gain."""
-    prior, held = problem.prior, np.zeros(len(values), bool)
-    for name in prior.columns.keys() & problem.held:
-        held[prior.columns[name]] = True
-    now, sd, free = values[active], prior.sd[active], ~held[active]
-    standard = (now - prior.mean[active]) / sd
-    slope, normal = gradient - standard / sd, information + np.diag(sd**-2.0)
-    change = np.zeros(len(now))
-    while free.any():  # Whatever would pass its bound stops there.
-        pull = slope - normal[:, ~free] @ change[~free]
-        change[free] = np.linalg.solve(normal[np.ix_(free, free)], pull[free])
-        inside = (now + change).clip(prior.low[active], prior.high[active]) - now
-        passed = free & (np.abs(inside - change) > 1e-12)
-        change, free = inside, free & ~passed
-        if not passed.any():
-            break
-    change /= max(np.abs(change / sd).max() / _LONGEST_STEP, 1)
-    return change, float(-standard @ standard / 2), float(slope @ change / 2)
 
 
 def _sparse(entries: Floats, columns: Ints, size: int) -> Any:

@@ -102,9 +102,16 @@ def test_a_long_rest_neither_drifts_nor_grows_sure():
 def test_a_vehicles_speed_is_learned():
     path = walk(OFFICE, WORLD, seconds=160).truth
     fast = Trajectory(path.time / 4, path.position)
-    found, model = learned(simulate_along(fast, OFFICE, WORLD, Radio(), np.random.default_rng(0)))
-    assert model.motion.speed > 4
-    assert found.median < 0.3
+    estimators, runs = Estimators(OFFICE, UWB, 500), []
+    for seed in range(3):
+        drive = simulate_along(fast, OFFICE, WORLD, Radio(), np.random.default_rng(seed))
+        learner = estimators.new_learner("pf")
+        errors = Track.of(estimators.run("pf", drive.epochs(), seed, learner)).errors(fast)[0]
+        runs.append((learner.model().motion.speed, np.median(errors[-50:])))
+    # The first seconds are a matter of luck. At a walker's speed, the last ones are metres off.
+    speed, error = np.median(runs, axis=0)
+    assert speed > 4
+    assert error < 0.3
 
 
 def test_a_silence_is_no_rest():

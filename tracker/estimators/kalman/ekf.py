@@ -105,11 +105,9 @@ class Ekf:
                 own = np.array([own.get(name, 0.0) for name in self._layout.anchors])
             self._links[sensor] = UnawareLinks(self._layout, part, own)
 
-    def relocalise(self) -> None:
+    def doubt(self) -> None:
         """Search the box at the next epoch, and restart if any place is better."""
         self._searched_at, self._beaten_by = -np.inf, _DIVERGED + _TOLERATED
-
-    doubt = relocalise
 
     def predict(self, time: float, odometry: Sequence[Movement] = ()) -> Estimate:
         """See `OnlineEstimator`."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -77,15 +76,6 @@ def _log_noise(model: Propagation) -> float:
     return math.log(model.noise * PIVOT**model.noise_exponent)
 
 
-class Effect(NamedTuple):
-    """What the links do to a fix at one place."""
-
-    shift: Floats
-    """(2,): how far an earlier belief would have put it from where this one does."""
-    covariance: Floats
-    """(2, 2): what uncertain parameters and lasting errors add to a tracker's own covariance."""
-
-
 @dataclass(frozen=True)
 class LinkBelief:
     """The parameter vector, with the model that it stands for. A refit makes a new belief."""
@@ -107,8 +97,8 @@ class LinkBelief:
         """Whether any keyframe has shaped it."""
         return len(self.active) > 0
 
-    def effect_at(self, keyframe: Keyframe, earlier: "LinkBelief") -> Effect:
-        """By a linear fix on the keyframe's links."""
+    def added_covariance(self, keyframe: Keyframe) -> Floats:
+        """(2, 2): what uncertain parameters and lasting errors add to a linear fix on its links."""
         model, anchor, floor = self.model, keyframe.rows.anchor, np.array([keyframe.floor])
         nodes = self.geometry.nodes(anchor, 0 * anchor, floor, keyframe.position[None, None])
         prediction = link_model.predict(model, nodes.legs, nodes.walls, 0.0, nodes.noise_gain)
@@ -127,8 +117,7 @@ class LinkBelief:
             [*(columns[n].start for n in by_mode), *columns["anchor_offset"].start + anchor]
         )
         covariance = response @ self._covariance_of(chosen) @ response.T
-        covariance += (gain * model.correlation * variance) @ gain.T
-        return Effect(response @ (self.values - earlier.values)[chosen], covariance)
+        return covariance + (gain * model.correlation * variance) @ gain.T
 
     def noise_share(self, share: float) -> float:
         """That of a usual link's variance, beside a `share` of the variance of its mode."""
@@ -197,7 +186,7 @@ class SensorLearner:
     def _refit(self, speed: float, steps: int, challenge: bool) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""
         belief, store, correlation = self.belief, self.store, self.belief.model.correlation
-        search = KeyframeSearch(self._geometry, self._prior, store.keyframes, correlation, speed)
+        search = KeyframeSearch(self._geometry, self._prior, store.keyframes, correlation)
         start = belief.values, self._spread, store.places
         if not belief.fitted:
             first = search.search()

@@ -27,7 +27,7 @@ _STALE = 600.0
 
 @dataclass(frozen=True)
 class KeyframeRows(Observations):
-    """`time` counts from the keyframe's moment. All the arrivals of a keyframe are one round."""
+    """A keyframe's readings. All its TDOA arrivals are one round."""
 
     change: Floats
     """The difference from the link's neighbouring reading. NaN if there is none."""
@@ -75,35 +75,39 @@ class KeyframeWindow:
 
     def _keyframe(self, seconds: float) -> Keyframe | None:
         at = self._epochs[len(self._epochs) // 2][1]
-        groups: dict[tuple[int, int], tuple[float, dict[int, float]]] = {}
+        groups: dict[tuple[int, int], dict[int, float]] = {}
         nearest = sorted(self._epochs, key=lambda epoch: abs(epoch[1].time - at.time))
-        for epoch, (heard, estimate) in enumerate(nearest):
+        for epoch, (heard, _) in enumerate(nearest):
             columns = heard.round.tolist(), heard.anchor.tolist(), heard.value.tolist()
             for number, anchor, value in zip(*columns, strict=True):
-                groups.setdefault((epoch, number), (estimate.time - at.time, {}))[1][anchor] = value
+                groups.setdefault((epoch, number), {})[anchor] = value
         timed = 2 * sum(number >= 0 for _, number in groups) > len(groups)
         links: dict[int, list[float]] = {}
-        for (_, number), (lag, values) in groups.items():
+        for (_, number), values in groups.items():
             if timed == (number >= 0):
-                _merge(links, lag, values, timed)
+                _merge(links, values, timed)
         usable = [(anchor, *link) for anchor, link in links.items() if abs(link[0]) < 1e6]
         if len(usable) < _FEWEST_LINKS + timed:
             return None
         observe = self._model.law.observe
         usable.sort(key=lambda link: observe(link[1]))
-        anchor, value, lag, change = np.array(usable[:_MOST_LINKS]).T
+        anchor, value, change = np.array(usable[:_MOST_LINKS]).T
         rounds, weights = np.full(len(value), timed - 1), np.ones(len(value))
         rows = KeyframeRows(
-            self._model.sensor, lag, anchor.astype(int), value, rounds, weights, change
+            self._model.sensor,
+            at.time * weights,
+            anchor.astype(int),
+            value,
+            rounds,
+            weights,
+            change,
         )
         variance = (at.var_x + at.var_y) / 2
         return Keyframe(rows, np.array([at.x, at.y]), variance, self._floors[at.floor], seconds)
 
 
-def _merge(
-    links: dict[int, list[float]], lag: float, values: dict[int, float], timed: bool
-) -> None:
-    """Keep each anchor's first value, its lag, and the change to its second.
+def _merge(links: dict[int, list[float]], values: dict[int, float], timed: bool) -> None:
+    """Keep each anchor's first value, and the change to its second.
 
     A TDOA round is set to the clock of the earlier ones, by the links that they share.
     """
@@ -113,9 +117,9 @@ def _merge(
     clock = shared[len(shared) // 2] if shared else 0.0
     for anchor, value in values.items():
         if (first := links.get(anchor)) is None:
-            links[anchor] = [value + clock, lag, math.nan]
-        elif math.isnan(first[2]) and (not timed or len(shared) > 2):
-            first[2] = value + clock - first[0]
+            links[anchor] = [value + clock, math.nan]
+        elif math.isnan(first[1]) and (not timed or len(shared) > 2):
+            first[1] = value + clock - first[0]
 
 
 class KeyframeStore:

@@ -29,9 +29,8 @@ from tracker.numeric import Floats
 
 _AS_NOISE = 0.5
 """The share of a link's uncertainty that an estimator takes as noise. The rest does not vary."""
-_JUMP, _NEAR = 2.0, 1.5
-"""New parameters that move a fix by over `_JUMP` deviations call for a new search. The covariance
-that they add is worked out again every `_NEAR` metres."""
+_NEAR = 1.5
+"""Metres within which the geometry, and so the covariance that a belief adds, hardly changes."""
 
 
 class Retunable(OnlineEstimator, Protocol):
@@ -42,9 +41,6 @@ class Retunable(OnlineEstimator, Protocol):
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under `model`, with variances added to the links of anchors that are unsure."""
-
-    def relocalise(self) -> None:
-        """Look afresh for the agent, since the parameters have moved far."""
 
 
 class Learner:
@@ -185,13 +181,9 @@ class LearningEstimator:
         belief, seen = self.learner.sensors[sensor].belief, self._seen[sensor]
         if belief is seen.belief and math.dist(keyframe.position, seen.position) < _NEAR:
             return
-        shift, covariance = belief.effect_at(keyframe, seen.belief)
+        covariance = belief.added_covariance(keyframe)
         self._seen[sensor] = _Seen(belief, keyframe.position, covariance)
         self.learner.widenings.append(np.trace(covariance) / (2 * keyframe.variance + 1e-6))
-        if shift @ shift > _JUMP**2 * (keyframe.variance + 0.05):
-            self._retune()
-            self.estimator.relocalise()
-            self._speed.interrupt()
         least = min((each.covariance for each in self._seen.values()), key=np.trace)
         (var_x, cov_xy), (_, var_y) = least.tolist()
         self._extra = var_x, var_y, cov_xy

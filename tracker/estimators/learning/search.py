@@ -37,9 +37,9 @@ _SEARCHED, _LEVELS, _COARSE_LEVELS = 40, 6, 3
 """A search takes so many keyframes, and halves the links' vagueness in so many steps. The first
 few look over the whole floor."""
 _SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
+"""Vague links say nothing of these, so a search holds them."""
 _SPREADS, _LOG_SPREAD_SD = np.exp(np.linspace(-1.25, 1, 10)), 0.5
 """Factors on the anchors' prior deviation, and their own log-normal prior."""
-_COMPASS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 
 def _spiral() -> tuple[Floats, Floats]:
@@ -115,43 +115,31 @@ class Solution(NamedTuple):
     def shortfall(self, other: "Solution") -> float:
         """The nats by which another solution for the same keyframes is more probable."""
         gains = other.fit.log_evidence - self.fit.log_evidence
-        return float((other.weights + self.weights) @ gains / 2 + other._occam() - self._occam())
-
-    def _occam(self) -> float:
-        """The log-prior, with the parameters integrated out by Laplace's approximation."""
-        fit = self.fit
-        sd = fit.problem.prior.sd[fit.active]
-        volume = np.linalg.slogdet(fit.information * np.outer(sd, sd) + np.eye(len(sd)))[1]
-        return fit.log_prior - (volume + math.log(self.spread) ** 2) / 2
+        gain = (other.weights + self.weights) @ gains / 2
+        return float(gain + other.fit.log_prior - self.fit.log_prior)
 
 
 class KeyframeSearch:
-    """Fits the keyframes of an agent at about `speed`, whose errors have this `correlation`."""
+    """Fits keyframes whose errors have this `correlation`."""
 
     def __init__(
         self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe],
-        correlation: float, speed: float,
+        correlation: float,
     ):  # fmt: skip
         self._geometry, self._prior, self._keyframes = geometry, prior, keyframes
-        self._correlation, self._speed = max(correlation, _LEAST_CORRELATION), speed
+        self._correlation = max(correlation, _LEAST_CORRELATION)
         self._model = replace(geometry.model, outlier_density=0.0)
         self._rows = KeyframeRows.joined([keyframe.rows for keyframe in keyframes])
         self._frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
-        # Readings are made a moment apart, and nodes lie apart. Both matter to a law in metres.
-        per_metre = (geometry.model.law.radial or (0, 0))[0]
-        self._smear = (per_metre * speed * self._rows.time[:, None]) ** 2 / 4
-        self._grain = per_metre * geometry.lattice.cell / 2
+        # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
+        self._grain = (geometry.model.law.radial or (0, 0))[0] * geometry.lattice.cell / 2
 
-    def search(self, start: Floats | None = None) -> Solution:
-        """Fit with no idea of the positions, sharpening the links by steps.
-
-        It begins at the prior. From another `start` it skips the coarse steps, which forget it.
-        """
-        prior, places = self._prior, None
-        values = self._levelled() if start is None else start
+    def search(self) -> Solution:
+        """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
+        prior, values, places = self._prior, self._levelled(), None
         vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
-        for level in range(0 if start is None else _COARSE_LEVELS, _LEVELS):
+        for level in range(_LEVELS):
             width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
             found = self._step(values, 1.0, places, width, level < _COARSE_LEVELS)
             values, places = found.fit.values, found.places
@@ -168,13 +156,12 @@ class KeyframeSearch:
         """`held`, unless a fresh search explains a sample of the keyframes clearly better."""
         rows = np.unique(np.linspace(0, len(self._keyframes) - 1, _SEARCHED).astype(int))
         some = [self._keyframes[row] for row in rows]
-        sample = KeyframeSearch(self._geometry, self._prior, some, self._correlation, self._speed)
+        sample = KeyframeSearch(self._geometry, self._prior, some, self._correlation)
         ours = sample.refine(
             held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
         )
-        found = map(sample.search, [None, *sample._shifted(ours)])
-        refined = (sample.refine(own.fit.values, own.spread, own.places, 3) for own in found)
-        fresh = max(refined, key=ours.shortfall)
+        fresh = sample.search()
+        fresh = sample.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
         if ours.shortfall(fresh) < 1:
             return held
         located = self._step(fresh.fit.values, fresh.spread, held.places, self._grain, True)
@@ -192,7 +179,7 @@ class KeyframeSearch:
         problem = Problem(
             self._model, self._widened(values, spread),
             replace(self._rows, weight=weights[self._frame]), nodes._replace(log_prior=log_area),
-            self._smear + width**2, held=_SHAPE if width else (),
+            width**2, held=_SHAPE if width else (),
         )  # fmt: skip
         fit = solver.fit(problem, values, steps=1)
         mean = (fit.chance[:, None] @ points)[:, 0]
@@ -246,19 +233,6 @@ class KeyframeSearch:
         sizes = np.minimum(sizes, 2 * np.median(sizes))
         odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
         return float(_SPREADS[np.argmax(odds - (logs / _LOG_SPREAD_SD) ** 2 / 2)])
-
-    def _shifted(self, held: Solution) -> list[Floats]:
-        """Clock offsets that shift the whole walk by their prior deviation, in each direction."""
-        if self._rows.round.min() < 0:
-            return []
-        prior, starts = self._prior, []
-        anchors = held.fit.active[len(prior.scalars) :]
-        away = self._geometry.places[0, anchors - len(prior.scalars), :2] - held.places.mean.mean(0)
-        for shift in _COMPASS * prior.sd[anchors].max():
-            change = np.hypot(*away.T) - np.hypot(*(away - shift).T)
-            starts.append(start := prior.mean.copy())
-            start[anchors] = held.fit.values[anchors] + change - change.mean()
-        return starts
 
     def _levelled(self) -> Floats:
         """The prior's mean, with the common offset moved to where the floor can explain it."""

@@ -182,10 +182,6 @@ class ParticleFilter:
         if type(unaided := self.motions[-1]) is RandomVelocityMotion:
             unaided.motion = model.motion
 
-    def relocalise(self) -> None:
-        """Give recovery particles as much weight as the belief, which old parameters shaped."""
-        self._renew_recovery(0.5)
-
     @property
     def driven(self) -> bool:
         """Whether inputs such as odometry move the cloud."""
@@ -262,7 +258,7 @@ class ParticleFilter:
         self._waited_seconds, self._waited_epochs = 0.0, 0
         return self._settings.kidnap_rate + self._settings.slip_rate > 0
 
-    def _renew_recovery(self, least_odds: float = 0.0) -> None:
+    def _renew_recovery(self) -> None:
         """Merge the recovery particles into the belief, and add new ones."""
         rng, count, anywhere = self._rng, self._recovery_count, self._anywhere
         belief = self.cloud.resampled(self._needed(len(self.cloud)), rng)
@@ -271,7 +267,7 @@ class ParticleFilter:
         near = near.compress(self._plan.contains(near), 0)
         far = anywhere.take(rng.integers(len(anywhere), size=_BORN_ANYWHERE * count), 0)
         rates = self._settings.slip_rate, self._settings.kidnap_rate
-        odds = [max(rate * _BIRTH_SECONDS, least_odds) for rate in rates]
+        odds = [rate * _BIRTH_SECONDS for rate in rates]
         self.cloud = Cloud.pooled([belief, self._born_at(near), self._born_at(far)], [1.0, *odds])
         self._believers = len(belief)
 
