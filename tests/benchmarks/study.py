@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.calibration.paper import calibrate_paper
-from tracker.estimators.static.search.atlas import PredictionGrid
-from tracker.estimators.static.search.aware import AwareSurface
-from tracker.estimators.static.search.bound import peaks
+from tracker.estimators.static.search.aware import AwareSurface, PredictionGrid
+from tracker.estimators.static.search.beam import peaks
 from tracker.formats.scenario import load_setup
 from tracker.maps.plan import FloorPlan
 from tracker.models.presets import PRESETS

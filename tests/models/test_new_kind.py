@@ -79,6 +79,12 @@ def test_calibration_fits_it_and_both_filters_track_with_it(tmp_path):
         assert after[name] < min(0.5, before[name] / 2)
 
 
+@pytest.mark.parametrize("name", ["mapbe", "mmse", "mle"])
+def test_the_static_estimators_locate_with_it(name):
+    known = model(anchors={n: AnchorCorrection(offset=own) for n, own in OFFSETS.items()})
+    assert trials.score(Estimators(SITE, known), name, [walk(1, 20)], 0).median < 0.7
+
+
 def test_the_filter_learns_it():
     learning = model(uncertainty=Uncertainty(anchor_offset=0.1)).learning(True)
     estimators = Estimators(SITE, learning, 300)

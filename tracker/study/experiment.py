@@ -15,10 +15,8 @@ from tracker.calibration.paper import calibrate_paper
 from tracker.calibration.paper.links import is_survey
 from tracker.calibration.samples import samples_of
 from tracker.errors import InputError
-from tracker.estimators.static.search.atlas import PredictionGrid
-from tracker.estimators.static.search.aware import AwareSurface
-from tracker.estimators.static.search.bound import peaks
-from tracker.estimators.static.search.cases import Surface
+from tracker.estimators.static.search.aware import AwareSurface, PredictionGrid
+from tracker.estimators.static.search.beam import Surface, peaks
 from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.evaluation.oracle import check_error_rate, verdicts
 from tracker.models.parameters import Model, UnawareModel
@@ -32,7 +30,10 @@ from tracker.workers import run_jobs
 
 MOST_RUNS = 1_000_000
 
-_CHUNK, _BATCH = 500, 250
+_CHUNK = 500
+"""Runs in one job of a worker: about a second of work."""
+_BATCH = 100
+"""Runs that are searched together. More would not fit in the processor's cache."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +81,7 @@ class Contest:
 
     def aware(self, runs: Sequence[Run]) -> Surface:
         """The MAPBE's likelihoods for runs with the same number of links."""
-        return AwareSurface(_atlas_of(self), [[run.heard] for run in runs])
+        return AwareSurface(_grid_of(self), [[run.heard] for run in runs])
 
     def unaware(self, runs: Sequence[Run], error_rate: float) -> Surface:
         """The MLE's."""
@@ -91,7 +92,7 @@ class Contest:
 
 
 @lru_cache(maxsize=1)
-def _atlas_of(contest: Contest) -> PredictionGrid:
+def _grid_of(contest: Contest) -> PredictionGrid:
     return PredictionGrid(Likelihood(contest.site, contest.model))
 
 

@@ -13,9 +13,8 @@ from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.estimators.kalman.ekf import Ekf
 from tracker.estimators.static.estimators import Mapbe, Mle, Mmse
-from tracker.estimators.static.search.atlas import PredictionGrid
-from tracker.estimators.static.search.aware import AwareSurface
-from tracker.estimators.static.search.bound import peaks
+from tracker.estimators.static.search.aware import AwareSurface, PredictionGrid
+from tracker.estimators.static.search.beam import peaks
 from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.estimators.track import Track
 from tracker.evaluation.oracle import ErringDetector
@@ -126,14 +125,14 @@ def test_the_peak_is_global_with_differences_discs_and_blur(preset, differenced,
     cases, _ = random_cases(likelihood, "range", 100, differenced)
     grid = fine_grid(site)
     grid = grid[site.plan.contains(grid)]
-    atlas = PredictionGrid(likelihood)
-    found = peaks(AwareSurface(atlas, cases))
+    predictions = PredictionGrid(likelihood)
+    found = peaks(AwareSurface(predictions, cases))
     gaps = [
         likelihood.log_likelihood(grid, terms).max() - likelihood.log_likelihood(at[None], terms)
         for terms, at in zip(cases, found, strict=True)
     ]
     assert (np.array(gaps) > 0).sum() <= 2
-    alone = peaks(AwareSurface(atlas, cases[:1]))
+    alone = peaks(AwareSurface(predictions, cases[:1]))
     assert alone[0] == pytest.approx(found[0], abs=0.02)
 
 

@@ -14,10 +14,8 @@ import numpy as np
 from tracker.estimators.base import Estimate, Status, estimate_of
 from tracker.estimators.health import FIX_RADIUS, spread_of
 from tracker.estimators.kalman.links import Detector
-from tracker.estimators.static.search.atlas import PredictionGrid
-from tracker.estimators.static.search.aware import AwareSurface
-from tracker.estimators.static.search.bound import Descent
-from tracker.estimators.static.search.cases import Surface
+from tracker.estimators.static.search.aware import AwareSurface, PredictionGrid
+from tracker.estimators.static.search.beam import Search, Surface
 from tracker.estimators.static.search.unaware import UnawareSurface
 from tracker.estimators.static.window import ENOUGH_LINKS, Window, independent
 from tracker.maps.plan import FloorPlan
@@ -30,10 +28,12 @@ from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats
 
 _SQUARES_FOR_SPREAD, _SQUARES_FOR_MEAN = 60, 2500
+"""Squares that are split at each level: a spread may be 10% off, but a mean only 2% of it."""
 _LEAST_VARIANCE = 1e-6
+"""Square metres. It keeps a covariance invertible when one point holds all the mass."""
 
-# Estimators that share a likelihood share its atlas, which keeps that likelihood alive.
-_ATLASES: WeakValueDictionary[int, PredictionGrid] = WeakValueDictionary()
+# Estimators that share a likelihood share its grid, which keeps that likelihood alive.
+_GRIDS: WeakValueDictionary[int, PredictionGrid] = WeakValueDictionary()
 
 
 class _Static:
@@ -67,11 +67,11 @@ class _Static:
         return self._last
 
     def _locate(self, surface: Surface) -> tuple[Floats, Floats] | None:
-        descent = Descent(surface, _SQUARES_FOR_SPREAD)
-        position = descent.peaks()[0]
+        search = Search(surface, _SQUARES_FOR_SPREAD)
+        position = search.peaks()[0]
         if np.isnan(position[0]):
             return None
-        points, weights = descent.mass() or (position[None], np.ones(1))
+        points, weights = search.mass() or (position[None], np.ones(1))
         return position, _second_moment(points, weights, position)
 
     def _prior(self) -> Estimate:
@@ -95,11 +95,11 @@ class Mapbe(_Static):
     """
 
     def __init__(self, likelihood: Likelihood, *, window: float = 1.0):
-        atlas = _ATLASES.get(id(likelihood)) or PredictionGrid(likelihood)
-        _ATLASES[id(likelihood)] = atlas
+        grid = _GRIDS.get(id(likelihood)) or PredictionGrid(likelihood)
+        _GRIDS[id(likelihood)] = grid
         super().__init__(
             Window(lambda: ObservationBuilder(likelihood.site.anchors, likelihood.models), window),
-            lambda factors, _: AwareSurface(atlas, [factors]),
+            lambda factors, _: AwareSurface(grid, [factors]),
             likelihood.site.plan,
         )
 
@@ -152,7 +152,7 @@ class Mle(_Static):
 
 
 def _centre_of_mass(surface: Surface, squares: int) -> tuple[Floats, Floats] | None:
-    found = Descent(surface, squares).mass(leaves=squares)
+    found = Search(surface, squares).mass(splits=2)
     if found is None:
         return None
     points, weights = found

@@ -198,84 +198,77 @@ def _blocked_mode(noise: float, mean: float, form: int) -> float:
 
 
 @kernel
-def _log_link(links: Floats, k: int, i: int, offset: float, chance: float, form: int) -> float:
-    """The greatest log-density of link `k` at place `i`, within its spans."""
-    low, high = links[0, k, i] - offset, links[1, k, i] - offset
-    narrow, wide, mean, sd = links[2, k, i], links[3, k, i], links[4, k, i], links[5, k, i]
-    clear = blocked = 0.0
-    if chance < 1:
-        residual = min(max(0.0, low), high)
-        clear = _log_normal(residual, min(max(abs(residual), narrow), wide))
-        if chance == 0:
-            return clear
-    residual, noise = low, narrow
-    if high > low:
-        mode = _blocked_mode(narrow, mean, form)
-        residual = min(max(mode, low), high)
-        noise = min(max(abs(residual - mode), narrow), wide)
+def _log_link(
+    residual: float, noise: float, mean: float, sd: float, chance: float, form: int
+) -> float:
+    """The log-density of a link with this chance of NLOS. A state that is certain has no floor."""
+    if chance == 0:
+        return _log_normal(residual, noise)
     blocked = _log_blocked(residual, noise, mean, sd, form)
     if chance == 1:
         return blocked
-    return math.log((1 - chance) * math.exp(clear) + chance * math.exp(blocked) + _OUTLIER)
+    return math.log((1 - chance) * _normal(residual, noise) + chance * math.exp(blocked) + _OUTLIER)
 
 
 @kernel
-def lone_log_likelihood(links: Floats, chances: Floats, weights: Floats, form: int) -> Floats:
-    """(p·n,): the weighted sum of the log-densities of m independent links.
+def paper_log_densities(
+    residual: Floats, noise: Floats, mean: Floats, sd: Floats, chances: Floats, form: int,
+    rounds: Ints,
+) -> Floats:  # fmt: skip
+    """The MLE's (m, p, n) log-densities, given each link's (m, p) chance of NLOS.
 
-    `links` is (6, m, p·n): the least and the greatest residual, the least and the greatest noise,
-    and the bias's mean and deviation. Where those are spans, the result is a ceiling.
-    `chances` is (m, p): the chance of NLOS, which runs of n places share.
+    A round's log-density, with its clock offset integrated out, stands in its first row.
     """
-    total = np.zeros(links.shape[2])
-    run = len(total) // chances.shape[1]
-    for k in range(len(chances)):
-        for row in range(chances.shape[1]):
-            for i in range(row * run, (row + 1) * run):
-                total[i] += weights[k] * _log_link(links, k, i, 0.0, chances[k, row], form)
-    return total
-
-
-@kernel
-def differenced_log_likelihood(links: Floats, chances: Floats, form: int) -> Floats:
-    """As `lone_log_likelihood`, for arrivals that share an unknown clock offset.
-
-    The offset is integrated out: in closed form if every link is Gaussian, and otherwise over
-    nodes around each link's peak, between which the log-density is taken as straight.
-    """
-    total, count = np.empty(links.shape[2]), len(chances)
-    run = len(total) // chances.shape[1]
-    nodes, logs = np.empty(3 * count + 4), np.empty(3 * count + 4)
-    for i in range(len(total)):
-        chance = chances[:, i // run]
-        gaussian, pull, precision, widest, longest = True, 0.0, 0.0, 0.0, 0.0
-        for k in range(count):
-            low, high, sd, mode = links[0, k, i], links[1, k, i], links[2, k, i], 0.0
-            if chance[k] == 1:
-                mode = _blocked_mode(sd, links[4, k, i], form)
-                sd = math.hypot(sd, links[5, k, i]) if form == _GAUSSIAN else sd
-            gaussian &= low == high and (chance[k] == 0 or (chance[k] == 1 and form == _GAUSSIAN))
-            pull, precision = pull + (low - mode) / sd**2, precision + 1 / sd**2
-            widest, longest = max(widest, sd), max(longest, links[4, k, i])
-            for j, node in enumerate((low - sd, (low + high) / 2, high + sd)):
-                _insert(nodes[3:], 3 * k + j, node - mode)
-        if gaussian:
-            total[i] = _LOG_ROOT_TAU - 0.5 * math.log(precision)
-            for k in range(count):
-                total[i] += _log_link(links, k, i, pull / precision, chance[k], form)
+    found, work = np.zeros(residual.shape), np.empty((2, 3 * len(rounds) + 4))
+    for k in range(len(rounds)):
+        if k and rounds[k] == rounds[k - 1] >= 0:
             continue
-        nodes[-1], nodes[2] = nodes[-2] + 2 * widest, nodes[3] - widest
-        nodes[1], nodes[0] = nodes[2] - longest, nodes[2] - 4 * longest
-        top = -np.inf
-        for j in range(len(nodes)):
-            logs[j] = 0.0
-            for k in range(count):
-                logs[j] += _log_link(links, k, i, nodes[j], chance[k], form)
-            top = max(top, logs[j])
-            if logs[j] < top - 8:  # Ranges are never far too short, so it will not rise again.
-                break
-        total[i] = _log_integral(nodes[: j + 1], logs[: j + 1])
-    return total
+        own = slice(k, k + (rounds == rounds[k]).sum())
+        for p in range(residual.shape[1]):
+            for i in range(residual.shape[2]):
+                if rounds[k] < 0:
+                    link = residual[k, p, i], noise[k, p, i], mean[k, p, i], sd[k, p, i]
+                    found[k, p, i] = _log_link(*link, chances[k, p], form)
+                else:
+                    links = residual[own, p, i], noise[own, p, i], mean[own, p, i], sd[own, p, i]
+                    found[k, p, i] = _log_round(*links, chances[own, p], form, work)
+    return found
+
+
+@kernel
+def _log_round(
+    residual: Floats, noise: Floats, mean: Floats, sd: Floats, chance: Floats, form: int,
+    work: Floats,
+) -> float:  # fmt: skip
+    """The log of the integral, over the clock offset, of the product of a round's densities.
+
+    It has a closed form if every link is Gaussian. Otherwise it is taken over nodes around each
+    link's peak, between which the log-density is taken as straight.
+    """
+    nodes, logs = work[0, : 3 * len(residual) + 4], work[1]
+    gaussian, pull, precision, widest = True, 0.0, 0.0, 0.0
+    for k in range(len(residual)):
+        peak, width = residual[k], noise[k]
+        if chance[k] == 1:
+            peak -= _blocked_mode(width, mean[k], form)
+            width = math.hypot(width, sd[k]) if form == _GAUSSIAN else width
+        gaussian &= chance[k] == 0 or (chance[k] == 1 and form == _GAUSSIAN)
+        pull, precision, widest = pull + peak / width**2, precision + width**-2, max(widest, width)
+        for j in range(3):
+            _insert(nodes[3:], 3 * k + j, peak + (j - 1) * width)
+    nodes[-1], nodes[2] = nodes[-2] + 2 * widest, nodes[3] - widest
+    nodes[1], nodes[0] = nodes[2] - mean.max(), nodes[2] - 4 * mean.max()
+    top = -np.inf
+    for j in range(len(nodes)):
+        offset, logs[j] = pull / precision if gaussian else nodes[j], 0.0
+        for k in range(len(residual)):
+            logs[j] += _log_link(residual[k] - offset, noise[k], mean[k], sd[k], chance[k], form)
+        if gaussian:
+            return logs[0] + _LOG_ROOT_TAU - 0.5 * math.log(precision)
+        top = max(top, logs[j])
+        if logs[j] < top - 8:  # Ranges are never far too short, so it will not rise again.
+            break
+    return _log_integral(nodes[: j + 1], logs[: j + 1])
 
 
 @kernel

@@ -1,218 +1,229 @@
 """The map-aware likelihood as a `Surface`.
 
-A square's ceiling is the likelihood with, for each link, the mean and the scale in the atlas's
-boxes that suit its reading best.
+A coarse square's promise is the likelihood when each link takes the mode and the scale that suit
+its reading best, within their precomputed spans over that square.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
+import shapely
+from scipy.spatial import KDTree
 
-from tracker.estimators.static.search.atlas import PredictionGrid
-from tracker.estimators.static.search.cases import Cases, Factor, Terrain
-from tracker.estimators.static.search.shadows import crossings
-from tracker.estimators.static.search.squares import Squares, as_complex, as_pairs
-from tracker.models.radio.noise import SkewStudent
+from tracker.estimators.static.search.batch import Batch, batches_of
+from tracker.estimators.static.search.beam import (
+    COARSE_LEVELS,
+    MOST_SQUARES,
+    SearchOptions,
+    Squares,
+    cover,
+)
+from tracker.estimators.static.search.shafts import shaft_points
+from tracker.models.radio.grid import ArrayCache
+from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.link_model import student_of
 from tracker.models.radio.observations import Observations
-from tracker.models.radio.obstruction import table_grid
-from tracker.numeric import Floats, Ints, kernel
+from tracker.models.readings import Sensor
+from tracker.numeric import Bools, Floats, Ints
 
-_OFFSET_ROUNDS = 8
-_CORNERS = np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j]) / 2
-_ARMS = np.array([0, 0.5, 0.5j])
-"""A cell's corner, and the middles of two of its sides."""
+_BUDGET = 256 << 20
+"""Bytes of tables, at under 300 for each anchor and square."""
+_SQUARES_IN_ALL, _FEWEST_SQUARES = 330_000, 6_600
+"""Over all anchors, and for one. With many anchors the squares grow, so that tables build fast."""
+_SHAFT_POINTS = 8
+"""Kept for each square and anchor: enough for one shaft, of which either edge may serve."""
+
+_SHARP = SearchOptions((400, 400, 300, 64, 24, 10, 4), margin=0.05)
+"""For exact wall counts. `tests/benchmarks/study.py search` measures what a narrower beam loses."""
+_BLURRED = SearchOptions((400, 400, 100, 48, 32, 16, 8), margin=1.0)
+"""For precomputed links. Each cell of their table has a small peak, which no promise foresees."""
+
+
+class PredictionGrid:
+    """The coarse squares that touch a site's support, and what each anchor predicts in them."""
+
+    def __init__(self, likelihood: Likelihood):
+        self.likelihood, plan = likelihood, likelihood.site.plan
+        most = min(_SQUARES_IN_ALL // max(len(likelihood.site.anchors), 1), MOST_SQUARES)
+        self.side, roots = cover(plan.bounds, plan.support.area, max(most, _FEWEST_SQUARES))
+        boxes = shapely.box(*(roots - self.side / 2).T, *(roots + self.side / 2).T)
+        self.roots = roots[shapely.intersects(plan.support, boxes)]
+        squares = Squares.roots(self.side, self.roots)
+        for _ in range(COARSE_LEVELS - 1):
+            squares = squares.take(np.arange(squares.number.size)).split()
+        squares = squares.take(np.arange(squares.number.size))
+        self._centres, self._corners = squares.centres, squares.corners()
+        self.inside = plan.contains(self._corners.reshape(-1, 2)).reshape(-1, 16)
+        """(squares, 16): whether each of the `corners` is in the support."""
+        self.sharp = likelihood.resolution == 0
+        """Whether any link counts its walls exactly."""
+        self._tables = ArrayCache(_BUDGET)
+
+    def rows(self, squares: Squares) -> Ints:
+        """(p, n): where some squares stand in `spans`, after all those of the coarser levels."""
+        return squares.number + len(self.roots) * (9**squares.level - 1) // 8
+
+    def predict(self, sensor: Sensor, name: str, points: Floats) -> Floats:
+        """(..., 2): an anchor's mode and scale at (..., 2) points."""
+        moments = self.likelihood.links[sensor].moments(name, points.reshape(-1, 2))
+        return np.stack(moments, axis=-1).reshape(points.shape)
+
+    def corners(self, sensor: Sensor, name: str) -> Floats:
+        """(squares, 16, 2): `predict` at the `corners` of the last coarse level."""
+        return self._tables.get(
+            (sensor, name, "corners"),
+            lambda: self.predict(sensor, name, self._corners).astype(np.float32),
+        )
+
+    def shafts(self, name: str) -> Floats:
+        """(squares, k, 2): points in an anchor's shafts, or NaN, on the last coarse level."""
+        return self._tables.get(name, lambda: self._shafts(name))
+
+    def spans(self, sensor: Sensor, name: str) -> Floats:
+        """(rows, 6): the mode and the scale at the centre, at their least, and at their greatest.
+
+        The last four are NaN in a square that has no corner in the support.
+        """
+        return self._tables.get((sensor, name), lambda: self._spans(sensor, name))
+
+    def _shafts(self, name: str) -> Floats:
+        site, centres = self.likelihood.site, self._centres[:, 0]
+        points = shaft_points(site.plan, site.anchors[name], self.side / 3**COARSE_LEVELS)
+        points = np.random.default_rng(0).permutation(points)
+        square, left = KDTree(centres).query(points)[1], np.arange(len(points))
+        table = np.full((len(centres), _SHAFT_POINTS, 2), np.nan)
+        for column in range(_SHAFT_POINTS):
+            rows, first = np.unique(square[left], return_index=True)
+            table[rows, column], left = points[left[first]], np.delete(left, first)
+        return table
+
+    def _spans(self, sensor: Sensor, name: str) -> Floats:
+        centre = self.predict(sensor, name, self._centres)[:, 0]
+        low = high = np.where(self.inside[..., None], self.corners(sensor, name), np.nan)
+        if self.sharp:
+            shafts = self.shafts(name).copy()
+            known = np.isfinite(shafts[..., 0])
+            shafts[known] = self.predict(sensor, name, shafts[known])
+            low = high = np.concatenate([low, shafts], axis=1)
+        levels: list[Floats] = []
+        for _ in range(COARSE_LEVELS):
+            low, high = (
+                pick.reduce(np.ascontiguousarray(own.swapaxes(0, 1)))
+                for pick, own in ((np.fmin, low), (np.fmax, high))
+            )
+            levels.insert(0, np.hstack([centre, low, high], dtype=np.float32))
+            if len(levels) < COARSE_LEVELS:
+                centre, low, high = centre[4::9], low.reshape(-1, 9, 2), high.reshape(-1, 9, 2)
+        return np.concatenate(levels)
 
 
 class AwareSurface:
     """The likelihood of each list of tables, over the support."""
 
-    beam = 400
-
-    def __init__(self, atlas: PredictionGrid, cases: Sequence[Sequence[Observations]]):
-        self._atlas, self._likelihood, self._factors = atlas, atlas.likelihood, cases[0]
-        self.cases = Cases.of(cases, self._likelihood.site.anchors, self._likelihood.models)
-        self.roots, self.walls_near = atlas.roots, atlas.walls_near
-        sharp = any(self._likelihood.links[f.sensor].model.blur == 0 for f in self.cases.factors)
-        if not sharp:  # Each cell of a table has a small peak of its own.
-            self.terrain = Terrain(False, self.cases.bounded, 0.3, 1e-3, (10, 8, 4, 2, 1))
-        elif atlas.cluttered:
-            self.terrain = Terrain(True, self.cases.bounded, 0.5, 1e-4, (10, 6, 3, 2, 1))
-        else:
-            self.terrain = Terrain(True, self.cases.bounded, apart=1.5, finest=1e-4)
+    def __init__(self, grid: PredictionGrid, cases: Sequence[Sequence[Observations]]):
+        self._grid, self._likelihood, self._cases = grid, grid.likelihood, cases
+        self._batches = batches_of(cases, grid.likelihood.site.anchors, grid.likelihood.models)
+        self.roots = Squares.roots(grid.side, grid.roots, len(cases))
+        self.options = _SHARP if grid.sharp else _BLURRED
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""
-        flat = points.reshape(-1, 2)
-        total = np.where(self._likelihood.site.plan.contains(flat), 0.0, -np.inf)
-        if len(self.cases) == 1:
-            total += self._likelihood.log_likelihood(flat, self._factors)
-            return total.reshape(points.shape[:2])
-        for factor in self.cases.factors:
-            observed = self.cases.observed[factor.links].take(case, axis=1)
-            excess, scale = np.empty((2, len(observed), *points.shape[:2]))
-            for name, link, row in self.cases.by_anchor(factor, case):
-                links = self._likelihood.links[factor.sensor]
-                moments = links.moments(name, points.take(row, axis=0).reshape(-1, 2))
-                excess[link, row], scale[link, row] = (m.reshape(len(row), -1) for m in moments)
-            self._add(total, factor, excess - observed[..., None], scale)
-        total = total.reshape(points.shape[:2])
-        if (beyond := self.cases.beyond_reach(case, points)) is not None:
-            total[beyond > 0] = -np.inf
+        if self._grid.sharp:
+            return self._terms_at(case, points).sum(axis=0)
+        total = self._prior(points)  # The compiled lookup takes one case at a time.
+        firsts = np.searchsorted(case, np.arange(len(self._cases) + 1)).tolist()
+        for factors, rows in zip(self._cases, pairwise(firsts), strict=True):
+            own = points[slice(*rows)]
+            found = self._likelihood.log_likelihood(own.reshape(-1, 2), factors)
+            total[slice(*rows)] += found.reshape(own.shape[:2])
         return total
 
     def over(self, squares: Squares) -> tuple[Floats, Floats]:
         """See `Surface`."""
-        rows = squares.number + self._atlas.first_rows[squares.level]
-        total = self._atlas.prior.take(rows, axis=1)
-        for factor in self.cases.factors:
-            links = self._likelihood.links[factor.sensor]
-            tails = links.model.tails
-            observed = self.cases.observed[factor.links].take(squares.case, axis=1)
-            excess, scale = np.empty((2, len(observed), *total.shape))
-            tables = np.empty((len(observed) * factor.differenced, *rows.shape, 10), np.float32)
-            for name, link, row in self.cases.by_anchor(factor, squares.case):
-                table = self._atlas.table(factor.sensor, name)
-                if factor.differenced:
-                    tables[link, row] = table.take(rows[row], axis=0)
-                else:
-                    _best_case(table, rows, link, row, observed, *tails, excess, scale)
-            if factor.differenced:
-                _best_case_of_differences(tables, observed, *tails, excess, scale)
-            self._add(total.ravel(), factor, excess, scale)
-        values, ceilings = total
-        if (beyond := self.cases.beyond_reach(squares.case, squares.centres)) is not None:
-            values[beyond > 0] = -np.inf
-            ceilings[beyond > squares.side / math.sqrt(2)] = -np.inf
-        return values, np.maximum(values, ceilings)
+        case, rows = squares.case, self._grid.rows(squares)
+        values = (
+            self._prior(squares.centres) if self._grid.sharp else self.at(case, squares.centres)
+        )
+        promises = np.zeros(rows.shape)
+        for batch in self._batches:
+            mode, scale, low, narrow, high, wide = batch.fill(
+                np.empty((len(batch.round), *rows.shape, 6), np.float32), case,
+                lambda sensor, name, row: self._grid.spans(sensor, name).take(rows[row], axis=0),
+            )  # fmt: skip
+            observed = batch.observed.astype(np.float32)[:, case, None]
+            if self._grid.sharp:
+                values += self._terms(batch, observed - mode, scale).sum(axis=0)
+                batch.rule_out(values, case, squares.centres)
+            # The middle of each span, and then as near to the reading as the span allows.
+            residual, slack = observed - (low + high) / 2, (high - low) / 2
+            if batch.round[-1] >= 0:
+                noise = student_of(self._likelihood.models[batch.sensor])
+                flat = _flat(residual), 1 / _flat(wide**2 + slack**2)
+                residual -= noise.clock_offset(*flat, batch.round).reshape(residual.shape)
+            residual -= np.minimum(np.maximum(residual, -slack), slack)
+            scale = np.minimum(np.maximum(np.abs(residual), narrow), wide)
+            promises += self._terms(batch, residual, scale).sum(axis=0)
+            batch.rule_out(promises, case, squares.centres, squares.side / math.sqrt(2))
+        return values, np.fmax(values, promises)
 
-    def footholds(self, leaves: Squares) -> tuple[Ints, Floats]:
-        """Each leaf's centre, the best side of each edge in it, and where those edges cross.
+    def at_corners(self, squares: Squares) -> Floats:
+        """See `Surface`. Each link has its own term, unless blur has smoothed the edges away."""
+        if not self._grid.sharp:
+            return self.at(squares.case, squares.corners())[None]
+        stored = squares.number[:, 0] if squares.level == COARSE_LEVELS - 1 else None
+        return self._terms_at(squares.case, squares.corners(), stored)
 
-        A blurred model has no such edges, but its tables step from cell to cell.
-        """
-        case, centres = leaves.case, as_complex(leaves.centres)[:, 0]
-        best = np.full((len(self.cases.observed), len(case)), np.nan, complex)
-        found = []
-        for factor in self.cases.factors:
-            if (blur := self._likelihood.links[factor.sensor].model.blur) > 0:
-                grid = table_grid(self._likelihood.site.plan, blur)
-                origin = complex(grid.left, grid.bottom)
-                nearest = origin + ((centres - origin) / grid.cell).round() * grid.cell
-                around = (_ARMS[:, None] * grid.cell + 6e-4 * _CORNERS).ravel()
-                found = [(case.repeat(len(around)), (nearest[:, None] + around).ravel())]
-                continue
-            observed = self.cases.observed[factor.links].take(case, axis=1)
-            if factor.differenced:
-                observed -= self._clock_offsets(factor, leaves, observed)
-            for name, link, row in self.cases.by_anchor(factor, case):
-                witnesses = self._atlas.witnesses(factor.sensor, name)
-                _best_witness(witnesses, leaves.number, link, row, observed, best[factor.links])
-        best += centres
-        link, row = np.nonzero(np.isfinite(best))
-        column, crossing = crossings(as_complex(self.cases.places())[:, case], best)
-        near = np.abs(crossing - centres[column]) < leaves.side
-        cut = self._atlas.prior[0, leaves.number[:, 0] + self._atlas.first_rows[leaves.level]] < 0
-        if (beyond := self.cases.beyond_reach(case, leaves.centres)) is not None:
-            cut |= beyond[:, 0] > 0
-        corners = centres[cut, None] + leaves.side * _CORNERS
-        found += [(case[~cut], centres[~cut]), (case[cut].repeat(4), corners.ravel())]
-        found += [(case[row], best[link, row]), (case[column[near]], crossing[near])]
-        cases, points = map(np.concatenate, zip(*found, strict=True))
-        return cases, as_pairs(points)
+    def start_points(self, squares: Squares) -> tuple[Ints, Floats]:
+        """Those in the shafts of the anchors that were heard."""
+        found = [np.empty((len(squares.case), 0, 2))]
+        for batch in self._batches * self._grid.sharp:
+            x_and_y = batch.fill(
+                np.empty((len(batch.round), len(squares.case), _SHAFT_POINTS, 2)), squares.case,
+                lambda _, name, row: self._grid.shafts(name)[squares.number[row, 0]],
+            )  # fmt: skip
+            found += list(np.moveaxis(x_and_y, 0, -1))
+        points = np.concatenate(found, axis=1)
+        row, column = np.nonzero(np.isfinite(points[..., 0]))
+        return squares.case[row], points[row, column, None]
 
-    def _clock_offsets(self, factor: Factor, leaves: Squares, observed: Floats) -> Floats:
-        """(p,): the offset that explains (m, p) arrivals best at the centre of each leaf."""
-        rows = leaves.number[:, 0] + self._atlas.first_rows[leaves.level]
-        mean, scale = np.empty((2, *observed.shape))
-        for name, link, row in self.cases.by_anchor(factor, leaves.case):
-            table = self._atlas.table(factor.sensor, name)
-            mean[link, row], scale[link, row] = table[rows[row], :2].T
-        return np.average(observed - mean, axis=0, weights=scale**-2)
+    def _terms_at(self, case: Ints, points: Floats, stored: Ints | None = None) -> Floats:
+        """(1 + m, p, n): the prior and each link's term. `stored` squares have these corners."""
+        kind = float if stored is None else np.float32
+        prior = self._prior(points) if stored is None else _log(self._grid.inside[stored])
+        terms = [prior[None]]
 
-    def _add(self, total: Floats, factor: Factor, excess: Floats, scale: Floats) -> None:
-        """Add a factor to (k,) `total`, given each link's means less its observation."""
-        noise = SkewStudent(*self._likelihood.models[factor.sensor].tails)
-        excess, scale = excess.reshape(-1, len(total)), scale.reshape(-1, len(total))
-        rounds = np.full(len(excess), factor.differenced - 1)
-        total += factor.weights @ noise.without_clock_offset(-excess, 1 / scale**2, rounds)[1]
+        def look_up(sensor: Sensor, name: str, row: Ints) -> Floats:
+            if stored is None:
+                return self._grid.predict(sensor, name, points.take(row, axis=0))
+            return self._grid.corners(sensor, name).take(stored[row], axis=0)
 
+        for batch in self._batches:
+            out = np.empty((len(batch.round), *points.shape), kind)
+            mode, scale = batch.fill(out, case, look_up)
+            residual = batch.observed.astype(kind)[:, case, None] - mode
+            terms.append(self._terms(batch, residual, scale))
+            batch.rule_out(prior, case, points)
+        return np.concatenate(terms, dtype=kind)
 
-@kernel
-def _log_ratio(one: float, other: float) -> float:
-    """`log(one/other)`: near enough to choose between boxes, and far cheaper."""
-    return (one - other) / math.sqrt(one * other)
+    def _prior(self, points: Floats) -> Floats:
+        """(p, n): 0 in the support, and −inf outside it."""
+        inside = self._likelihood.site.plan.contains(points.reshape(-1, 2))
+        return _log(inside).reshape(points.shape[:2])
+
+    def _terms(self, batch: Batch, residual: Floats, scale: Floats) -> Floats:
+        """(m, p, n): each link's weighted log-density."""
+        noise = student_of(self._likelihood.models[batch.sensor])
+        terms = noise.without_clock_offset(_flat(residual), 1 / _flat(scale**2), batch.round)[1]
+        terms *= batch.weight[:, None].astype(terms.dtype)
+        return terms.reshape(residual.shape)
 
 
-@kernel
-def _best_case(
-    table: Floats, rows: Ints, link: Ints, row: Ints, observed: Floats, dof: float, skew: float,
-    excess: Floats, scale: Floats,
-) -> None:  # fmt: skip
-    """Fill (m, 2, p, n) `excess` and `scale`: at the centres, and then at their most favourable."""
-    for pair in range(len(link)):
-        k, p = link[pair], row[pair]
-        z = observed[k, p]
-        for i in range(rows.shape[1]):
-            r = rows[p, i]
-            excess[k, 0, p, i], scale[k, 0, p, i] = table[r, 0] - z, table[r, 1]
-            error = min(max(z, table[r, 2]), table[r, 3]) - z
-            size = max(error * skew, -error / skew)
-            width = min(max(size, table[r, 4]), table[r, 5])
-            if table[r, 6] != table[r, 2]:
-                rival = min(max(z, table[r, 6]), table[r, 7]) - z
-                rival_size = max(rival * skew, -rival / skew)
-                rival_width = min(max(rival_size, table[r, 8]), table[r, 9])
-                u, v = (size / width) ** 2, (rival_size / rival_width) ** 2
-                gain = u - v if dof == np.inf else (dof + 1) * _log_ratio(dof + u, dof + v)
-                if gain > 2 * _log_ratio(rival_width, width):
-                    error, width = rival, rival_width
-            excess[k, 1, p, i], scale[k, 1, p, i] = error, width
+def _flat(values: Floats) -> Floats:
+    """(m, p, n) as (m, p·n), which a noise model takes."""
+    return values.reshape(len(values), -1)
 
 
-@kernel
-def _best_case_of_differences(
-    tables: Floats, observed: Floats, dof: float, skew: float, excess: Floats, scale: Floats
-) -> None:
-    """As `_best_case`, for (m, p, n, 10) tables of arrivals, with both boxes taken as one."""
-    for p in range(tables.shape[1]):
-        for i in range(tables.shape[2]):
-            pull = total = 0.0
-            for k in range(len(tables)):
-                excess[k, 0, p, i] = tables[k, p, i, 0] - observed[k, p]
-                scale[k, 0, p, i] = tables[k, p, i, 1]
-                pull += excess[k, 0, p, i] / scale[k, 0, p, i] ** 2
-                total += 1 / scale[k, 0, p, i] ** 2
-            offset = 0.0
-            for _ in range(_OFFSET_ROUNDS):
-                offset += pull / total
-                pull = total = 0.0
-                for k in range(len(tables)):
-                    box, z = tables[k, p, i], observed[k, p] + offset
-                    error = min(max(z, min(box[2], box[6])), max(box[3], box[7])) - z
-                    width = min(max(abs(error), min(box[4], box[8])), max(box[5], box[9]))
-                    excess[k, 1, p, i], scale[k, 1, p, i] = error, width
-                    weight = ((skew if error > 0 else 1 / skew) / width) ** 2
-                    # A link that can match the offset exactly only damps the step.
-                    weight *= 0.1 if error == 0 else 1 / (1 + error * error * weight / dof)
-                    pull, total = pull + weight * error, total + weight
-
-
-@kernel
-def _best_witness(
-    witnesses: Floats, leaves: Ints, link: Ints, row: Ints, observed: Floats, best: np.ndarray
-) -> None:
-    """Set (m, p) `best` to the place in each leaf of the witness that suits it, if it has any."""
-    for pair in range(len(link)):
-        k, p = link[pair], row[pair]
-        i, stop = 0, len(witnesses)
-        while i < stop:
-            middle = (i + stop) // 2
-            i, stop = (middle + 1, stop) if witnesses[middle, 0] < leaves[p, 0] else (i, middle)
-        least = np.inf
-        while i < len(witnesses) and witnesses[i, 0] == leaves[p, 0]:
-            scale = witnesses[i, 4]
-            cost = 0.5 * ((observed[k, p] - witnesses[i, 3]) / scale) ** 2 + math.log(scale)
-            if cost < least:
-                least, best[k, p] = cost, complex(witnesses[i, 1], witnesses[i, 2])
-            i += 1
+def _log(inside: Bools) -> Floats:
+    return np.where(inside, 0.0, -np.inf)

@@ -1,22 +1,28 @@
-"""The map-unaware likelihood as a `Surface`: over the bounding box, from distances alone."""
+"""The map-unaware likelihood as a `Surface`: over the bounding box, with no walls.
+
+A coarse square's value and promise are both the likelihood's mean over that square. The mean is
+taken by adding to each link's noise the variance of its mode over the square.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tracker.estimators.static.search.cases import Cases, Terrain
-from tracker.estimators.static.search.squares import LEVELS, Squares, as_complex, roots_over
+from tracker.estimators.static.search.batch import batches_of
+from tracker.estimators.static.search.beam import SearchOptions, Squares, cover
+from tracker.models.kinds.law import Legs
 from tracker.models.parameters import UnawareModel
 from tracker.models.radio import nlos
+from tracker.models.radio.link_model import Links, mode_gradient, predict
 from tracker.models.radio.observations import Observations
 from tracker.models.readings import Sensor
 from tracker.models.recording import AnchorLayout
 from tracker.numeric import Floats, Ints
 
-_BLOCK = 2500
-_RISE_IN_A_LEAF = 1.0
-"""Nats. Near its peaks the surface is too smooth to gain more from a leaf's centre."""
+_OPTIONS = SearchOptions((24, 24, 24, 12, 8, 4), margin=math.inf)
+"""The surface has no edges and few peaks, so a narrow beam is enough. A mean is no upper bound
+on a square, so it rules none out."""
 
 
 class UnawareSurface:
@@ -24,8 +30,6 @@ class UnawareSurface:
 
     With chances of 0 and 1 it is the paper's. In between, a link's density is a mixture.
     """
-
-    beam = 24
 
     def __init__(
         self,
@@ -35,75 +39,65 @@ class UnawareSurface:
         chances: Floats,
         form: nlos.BiasForm | None = None,
     ):
-        self.cases = Cases.of(cases, layout.anchors, models)
-        self._models, self._form, self._chances = models, form, chances.T
-        self._box = np.reshape(layout.bounds, (2, 2))
-        self.roots = roots_over(layout.bounds, float(np.ptp(self._box, axis=0).prod()))
-        ridged = any((form or models[f.sensor].bias) != "gaussian" for f in self.cases.factors)
-        self.terrain = Terrain(False, ridged or self.cases.bounded, apart=6.0, finest=3e-4)
-        heard = list(zip(self.cases.names, self.cases.anchors, strict=True))
-        self._places = as_complex(self.cases.places())
-        self._rise = np.array([a.rise(layout.agent_height) for _, a in heard])[self.cases.anchor]
-        self._observed = self.cases.observed.copy()
-        for sensor, links, _, _ in self.cases.factors:
-            offsets = np.array([models[sensor].correction(*anchor).offset for anchor in heard])
-            self._observed[links] -= offsets[self.cases.anchor[links]]
+        self._batches, self._form = batches_of(cases, layout.anchors, models), form
+        self._links = [Links(layout, models[batch.sensor]) for batch in self._batches]
+        self._chances = np.split(chances.T, np.cumsum([len(b.round) for b in self._batches]))
+        self._bounds = left, bottom, right, top = layout.bounds
+        area = (right - left) * (top - bottom)
+        self.roots, self.options = Squares.roots(*cover(layout.bounds, area), len(cases)), _OPTIONS
 
     def at(self, case: Ints, points: Floats) -> Floats:
         """See `Surface`."""
-        return self._in_blocks(case, points, 0.0)
+        return self._prior(case, points) + self._terms(case, points).sum(axis=0)
 
     def over(self, squares: Squares) -> tuple[Floats, Floats]:
         """See `Surface`."""
-        values = self.at(squares.case, squares.centres)
-        if squares.level == LEVELS - 1 and not self.cases.bounded:
-            return values, values + _RISE_IN_A_LEAF
-        ceilings = self._in_blocks(squares.case, squares.centres, squares.side / math.sqrt(2))
-        return values, np.maximum(values, ceilings)
+        case, centres, side = squares.case, squares.centres, squares.side
+        mean = self._terms(case, centres, side**2 / 12).sum(axis=0)
+        return mean + self._prior(case, centres), mean + self._prior(case, centres, side)
 
-    def footholds(self, leaves: Squares) -> tuple[Ints, Floats]:
-        """Each leaf's centre, or the nearest point of the box."""
-        return leaves.case, leaves.centres[:, 0].clip(*self._box)
+    def at_corners(self, squares: Squares) -> Floats:
+        """See `Surface`."""
+        case, points = squares.case, squares.corners()
+        return np.concatenate([self._prior(case, points)[None], self._terms(case, points)])
 
-    def walls_near(self, points: Floats) -> Floats:
-        """The box's sides follow the axes, which every climb tries. So here is a diagonal."""
-        return np.full(points.shape, math.sqrt(0.5)) * (1, -1)
+    def start_points(self, squares: Squares) -> tuple[Ints, Floats]:
+        """The anchors. The noise is least there, which can make a narrow peak."""
+        places: list[Floats] = [np.empty((len(self.roots.case), 0, 2))]
+        for batch, links in zip(self._batches, self._links, strict=True):
+            places.append(links.places[batch.anchor.T, :2])
+        points = np.concatenate(places, axis=1)
+        return self.roots.case.repeat(points.shape[1]), points.reshape(-1, 1, 2)
 
-    def _in_blocks(self, case: Ints, points: Floats, reach: float) -> Floats:
-        """`_within`, on as many rows at a time as fit in the processor's cache."""
-        rows = max(_BLOCK // points.shape[1], 1)
-        blocks = [slice(start, start + rows) for start in range(0, len(case), rows)]
-        return np.concatenate([self._within(case[block], points[block], reach) for block in blocks])
+    def _prior(self, case: Ints, points: Floats, side: float = 0.0) -> Floats:
+        """(p, n): 0 where a square of this `side` may touch the box and the discs, else −inf."""
+        (left, bottom, right, top), x, y = self._bounds, points[..., 0], points[..., 1]
+        beyond = np.maximum(np.maximum(left - x, x - right), np.maximum(bottom - y, y - top))
+        prior = np.where(beyond > side / 2, -np.inf, 0.0)
+        for batch in self._batches:
+            batch.rule_out(prior, case, points, side / math.sqrt(2))
+        return prior
 
-    def _within(self, case: Ints, points: Floats, reach: float) -> Floats:
-        """(p, n): the most that the log-likelihood can be within `reach` of (p, n, 2) points."""
-        total = np.zeros(points.shape[:2])
-        for sensor, rows, weights, differenced in self.cases.factors:
-            model, observed = self._models[sensor], self._observed[rows, case, None]
-            away = as_complex(points) - self._places[rows, case, None]
-            planar, rise = away.real**2 + away.imag**2, self._rise[rows, case, None] ** 2
-            near = far = distance = np.sqrt(planar + rise)
-            if reach:
-                planar = np.sqrt(planar)
-                near = np.sqrt(np.maximum(planar - reach, 0) ** 2 + rise)
-                far = np.sqrt((planar + reach) ** 2 + rise)
-            links = np.empty((6, *distance.shape))
-            links[:2], links[2:4] = observed - model.clear_mean(far), model.noise_sd(far)
-            if reach:
-                links[1], noise = observed - model.clear_mean(near), model.noise_sd(near)
-                links[2 if model.noise_exponent > 0 else 3] = noise
-            growing = distance if model.bias_exponent else np.ones(1)
-            links[4], links[5] = nlos.bias_moments(model, growing)
-            links = links.reshape(6, len(distance), -1)
-            chances, form = self._chances[rows].take(case, 1), nlos.form_code(model, self._form)
-            if differenced:
-                added = weights[0] * nlos.differenced_log_likelihood(links, chances, form)
-            else:
-                added = nlos.lone_log_likelihood(links, chances, weights, form)
-            total += added.reshape(total.shape)
-        (left, bottom), (right, top) = self._box + np.array([[-1], [1]]) * reach / math.sqrt(2)
-        x, y = points[..., 0], points[..., 1]
-        total[(x < left) | (x > right) | (y < bottom) | (y > top)] = -np.inf
-        if (beyond := self.cases.beyond_reach(case, points)) is not None:
-            total[beyond > reach] = -np.inf
-        return total
+    def _terms(self, case: Ints, points: Floats, variance: float = 0.0) -> Floats:
+        """(m, p, n) weighted log-densities, if each point has that `variance` on an axis."""
+        terms = [np.zeros((0, *points.shape[:2]))]
+        x, y = np.moveaxis(points, -1, 0).copy()
+        for batch, links, chances in zip(self._batches, self._links, self._chances, strict=False):
+            model, anchor = links.model, batch.anchor[:, case, None]
+            east, north, rise = links.places.T[:, anchor]
+            legs = Legs.of(x - east, y - north, -rise)
+            mode, noise, _ = predict(model, legs, None, links.offsets[anchor])
+            form = nlos.form_code(model, self._form)
+            if variance:
+                by_x, by_y, _ = mode_gradient(model, legs)
+                noise = noise + variance * (by_x * by_x + by_y * by_y)
+                # The softened form has no noise to add to, but only a soft edge of its own.
+                if self._form == "softened" and variance > (model.bias_mean / 10) ** 2:
+                    form = nlos.form_code(model, "exact")
+            residual = batch.observed[:, case, None] - mode
+            bias = nlos.bias_moments(model, legs.distance)
+            found = nlos.paper_log_densities(
+                residual, np.sqrt(noise), *bias, chances.take(case, axis=1), form, batch.round
+            )
+            terms.append(batch.weight[:, None, None] * found)
+        return np.concatenate(terms)
