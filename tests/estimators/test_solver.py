@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from tracker.estimators import solver
 from tracker.estimators.learning.belief import prior_of
-from tracker.estimators.learning.keyframes import Keyframe, KeyframeRows, Places
+from tracker.estimators.learning.keyframes import Keyframe, Places
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry
 from tracker.estimators.solver import Block, Nodes, Prior, Problem
 from tracker.models.kinds.law import Legs
@@ -159,11 +159,9 @@ def test_a_keyframes_evidence_is_the_integral_of_the_filters_own_likelihood(time
     geometry = LinkGeometry({None: site}, links.model, [links.tables])
     modes = [links.moments(name, place[None])[0][0] for name in site.anchors]
     values, zeros = np.random.default_rng(0).normal(modes, 0.15) + 7 * timed, np.zeros(8)
-    rows = KeyframeRows(
-        "range", zeros, np.arange(8), values, np.full(8, timed - 1), zeros + 1, zeros
-    )
+    rows = Observations("range", zeros, np.arange(8), values, np.full(8, timed - 1), zeros + 1)
     prior = prior_of(geometry, timed)
-    search = KeyframeSearch(geometry, prior, [Keyframe(rows, place, 0.1, 0, 1.0)], 0.6)
+    search = KeyframeSearch(geometry, prior, [Keyframe(rows, place, 0.1, 0, 1.0)])
     start = prior.mean + np.random.default_rng(1).normal(0, 0.1, len(prior.sd)) * prior.sd.clip(
         0, 1
     )

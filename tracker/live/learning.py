@@ -70,7 +70,7 @@ class BackgroundLearner(Learner):
                 sensor, keyframe = self._offered.popleft()
                 self._twin.sensors[sensor].offer(keyframe)
             for sensor, learner in list(self._twin.sensors.items()):
-                if learner.refit_if_due(self.motion.speed):
+                if learner.refit_if_due():
                     self._results[sensor] = learner.belief
                     if learner.is_full:
                         rest = self._rest = min(2 * self._rest, _LONGEST_REST)

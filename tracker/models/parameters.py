@@ -72,7 +72,7 @@ class Uncertainty:
     clock_offset: NonNegative = 0.0
     """What TDOA adds to `anchor_offset`."""
     outlier_density: NonNegative = 0.0
-    """The least that is learned: gross errors come in patches, which a walk may not have met."""
+    """The least for a model that learns. Gross errors come in patches that a walk may miss."""
     shape: NonNegative = 1.0
     """A factor on the usual freedom of the noise, the walls' deviation, the skew and the tails."""
 

@@ -56,7 +56,6 @@ def _described(part: Propagation) -> Iterator[tuple[str, str]]:
         yield "Each wall", f"{size * part.per_wall:.2f} ± {size * part.wall_sd:.2f} {unit}"
         yield "Degrees of freedom", f"{part.tails[0]:.1f}"
         yield "Skew", f"{part.skew:.1f}"
-    yield "Correlation", f"{part.correlation:.2f} over {part.correlation_time:.1f} s"
 
 
 def _in_readings(part: Propagation, observed: float) -> float:

@@ -9,7 +9,6 @@ from tracker.estimators import solver
 from tracker.estimators.learning.keyframes import (
     MOST_KEYFRAMES,
     Keyframe,
-    KeyframeRows,
     KeyframeStore,
 )
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
@@ -17,7 +16,7 @@ from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
 from tracker.models.radio import link_model
-from tracker.models.radio.link_model import PIVOT, student_of
+from tracker.models.radio.link_model import PIVOT
 from tracker.numeric import Floats, Ints
 
 _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
@@ -27,14 +26,6 @@ _STEPS, _LAST_STEPS = 2, 8
 """The solver's steps in a refit, and at the end of a log."""
 _WIDE_ERRORS = 4.0
 """Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
-_BIAS_LENGTH = 2.0
-"""Metres of walking in which a link's lasting error falls to 1/e."""
-_MOST_CORRELATION = 0.7
-"""Beyond this, discounting repeats makes a filter lag more than it steadies it."""
-_PRIOR_PLACES, _PRIOR_REPEATS = 8, 20
-"""The prior's correlation is worth so many places, or so many repeated readings."""
-_GROSS, _HIGHEST_FLOOR = 0.1, 0.004
-"""The trust below which an error is gross, and the most that their density may be, in scales."""
 _ROOM = 2.0
 """Metres to within which the walls and the support alone hold a fix."""
 
@@ -168,25 +159,25 @@ class SensorLearner:
         """Keep a keyframe if it tells something new."""
         self._taken += self.store.offer(keyframe)
 
-    def refit_if_due(self, speed: float) -> bool:
-        """For an agent at about `speed`. Returns whether the belief has changed."""
+    def refit_if_due(self) -> bool:
+        """Returns whether the belief has changed."""
         if self._taken < self._next_refit:
             return False
         self._next_refit = self._taken + _REFIT_GROWTH * len(self.store.keyframes)
         if challenge := self._taken >= self._next_search:
             self._next_search = self._taken * (1 + _SEARCH_GROWTH)
-        self._refit(speed, _STEPS, challenge)
+        self._refit(_STEPS, challenge)
         return True
 
-    def finish(self, speed: float) -> None:
+    def finish(self) -> None:
         """Fit thoroughly to all the keyframes."""
         if self.store.keyframes:
-            self._refit(speed, _LAST_STEPS, challenge=True)
+            self._refit(_LAST_STEPS, challenge=True)
 
-    def _refit(self, speed: float, steps: int, challenge: bool) -> None:
+    def _refit(self, steps: int, challenge: bool) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""
-        belief, store, correlation = self.belief, self.store, self.belief.model.correlation
-        search = KeyframeSearch(self._geometry, self._prior, store.keyframes, correlation)
+        belief, store = self.belief, self.store
+        search = KeyframeSearch(self._geometry, self._prior, store.keyframes)
         start = belief.values, self._spread, store.places
         if not belief.fitted:
             first = search.search()
@@ -194,57 +185,34 @@ class SensorLearner:
         found = search.refine(*start, steps)
         found = search.challenge(found) if challenge else found
         store.places, self._spread = found.places, found.spread
-        self.belief = self._believe(found, speed)
+        self.belief = self._believe(found)
 
-    def _believe(self, found: Solution, speed: float) -> LinkBelief:
+    def _believe(self, found: Solution) -> LinkBelief:
         fit, before = found.fit, self._geometry.model
-        covariance, frame = fit.covariance(_WIDE_ERRORS), fit.problem.nodes.frame
+        covariance = fit.covariance(_WIDE_ERRORS)
         variances = _mode_variances(fit, covariance)
-        # One node of each keyframe, drawn from its posterior by a low-discrepancy sequence.
-        phase = np.arange(len(fit.chance))[:, None] * 0.618034 % 0.98 + 0.01
-        drawn = np.arange(len(frame)), (fit.chance.cumsum(axis=1) < phase).sum(axis=1)[frame]
-        errors = fit.residual[drawn], (fit.chance[frame] * fit.precision).sum(axis=1)
         anchors, offsets = dict(before.anchors), fit.block("anchor_offset").tolist()
         for number, (name, anchor) in enumerate(self._geometry.anchors.items()):
             if offsets[number] != (known := before.correction(name, anchor)).offset:
                 sd = math.sqrt(variances[number]) + 1e-6
                 own = {"position": (anchor.x, anchor.y), "offset": offsets[number], "offset_sd": sd}
                 anchors[name] = replace(known, **own)
-        floor = max(_outlier_density(fit.model, *errors), uncertainty_of(before).outlier_density)
-        model = replace(
-            fit.model, anchors=anchors, outlier_density=floor,
-            correlation=self._correlation(found, *errors),
-            correlation_time=max(before.correlation_time, _BIAS_LENGTH / max(speed, 0.01)),
-        )  # fmt: skip
-        learned: Propagation = model
-        if self._unaware is not None:
-            learned = self._mixture_for(self._unaware, model, fit, drawn)
+        floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
+        model = replace(fit.model, anchors=anchors, outlier_density=floor)
+        learned = model if self._unaware is None else self._mixture_for(self._unaware, model, fit)
         prior = fit.problem.prior
         return LinkBelief(
             self._geometry, prior, fit.values, fit.active, covariance, variances, model, learned
         )
 
-    def _correlation(self, found: Solution, residual: Floats, precision: Floats) -> float:
-        """The share of a link's error that lasts: what the change to its next reading leaves."""
-        rows, prior = found.fit.problem.observations, self._geometry.model.correlation
-        assert isinstance(rows, KeyframeRows)
-        observe, root = self._geometry.model.observe, np.sqrt(precision)
-        changes = ((observe(rows.change) - observe(0.0)) * root)[np.isfinite(rows.change)]
-        if not len(changes):
-            return prior
-        whole = np.ptp(np.percentile(residual * root, (16, 84))) / 2
-        fresh = np.percentile(np.abs(changes), 68) / max(whole, 0.5)
-        measured = min(max(1 - float(fresh) ** 2 / 2, 0), _MOST_CORRELATION)
-        # Only many places can show that errors do not last, while a few repeats show that they do.
-        places = float(found.weights.sum()) * max(self.belief.model.correlation, 0.2)
-        evidence = places / _PRIOR_PLACES if measured < prior else len(changes) / _PRIOR_REPEATS
-        return prior + (measured - prior) * evidence**2 / (1 + evidence**2)
-
     def _mixture_for(
-        self, prior: UnawareModel, found: AwareModel, fit: Fit[AwareModel], drawn: tuple[Ints, Ints]
+        self, prior: UnawareModel, found: AwareModel, fit: Fit[AwareModel]
     ) -> UnawareModel:
         """The EKF's mixture of LOS and NLOS links, fitted to the stand-in's residuals."""
-        rows, shape = fit.problem.observations, fit.residual.shape
+        rows, frame, shape = fit.problem.observations, fit.problem.nodes.frame, fit.residual.shape
+        # One node of each keyframe, drawn from its posterior by a low-discrepancy sequence.
+        phase = np.arange(len(fit.chance))[:, None] * 0.618034 % 0.98 + 0.01
+        drawn = np.arange(len(frame)), (fit.chance.cumsum(axis=1) < phase).sum(axis=1)[frame]
         legs = Legs(
             *(
                 np.broadcast_to(p, shape)[drawn].astype(float)[:, None]
@@ -270,10 +238,8 @@ class SensorLearner:
         problem = Problem(form, Prior.of(blocks), lone, Nodes.known(legs, None, lone.round))
         mixture = solver.fit(problem, self._mixture, _STEPS)
         self._mixture = mixture.values
-        return replace(
-            mixture.model, offset=found.offset + mixture.model.offset, anchors=found.anchors,
-            correlation=found.correlation, correlation_time=found.correlation_time,
-        )  # fmt: skip
+        offset = found.offset + mixture.model.offset
+        return replace(mixture.model, offset=offset, anchors=found.anchors)
 
 
 def stand_in(model: UnawareModel) -> AwareModel:
@@ -299,12 +265,3 @@ def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:
     variances = prior.sd[scalars:] ** 2 + covariance[common, common]
     variances[heard] = ((design @ covariance) * design).sum(axis=1)
     return variances
-
-
-def _outlier_density(model: AwareModel, residual: Floats, precision: Floats) -> float:
-    """That of the gross errors, taken as spread evenly over twice their usual size."""
-    gross = np.abs(residual[student_of(model).trust(residual, precision) < _GROSS])
-    if len(gross) < 3:
-        return 0.0
-    density = len(gross) / len(residual) / (2 * np.median(gross))
-    return float(min(density, _HIGHEST_FLOOR * np.sqrt(np.median(precision))))

@@ -1,8 +1,7 @@
 """Keyframes: one reading of each link, from about one moment. A bounded set spans the walk."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -19,24 +18,19 @@ _SHORTEST, _LONGEST = 0.5, 2.0
 """Seconds that a keyframe gathers readings for. It ends early once the links have repeated."""
 _FEWEST_LINKS, _MOST_LINKS = 3, 12
 """Fewer say nothing that the position does not absorb. More would slow the refits."""
+_LARGEST = 1e6
+"""A larger reading is a kit's error code, and would overflow single precision."""
 _SPACING = 0.2
 """Metres. A keyframe this near to another, or nearer than its own uncertainty, adds nothing."""
 _STALE = 600.0
 """Seconds of tracking after which a keyframe gives way to a new one from the same place."""
 
 
-@dataclass(frozen=True)
-class KeyframeRows(Observations):
-    """A keyframe's readings. All its TDOA arrivals are one round."""
-
-    change: Floats
-    """The difference from the link's neighbouring reading. NaN if there is none."""
-
-
 class Keyframe(NamedTuple):
     """Readings, and where a tracker took them to be."""
 
-    rows: KeyframeRows
+    rows: Observations
+    """All its TDOA arrivals are one round."""
     position: Floats
     variance: float
     """Square metres, on each axis."""
@@ -82,44 +76,23 @@ class KeyframeWindow:
             for number, anchor, value in zip(*columns, strict=True):
                 groups.setdefault((epoch, number), {})[anchor] = value
         timed = 2 * sum(number >= 0 for _, number in groups) > len(groups)
-        links: dict[int, list[float]] = {}
+        links: dict[int, float] = {}
         for (_, number), values in groups.items():
-            if timed == (number >= 0):
-                _merge(links, values, timed)
-        usable = [(anchor, *link) for anchor, link in links.items() if abs(link[0]) < 1e6]
-        if len(usable) < _FEWEST_LINKS + timed:
+            # A TDOA round is set to the clock of the earlier ones, by the links that they share.
+            shifts = [links[anchor] - values[anchor] for anchor in links.keys() & values if timed]
+            if timed == (number >= 0) and (shifts or not (timed and links)):
+                clock = median_high(shifts) if shifts else 0.0
+                links = {anchor: value + clock for anchor, value in values.items()} | links
+        rows = [(anchor, z, timed - 1, 1.0) for anchor, z in links.items() if abs(z) < _LARGEST]
+        if len(rows) < _FEWEST_LINKS + timed:
             return None
         observe = self._model.law.observe
-        usable.sort(key=lambda link: observe(link[1]))
-        anchor, value, change = np.array(usable[:_MOST_LINKS]).T
-        rounds, weights = np.full(len(value), timed - 1), np.ones(len(value))
-        rows = KeyframeRows(
-            self._model.sensor,
-            at.time * weights,
-            anchor.astype(int),
-            value,
-            rounds,
-            weights,
-            change,
+        rows = sorted(rows, key=lambda row: observe(row[1]))[:_MOST_LINKS]
+        heard, variance = (
+            Observations.of(self._model.sensor, at.time, rows),
+            (at.var_x + at.var_y) / 2,
         )
-        variance = (at.var_x + at.var_y) / 2
-        return Keyframe(rows, np.array([at.x, at.y]), variance, self._floors[at.floor], seconds)
-
-
-def _merge(links: dict[int, list[float]], values: dict[int, float], timed: bool) -> None:
-    """Keep each anchor's first value, and the change to its second.
-
-    A TDOA round is set to the clock of the earlier ones, by the links that they share.
-    """
-    shared = sorted(links[a][0] - value for a, value in values.items() if timed and a in links)
-    if timed and links and not shared:
-        return
-    clock = shared[len(shared) // 2] if shared else 0.0
-    for anchor, value in values.items():
-        if (first := links.get(anchor)) is None:
-            links[anchor] = [value + clock, math.nan]
-        elif math.isnan(first[1]) and (not timed or len(shared) > 2):
-            first[1] = value + clock - first[0]
+        return Keyframe(heard, np.array([at.x, at.y]), variance, self._floors[at.floor], seconds)
 
 
 class KeyframeStore:

@@ -84,12 +84,12 @@ class Learner:
         """Offer a keyframe of an agent that moves so."""
         self.motion = motion
         self.sensors[sensor].offer(keyframe)
-        self.version += self.sensors[sensor].refit_if_due(motion.speed)
+        self.version += self.sensors[sensor].refit_if_due()
 
     def finish(self) -> None:
         """Fit thoroughly to all the keyframes, as at the end of a log."""
         for learner in self.sensors.values():
-            learner.finish(self.motion.speed)
+            learner.finish()
         self.version += 1
 
     def current(self, motion: Motion) -> tuple[Model, Variances]:

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.estimators import solver
-from tracker.estimators.learning.keyframes import Keyframe, KeyframeRows, Places
+from tracker.estimators.learning.keyframes import Keyframe, Places
 from tracker.estimators.solver import Fit, Nodes, Prior, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import Grid
-from tracker.models.radio.observations import weights_by_place
+from tracker.models.radio.observations import Observations, weights_by_place
 from tracker.models.radio.tables import LinkTables, TabledWalls
 from tracker.models.recording import AnchorLayout, Site, anchor_places
 from tracker.numeric import Bools, Floats, Ints
@@ -120,16 +120,13 @@ class Solution(NamedTuple):
 
 
 class KeyframeSearch:
-    """Fits keyframes whose errors have this `correlation`."""
+    """Fits one set of keyframes."""
 
-    def __init__(
-        self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe],
-        correlation: float,
-    ):  # fmt: skip
+    def __init__(self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe]):
         self._geometry, self._prior, self._keyframes = geometry, prior, keyframes
-        self._correlation = max(correlation, _LEAST_CORRELATION)
+        self._correlation = max(geometry.model.correlation, _LEAST_CORRELATION)
         self._model = replace(geometry.model, outlier_density=0.0)
-        self._rows = KeyframeRows.joined([keyframe.rows for keyframe in keyframes])
+        self._rows = Observations.joined([keyframe.rows for keyframe in keyframes])
         self._frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
@@ -156,7 +153,7 @@ class KeyframeSearch:
         """`held`, unless a fresh search explains a sample of the keyframes clearly better."""
         rows = np.unique(np.linspace(0, len(self._keyframes) - 1, _SEARCHED).astype(int))
         some = [self._keyframes[row] for row in rows]
-        sample = KeyframeSearch(self._geometry, self._prior, some, self._correlation)
+        sample = KeyframeSearch(self._geometry, self._prior, some)
         ours = sample.refine(
             held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
         )
