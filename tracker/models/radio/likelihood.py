@@ -39,13 +39,10 @@ class Likelihood:
     def __init__(self, site: Site, model: Model):
         self.site, self.models = site, model.links
         self.links = {sensor: links_of(site, part) for sensor, part in self.models.items()}
+        self.resolution = min([own.resolution for own in self.links.values()], default=0.0)
+        """Metres within which positions are much alike to every link. 0 for an exact model."""
         maps = model.radio_map
         self.radio_map = RadioMap(site.plan, maps, maps.survey) if maps and maps.survey else None
-
-    @property
-    def resolution(self) -> float:
-        """Metres within which positions are much alike to every link. 0 for an exact model."""
-        return min([own.resolution for own in self.links.values()], default=0.0)
 
     def new_builder(self) -> ObservationBuilder | ScanBuilder:
         """A fresh record of one agent's readings, which turns them into factors."""
@@ -58,6 +55,7 @@ class Likelihood:
         twin.models, twin.links = model.links, dict(self.links)
         for sensor, own in variances.items():
             twin.links[sensor] = self.links[sensor].retuned(twin.models[sensor], own)
+        twin.resolution = min([own.resolution for own in twin.links.values()], default=0.0)
         return twin
 
     def log_likelihood(self, points: Floats, factors: Sequence[Factor]) -> Floats:
