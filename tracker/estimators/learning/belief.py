@@ -125,10 +125,12 @@ class LinkBelief:
         return replace(self.learned, learn=False, uncertainty=unsure)
 
     def _covariance_of(self, chosen: Ints) -> Floats:
-        covariance, fitted = np.diag(self.prior.sd[chosen] ** 2), np.isin(chosen, self.active)
-        slot = np.searchsorted(self.active, chosen[fitted])
-        covariance[np.ix_(fitted, fitted)] = self.covariance[np.ix_(slot, slot)]
-        return covariance
+        covariance = np.diag(self.prior.sd[chosen] ** 2)
+        if not self.fitted:
+            return covariance
+        slot = np.searchsorted(self.active, chosen).clip(max=len(self.active) - 1)
+        fitted = self.active[slot] == chosen
+        return np.where(fitted[:, None] & fitted, self.covariance[slot[:, None], slot], covariance)
 
 
 class SensorLearner:

@@ -29,6 +29,8 @@ from tracker.numeric import Floats
 
 _AS_NOISE = 0.5
 """The share of a link's uncertainty that an estimator takes as noise. The rest does not vary."""
+_BIAS_LENGTH = 2.0
+"""Metres of walking in which a link's error falls to 1/e. For a slow agent, it lasts longer."""
 _NEAR = 1.5
 """Metres within which the geometry, and so the covariance that a belief adds, hardly changes."""
 
@@ -107,6 +109,8 @@ class Learner:
 
     def _with(self, parts: Sequence[Propagation], motion: Motion, scale: float) -> Model:
         """A lasting error reaches the smoother from both sides, so it counts twice there."""
+        lasting = _BIAS_LENGTH / max(self.motion.speed, 0.01)
+        parts = [replace(p, correlation_time=max(p.correlation_time, lasting)) for p in parts]
         prior = self._prior.with_links(parts)
         if not self._aware:
             baseline = replace(prior.unaware, motion=motion, covariance_scale=scale)

@@ -8,6 +8,7 @@ trace. Offsets of metres make many peaks, so a search begins with vague links an
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class LinkGeometry:
         source = (
             (self.places[floor[frame], anchor] - (*self._low, 0)).astype(np.float32).T[..., None]
         )
-        x, y = (points - self._low).astype(np.float32).transpose(2, 0, 1).take(frame, 1)
+        x, y = ((points[..., i] - self._low[i]).astype(np.float32).take(frame, 0) for i in (0, 1))
         legs, even = Legs.of(x - source[0], y - source[1], -source[2]), np.zeros(points.shape[:2])
         if not self._tables:
             return Nodes(legs, None, frame, even)
@@ -94,11 +95,15 @@ class LinkGeometry:
 
     def contains(self, floor: Ints, points: Floats) -> Bools:
         """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
-        inside = np.all((points >= self._low) & (points <= self._high), axis=-1)
+        inside = np.empty(points.shape[:2], bool)
         for number, site in enumerate(self._sites):
+            own = points[floor == number]
             if isinstance(site, Site):
-                flat = points[floor == number].reshape(-1, 2)
-                inside[floor == number] = site.plan.contains(flat).reshape(-1, points.shape[1])
+                inside[floor == number] = site.plan.contains(own.reshape(-1, 2)).reshape(
+                    own.shape[:2]
+                )
+            else:
+                inside[floor == number] = np.all((own >= self._low) & (own <= self._high), axis=-1)
         return inside
 
 
@@ -183,7 +188,7 @@ class KeyframeSearch:
         away = points - mean[:, None]
         covariance = (away * fit.chance[..., None]).swapaxes(1, 2) @ away + grain
         places = Places(mean + fit.moves, covariance)
-        return Solution(fit, places, weights, self._likeliest_spread(fit))
+        return Solution(fit, places, weights, spread if width else self._likeliest_spread(fit))
 
     def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
         """(k, j, 2) nodes, the logarithms of their areas, and the covariance within one's area."""
@@ -226,8 +231,8 @@ class KeyframeSearch:
         anchors = fit.active[scalars:]
         left = np.diag(fit.covariance())[scalars:] / fit.problem.prior.sd[anchors] ** 2
         offsets = ((fit.values - prior.mean) / prior.sd)[anchors]
-        sizes = np.abs(offsets - np.median(offsets))
-        sizes = np.minimum(sizes, 2 * np.median(sizes))
+        sizes = np.abs(offsets - median(offsets.tolist()))
+        sizes = np.minimum(sizes, 2 * median(sizes.tolist()))
         odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
         return float(_SPREADS[np.argmax(odds - (logs / _LOG_SPREAD_SD) ** 2 / 2)])
 

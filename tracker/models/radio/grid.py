@@ -43,8 +43,8 @@ class Grid:
 
     def locate(self, points: Floats) -> Ints:
         """(n,): the cell nearest to each of (n, 2) points."""
-        index = (points - (self.left, self.bottom)) / self.cell
-        column, row = index.clip(0, (self.columns - 1, self.rows - 1)).astype(np.intp).T
+        column = ((points[:, 0] - self.left) / self.cell).clip(0, self.columns - 1).astype(np.intp)
+        row = ((points[:, 1] - self.bottom) / self.cell).clip(0, self.rows - 1).astype(np.intp)
         return row * self.columns + column
 
 
