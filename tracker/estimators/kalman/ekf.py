@@ -13,7 +13,7 @@ from copy import deepcopy
 from itertools import takewhile
 
 import numpy as np
-from filterpy.kalman import ExtendedKalmanFilter, update
+from filterpy.kalman import ExtendedKalmanFilter
 
 from tracker.estimators.base import Estimate, Start, elapsed
 from tracker.estimators.health import FIX_RADIUS, Health, spread_of
@@ -209,9 +209,7 @@ class Ekf:
             links = self._links[heard.sensor]
             misfits += links.add_information(total, time, heard, belief, self._detector)
         innovation, gradient = as_measurement(total)
-        # The function does what the filter's method does, in half the time.
-        change, kalman.P = update(np.zeros(4), kalman.P, innovation, _UNIT, gradient @ sensed)
-        kalman.x += change
+        kalman.update(innovation, lambda _: gradient @ sensed, lambda _: 0.0, R=_UNIT)
         return misfits
 
     def _search(self, time: float) -> None:

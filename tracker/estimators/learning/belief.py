@@ -1,22 +1,17 @@
 """What is known of one sensor's links: the prior, its refits, and what is still uncertain."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracker.estimators import solver
-from tracker.estimators.learning.keyframes import (
-    MOST_KEYFRAMES,
-    Keyframe,
-    KeyframeStore,
-)
+from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe, KeyframeStore
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
-from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
-from tracker.models.kinds.law import Legs
+from tracker.estimators.learning.unaware import MixtureLearner
+from tracker.estimators.solver import Block, Fit, Prior
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
 from tracker.models.radio import link_model
-from tracker.models.radio.link_model import PIVOT
+from tracker.models.radio.link_model import log_noise_of
 from tracker.numeric import Floats, Ints
 
 _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
@@ -44,7 +39,7 @@ def uncertainty_of(model: AwareModel) -> Uncertainty:
 def prior_of(geometry: LinkGeometry, timed: bool) -> Prior:
     """The prior that the geometry's model states. TDOA has clock offsets, and no common one."""
     model, unsure = geometry.model, uncertainty_of(geometry.model)
-    shape, skew, noise = unsure.shape, math.log(model.skew), _log_noise(model)
+    shape, skew, noise = unsure.shape, math.log(model.skew), log_noise_of(model)
     spread = math.hypot(unsure.anchor_offset, unsure.clock_offset * timed)
     known = [model.correction(name, anchor) for name, anchor in geometry.anchors.items()]
     blocks = {
@@ -61,10 +56,6 @@ def prior_of(geometry: LinkGeometry, timed: bool) -> Prior:
         size = math.log(model.wall_sd)
         blocks["log_wall_sd"] = Block(size, 1.3 * shape, size - 4, size + 2)
     return Prior.of(blocks)
-
-
-def _log_noise(model: Propagation) -> float:
-    return math.log(model.noise * PIVOT**model.noise_exponent)
 
 
 @dataclass(frozen=True)
@@ -97,22 +88,19 @@ class LinkBelief:
         by_position = link_model.mode_gradient(model, nodes.legs)[:2, :, 0]
         design = np.vstack([by_position, keyframe.rows.round >= 0])
         weighted = design / (variance + self.variances[anchor])
-        gain = np.linalg.solve(weighted @ design.T + np.diag([_ROOM**-2] * 2 + [1e-9]), weighted)[
-            :2
-        ]
+        normal = weighted @ design.T + np.diag([_ROOM**-2, _ROOM**-2, 1e-9])
+        gain = np.linalg.solve(normal, weighted)[:2]
 
         by_mode = link_model.jacobians(model, nodes.legs, nodes.walls, prediction)[0]
         response = np.hstack([gain @ np.hstack(list(by_mode.values())), gain])
-        columns = self.prior.columns
-        chosen = np.array(
-            [*(columns[n].start for n in by_mode), *columns["anchor_offset"].start + anchor]
-        )
+        scalars = [self.prior.scalars.index(name) for name in by_mode]
+        chosen = np.concatenate([scalars, len(self.prior.scalars) + anchor])
         covariance = response @ self._covariance_of(chosen) @ response.T
         return covariance + (gain * model.correlation * variance) @ gain.T
 
     def noise_share(self, share: float) -> float:
         """That of a usual link's variance, beside a `share` of the variance of its mode."""
-        noise = math.exp(2 * _log_noise(self.model))
+        noise = math.exp(2 * log_noise_of(self.model))
         return noise / (noise + share * float(self.variances.min()))
 
     def settled(self) -> Propagation:
@@ -140,7 +128,7 @@ class SensorLearner:
     """
 
     def __init__(self, geometry: LinkGeometry, timed: bool, unaware: UnawareModel | None = None):
-        self._geometry, self._prior, self._unaware = geometry, prior_of(geometry, timed), unaware
+        self._geometry, self._prior = geometry, prior_of(geometry, timed)
         prior, model = self._prior, geometry.model
         own, common = (prior.sd[prior.columns[name]] for name in ("anchor_offset", "offset"))
         variances = own**2 + common**2
@@ -149,7 +137,7 @@ class SensorLearner:
             unaware or model,
         )  # fmt: skip
         self.store, self._spread = KeyframeStore(), 1.0
-        self._mixture: Floats | None = None
+        self._mixture = None if unaware is None else MixtureLearner(unaware)
         self._taken, self._next_refit, self._next_search = 0, 1.0, 4.0
 
     @property
@@ -162,7 +150,7 @@ class SensorLearner:
         self._taken += self.store.offer(keyframe)
 
     def refit_if_due(self) -> bool:
-        """Returns whether the belief has changed."""
+        """Refit once enough keyframes have come. Returns whether the belief has changed."""
         if self._taken < self._next_refit:
             return False
         self._next_refit = self._taken + _REFIT_GROWTH * len(self.store.keyframes)
@@ -201,57 +189,11 @@ class SensorLearner:
                 anchors[name] = replace(known, **own)
         floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
         model = replace(fit.model, anchors=anchors, outlier_density=floor)
-        learned = model if self._unaware is None else self._mixture_for(self._unaware, model, fit)
+        learned = model if self._mixture is None else self._mixture.refit(model, fit)
         prior = fit.problem.prior
         return LinkBelief(
             self._geometry, prior, fit.values, fit.active, covariance, variances, model, learned
         )
-
-    def _mixture_for(
-        self, prior: UnawareModel, found: AwareModel, fit: Fit[AwareModel]
-    ) -> UnawareModel:
-        """The EKF's mixture of LOS and NLOS links, fitted to the stand-in's residuals."""
-        rows, frame, shape = fit.problem.observations, fit.problem.nodes.frame, fit.residual.shape
-        # One node of each keyframe, drawn from its posterior by a low-discrepancy sequence.
-        phase = np.arange(len(fit.chance))[:, None] * 0.618034 % 0.98 + 0.01
-        drawn = np.arange(len(frame)), (fit.chance.cumsum(axis=1) < phase).sum(axis=1)[frame]
-        legs = Legs(
-            *(
-                np.broadcast_to(p, shape)[drawn].astype(float)[:, None]
-                for p in fit.problem.nodes.legs
-            )
-        )
-        form = replace(prior, stretch=found.stretch)
-        observed = fit.residual[drawn] + replace(form, offset=0.0).line_of_sight(legs)[:, 0]
-        lone = replace(rows, value=form.reading(observed), round=np.full(len(rows), -1))
-        shift = prior.offset - self._geometry.model.offset
-        free = {
-            "offset": (shift, prior.noise),
-            "log_noise": (_log_noise(prior), 0.7),
-            "noise_exponent": (prior.noise_exponent, 0.1),
-            "bias_exponent": (prior.bias_exponent, 0.25),
-            "nlos_log_odds": (math.log(prior.nlos_share / (1 - prior.nlos_share)), 1.0),
-        }
-        sizes = {"log_bias_mean": prior.bias_mean, "log_bias_sd": prior.bias_sd}
-        free |= {name: (math.log(size), 1.0) for name, size in sizes.items() if size}
-        blocks = {
-            n: Block(mean, sd, mean - 4 * sd, mean + 4 * sd) for n, (mean, sd) in free.items()
-        }
-        problem = Problem(form, Prior.of(blocks), lone, Nodes.known(legs, None, lone.round))
-        mixture = solver.fit(problem, self._mixture, _STEPS)
-        self._mixture = mixture.values
-        offset = found.offset + mixture.model.offset
-        return replace(mixture.model, offset=offset, anchors=found.anchors)
-
-
-def stand_in(model: UnawareModel) -> AwareModel:
-    """A skewed, heavy-tailed density in the place of a mixture, which is slow over many nodes."""
-    common = AwareModel(**{f.name: getattr(model, f.name) for f in fields(Propagation)})
-    if model.bias == "exponential":
-        return replace(common, noise=2 * model.noise, dof=2.5, skew=2.0)
-    bias = model.nlos_share * model.bias_mean
-    noise = math.hypot(model.noise, bias, model.bias_sd / 2)
-    return replace(common, offset=model.offset + bias, noise=noise, dof=10.0, skew=1.1)
 
 
 def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:

@@ -14,10 +14,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
-from tracker.estimators.learning.belief import LinkBelief, SensorLearner, stand_in
+from tracker.estimators.learning.belief import LinkBelief, SensorLearner
 from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
 from tracker.estimators.learning.search import LinkGeometry
 from tracker.estimators.learning.speed import SpeedLearner
+from tracker.estimators.learning.unaware import stand_in
 from tracker.models.odometry import Movement
 from tracker.models.parameters import Model, Motion, Propagation
 from tracker.models.radio.likelihood import BuildingLinks, Likelihood, Variances

@@ -74,9 +74,8 @@ class LinkGeometry:
 
     def nodes(self, anchor: Ints, frame: Ints, floor: Ints, points: Floats) -> Nodes:
         """For (n,) links in k frames on (k,) floors, at (k, j, 2) points of an even prior."""
-        source = (
-            (self.places[floor[frame], anchor] - (*self._low, 0)).astype(np.float32).T[..., None]
-        )
+        places = self.places[floor[frame], anchor] - (*self._low, 0)
+        source = places.astype(np.float32).T[..., None]
         x, y = ((points[..., i] - self._low[i]).astype(np.float32).take(frame, 0) for i in (0, 1))
         legs, even = Legs.of(x - source[0], y - source[1], -source[2]), np.zeros(points.shape[:2])
         if not self._tables:
@@ -84,14 +83,9 @@ class LinkGeometry:
         layers = np.empty((4, *x.shape), np.float32)
         for number, tables in enumerate(self._tables):
             tables.fill(layers, np.flatnonzero(floor[frame] == number), anchor, frame, points)
-        gain = layers[2] / self._tables[0].model.noise_sd(legs.distance) if self._has_gain else 1.0
-        return Nodes(
-            legs,
-            TabledWalls(self._tables[0].model, layers[0], layers[1], layers[3]),
-            frame,
-            even,
-            gain,
-        )
+        shaped = self._tables[0].model
+        gain = layers[2] / shaped.noise_sd(legs.distance) if self._has_gain else 1.0
+        return Nodes(legs, TabledWalls(shaped, layers[0], layers[1], layers[3]), frame, even, gain)
 
     def contains(self, floor: Ints, points: Floats) -> Bools:
         """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
@@ -99,11 +93,10 @@ class LinkGeometry:
         for number, site in enumerate(self._sites):
             own = points[floor == number]
             if isinstance(site, Site):
-                inside[floor == number] = site.plan.contains(own.reshape(-1, 2)).reshape(
-                    own.shape[:2]
-                )
+                found = site.plan.contains(own.reshape(-1, 2))
             else:
-                inside[floor == number] = np.all((own >= self._low) & (own <= self._high), axis=-1)
+                found = np.all((own >= self._low) & (own <= self._high), axis=-1)
+            inside[floor == number] = found.reshape(own.shape[:2])
         return inside
 
 
@@ -173,7 +166,7 @@ class KeyframeSearch:
         self, values: Floats, spread: float, last: Places | None, width: float = 0.0,
         anywhere: bool = False,
     ) -> Solution:  # fmt: skip
-        """One of the solver's, with links that are `width` vaguer than the model says."""
+        """One of the solver's, about the `last` places or `anywhere`, with links `width` vaguer."""
         points, log_area, grain = self._points(None if anywhere else last)
         nodes = self._geometry.nodes(self._rows.anchor, self._frame, self._floor, points)
         log_area = log_area + _OFF_SUPPORT * ~self._geometry.contains(self._floor, points)
@@ -198,11 +191,8 @@ class KeyframeSearch:
             return points, np.log(area), area / 6 * np.eye(2)
         root = _WIDENING * np.linalg.cholesky(around.covariance + 1e-5 * np.eye(2))
         log_area = _SPIRAL_LOG_AREA + np.log(root[:, :1, 0] * root[:, 1:, 1])
-        return (
-            around.mean[:, None] + _SPIRAL @ root.swapaxes(1, 2),
-            log_area,
-            around.covariance / 12,
-        )
+        points = around.mean[:, None] + _SPIRAL @ root.swapaxes(1, 2)
+        return points, log_area, around.covariance / 12
 
     def _weights(self, places: Places | None) -> Floats:
         """(k,): keyframes that cannot be told apart in place share their errors."""

@@ -107,6 +107,11 @@ def with_values(model: Link, values: Mapping[str, float]) -> Link:
     return replace(model, **changes)
 
 
+def log_noise_of(model: Propagation) -> float:
+    """The value of `log_noise` that a model has."""
+    return math.log(model.noise * PIVOT**model.noise_exponent)
+
+
 def student_of(model: AwareModel) -> SkewStudent:
     """The noise of a map-aware model."""
     return SkewStudent(*model.tails, model.outlier_density)
