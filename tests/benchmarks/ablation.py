@@ -54,7 +54,7 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
         runs = (for_fold(s.fold).run("pf", s.epochs) for s in data.held_back.stretches)
         return data.held_back.scored(dict(enumerate(map(Track.of, runs)))).error
 
-    settled = {"walls"}
+    settled = {"walls", "pieces"}
     settled |= set() if variant.field else {"field"}
     settled |= set() if variant.walls else {"blur"}
     questions = [question for question in data.relevant(AXES) if question.field not in settled]

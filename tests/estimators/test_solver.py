@@ -129,8 +129,11 @@ def test_the_mixture_is_recovered():
 @pytest.mark.parametrize("law", [None, PathLoss("log", -50, 2.2), PathLoss("linear", -35, 0.8)])
 def test_the_jacobians_are_the_differences_of_the_prediction(law):
     rng, legs, _ = network(3, 10)
-    layers = rng.uniform(0.2, 0.9, (5, *legs.distance.shape))
-    walls, form = Obstruction.of(layers, ["brick"]), AwareModel(noise=1, path_loss=law)
+    layers = rng.uniform(0.2, 0.9, (7, *legs.distance.shape))
+    walls, form = (
+        Obstruction(*layers[:3], layers[3:5], ["brick"], layers[5:]),
+        AwareModel(noise=1, path_loss=law),
+    )
     values = {
         "offset": 0.2, "stretch": 0.1, "first_wall": 0.3, "per_wall": 0.4, "material brick": 1.7,
         "log_noise": -1, "noise_exponent": 0.3, "log_wall_sd": -0.5, "wall_sd_exponent": 0.8,

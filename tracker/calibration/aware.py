@@ -25,6 +25,7 @@ class Hyperparameters(NamedTuple):
 
     law: Law = "log"
     walls: bool = True
+    pieces: bool = False
     blur: float = 0.6
     field: float | None = 4.0
     latency: float = 0.0
@@ -38,6 +39,8 @@ PLAIN = Hyperparameters(field=None)
 """For when no trial can be made."""
 
 AXES = (
+    # Where they gain less at surveyed places, they did harm at the others.
+    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.02),
     SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     SearchAxis("law", "RSS law", ("log", "linear")),
     SearchAxis("latency", "latency", LATENCIES, " s"),
@@ -82,7 +85,7 @@ class AwareFitter:
 
     def residuals(self, sensor: Sensor, hyper: Hyperparameters) -> tuple[Samples, LinkFit]:
         """All of a sensor's samples, and the fit to them without a field."""
-        fit = self._wall_fits(sensor, hyper.law, hyper.walls, hyper.blur, hyper.latency, None)
+        fit = self._wall_fits(sensor, _for_links(hyper)._replace(field=None), None)
         return self._training.samples(sensor, hyper.latency, None), fit
 
     def _estimators_for(self, hyper: Hyperparameters, fold: int, recording: int) -> Estimators:
@@ -98,18 +101,16 @@ class AwareFitter:
 
     def _link_model(self, sensor: Sensor, hyper: Hyperparameters, fold: int | None) -> AwareModel:
         samples = self._training.samples(sensor, hyper.latency, fold)
-        fit = self._wall_fits(sensor, hyper.law, hyper.walls, hyper.blur, hyper.latency, fold)
+        fit = self._wall_fits(sensor, _for_links(hyper)._replace(field=None), fold)
         if hyper.field is not None:
             fit = fit_fields(fit, samples, hyper.field)
         return with_correlation(fit.model, samples, fit.residual / fit.scale)
 
-    def _wall_fit(
-        self, sensor: Sensor, law: Law, walls: bool, blur: float, latency: float, fold: int | None
-    ) -> LinkFit:
-        samples = self._training.samples(sensor, latency, fold)
+    def _wall_fit(self, sensor: Sensor, hyper: Hyperparameters, fold: int | None) -> LinkFit:
+        samples = self._training.samples(sensor, hyper.latency, fold)
         start = self._training.start.links.get(sensor) or AwareModel(noise=1.0)
-        path_loss = fit_path_loss(samples, law)
-        return fit_aware(samples, replace(start, path_loss=path_loss, blur=blur), walls=walls)
+        start = replace(start, path_loss=fit_path_loss(samples, hyper.law), blur=hyper.blur)
+        return fit_aware(samples, start, walls=hyper.walls, pieces=hyper.walls and hyper.pieces)
 
 
 def _for_links(hyper: Hyperparameters) -> Hyperparameters:

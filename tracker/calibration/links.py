@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from tracker.calibration.losses import fit_losses
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
 from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
@@ -47,10 +48,12 @@ def fit_path_loss(samples: Samples, law: Law) -> PathLoss | None:
     return PathLoss(law, float(np.mean(samples.value + slope * along)), float(slope))
 
 
-def fit_aware(samples: Samples, start: AwareModel, *, walls: bool = True) -> LinkFit:
+def fit_aware(
+    samples: Samples, start: AwareModel, *, walls: bool = True, pieces: bool = False
+) -> LinkFit:
     """Fit the robust model. `start` gives the law, the blur, and the plain wall.
 
-    Without `walls`, the wall terms stay at zero.
+    Without `walls`, the wall terms stay at zero. With `pieces`, each has a loss of its own too.
     """
     kept = {name: getattr(start, name) for name in ("kind", "path_loss", "blur", "plain_wall")}
     form = AwareModel(noise=1.0, **kept)
@@ -66,6 +69,10 @@ def fit_aware(samples: Samples, start: AwareModel, *, walls: bool = True) -> Lin
         }
     between = samples.obstruction(form) if walls else None
     model, fit = _fitted(samples, form, blocks, between)
+    if pieces and (losses := fit_losses(fit, blocks, samples)):
+        # Their uncertainty now explains a part of the scatter, so the noise is fitted again.
+        between = samples.obstruction(form := replace(form, losses=losses))
+        model, fit = _fitted(samples, form, blocks, between)
     residual = fit.residual[:, 0]
     expected = model.line_of_sight(samples.legs) + (between.effect(model)[0] if between else 0)
     observed = residual + expected[:, 0] + fit.block("anchor_offset")[samples.anchor]

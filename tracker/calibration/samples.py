@@ -68,11 +68,14 @@ class Samples(Observations):
         """(n, 1): the walls on each sample's link, as `model` sees them."""
         materials = self.materials()
         layers = np.zeros((4 + len(materials), len(self), 1))
-        for site, name, rows in self._links():
+        local = None if model.losses is None else np.zeros((2, len(self), 1))
+        for site, name, rows in self.links():
             seen = obstruction_at(site.plan, site.anchors[name], model, self.point[rows])
             where = [0, 1, 2, 3, *(4 + materials.index(own) for own in seen.materials)]
             layers[np.array(where)[:, None], rows, 0] = np.vstack(seen[:4])
-        return Obstruction.of(layers, materials)
+            if local is not None:
+                local[:, rows, 0] = seen.local
+        return Obstruction(layers[0], layers[1], layers[2], layers[3:], materials, local)
 
     def wall_counts(self) -> Ints:
         """(n,): the exact number of walls and slabs on each link."""
@@ -82,11 +85,11 @@ class Samples(Observations):
         """The (n,) mode and scale that a tracker would expect of each sample."""
         mode, scale = np.empty((2, len(self)))
         links = {id(site): links_of(site, model) for site in self.sites}
-        for site, name, rows in self._links():
+        for site, name, rows in self.links():
             mode[rows], scale[rows] = links[id(site)].moments(name, self.point[rows])
         return mode, scale
 
-    def _links(self) -> Iterator[tuple[Site, str, Ints]]:
+    def links(self) -> Iterator[tuple[Site, str, Ints]]:
         """Each anchor of each recording, with its rows."""
         link = self.recording * len(self.names) + self.anchor
         for key in np.unique(link).tolist():

@@ -62,7 +62,7 @@ class Training:
             recording.site.plan.walls or _has_corners(recording.site.plan)
             for recording in self.recordings
         ):
-            moot |= {"walls", "blur"}
+            moot |= {"walls", "pieces", "blur"}
         return [question for question in questions if question.field not in moot]
 
     def motion(self, speed_factor: float, latency: float) -> Motion:

@@ -18,7 +18,7 @@ from tracker.models.parameters import Model
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats
 
-SETTLED = ("field", "law", "latency", "blur", "walls", "blocked_weight")
+SETTLED = ("pieces", "field", "law", "latency", "blur", "walls", "blocked_weight")
 """Choices that a learned track cannot judge: it would favour the ones that made it."""
 
 _PARTICLES = 1000

@@ -381,12 +381,15 @@ class _NormalEquations(Generic[Link]):
         losses, firmness = problem.prior.columns["loss"], problem.prior.sd**-2.0
         inverse, crossed = np.linalg.inv(normal[np.ix_(free, free)]), problem.pieces.T
 
+        moving = np.zeros(len(slope), bool)
+        moving[active[free]] = moving[losses] = True
+
         def times(vector: Floats) -> Floats:
             rows, product = self._rows(vector), firmness * vector
             rows -= np.einsum("nq,nq->n", self._local, self._follow(rows)[self._frame])
             product[active] += rows @ self._design + self._shape @ vector[active]
             product[losses] += crossed @ (self._scale * rows)
-            return product
+            return product * moving
 
         def alone(vector: Floats) -> Floats:
             solved = np.zeros(len(vector))
@@ -395,7 +398,7 @@ class _NormalEquations(Generic[Link]):
             return solved
 
         system, guide = (LinearOperator((len(slope),) * 2, f, dtype=float) for f in (times, alone))
-        return cg(system, slope, change, rtol=0, atol=1e-9, maxiter=_MOST_ITERATIONS, M=guide)[0]
+        return cg(system, slope * moving, change, rtol=1e-6, maxiter=_MOST_ITERATIONS, M=guide)[0]
 
 
 def _design(entries: Floats, slot: Ints, blocks: int, size: int) -> Any:

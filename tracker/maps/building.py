@@ -35,8 +35,14 @@ class Floor:
 class Storey(FloorPlan):
     """The plan of one floor of a building, where links may also come through slabs."""
 
-    def __init__(self, plan: FloorPlan):
+    def __init__(self, plan: FloorPlan, name: str):
         vars(self).update(vars(plan))
+        self.name = name
+
+
+def floor_name(plan: FloorPlan) -> str:
+    """That of a building's floor. A lone floor's is empty."""
+    return plan.name if isinstance(plan, Storey) else ""
 
 
 class Building(FloorPlan):
@@ -45,7 +51,7 @@ class Building(FloorPlan):
     def __init__(self, floors: Iterable[Floor]):
         given = sorted(floors, key=lambda floor: floor.elevation)
         _check(given)
-        self.floors = tuple(replace(floor, plan=Storey(floor.plan)) for floor in given)
+        self.floors = tuple(replace(floor, plan=Storey(floor.plan, floor.name)) for floor in given)
         self.names = tuple(floor.name for floor in self.floors)
         corners = shapely.bounds([floor.plan.outline for floor in self.floors]).reshape(-1, 2)
         size = np.ptp(corners, axis=0)

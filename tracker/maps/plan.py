@@ -11,7 +11,7 @@ from shapely import Geometry
 
 from tracker.errors import InputError
 from tracker.maps.barriers import INSIDE, UNDECIDED, Barriers
-from tracker.maps.crossings import Faces, WallCounter
+from tracker.maps.crossings import Faces, Tiling, WallCounter
 from tracker.maps.enclosure import enclose
 from tracker.maps.features import (
     PARTITION,
@@ -273,6 +273,13 @@ def weigh_walls(
 ) -> tuple[Ints, Floats]:
     """As `count_walls`, with the (n, k) sums of (builds, k) `weights` over the walls counted."""
     return plan._counter(anchor).count(points, weights)
+
+
+def pieces_on_links(
+    plan: FloorPlan, points: Floats, anchor: Sequence[float], tiling: Tiling
+) -> tuple[Floats, Ints, Ints]:
+    """See `WallCounter.pieces`."""
+    return plan._counter(anchor).pieces(points, tiling)
 
 
 def _build_of(wall: Wall) -> Build:

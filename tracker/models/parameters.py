@@ -6,7 +6,7 @@ decibels of loss for log-distance RSS. Biases and deviations below are in the un
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
@@ -59,6 +59,32 @@ class AnchorCorrection:
     """Added to the mean, in units of the wall model's scale."""
     log_scale: CorrectionField | None = None
     """Added to the logarithm of the scale."""
+
+
+_Pieces: TypeAlias = tuple[tuple[float, float, float, NonNegative], ...]
+
+
+@dataclass(frozen=True, config=_STRICT)
+class FloorLosses:
+    """Pieces of one floor. Each is the x and y of its square, its loss, and its deviation."""
+
+    along_y: _Pieces = ()
+    """Walls that run more along y than along x. Their loss is beyond the plain wall model's."""
+    along_x: _Pieces = ()
+    open_space: _Pieces = ()
+    """Their loss is for each metre."""
+
+
+@dataclass(frozen=True, kw_only=True, config=_STRICT)
+class LossMap:
+    """How walls and open space differ from place to place, in squares of `side` metres."""
+
+    side: Annotated[float, Field(ge=0.25)] = 1.5
+    piece_sd: NonNegative = 0.0
+    """The deviation of the loss of a piece of wall that is not listed."""
+    open_sd: NonNegative = 0.0
+    floors: dict[str, FloorLosses] = field(default_factory=dict)
+    """By name. That of a lone floor is empty."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_STRICT)
@@ -171,6 +197,15 @@ class AwareModel(Propagation):
     """A floor under the filters' density of a reading, so that a gross error pulls no way."""
     blur: NonNegative = 0.0
     """Metres over which wall counts are averaged. With 0 they are exact."""
+    losses: LossMap | None = None
+
+    def in_site(self, anchors: Mapping[str, Anchor]) -> "AwareModel":
+        """The model for a site. In one with none of its anchors, its pieces' losses lapse."""
+        if self.losses is None or not self.losses.floors or not self.anchors:
+            return self
+        if any(self.correction(*own).position for own in anchors.items()):
+            return self
+        return replace(self, losses=replace(self.losses, floors={}))
 
     @property
     def tails(self) -> tuple[float, float]:

@@ -72,7 +72,7 @@ def _longest_last(section: Any) -> Any:
     """The same content, with each anchor's long corrections below the values that people edit."""
     if not isinstance(section, dict):
         return section
-    keys = sorted(section, key=lambda key: key in ("range", "rss", "anchors"))
+    keys = sorted(section, key=lambda key: key in ("range", "rss", "anchors", "losses"))
     return {key: _longest_last(section[key]) for key in keys}
 
 

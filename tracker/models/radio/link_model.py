@@ -166,7 +166,7 @@ class ExactLinks(Links[AwareModel]):
         model, anchor, number = self.model, self.site.anchors[name], self._numbers[name]
         known, (x, y, rise) = model.correction(name, anchor), self.places[number]
         legs = Legs.of(points[:, 0] - x, points[:, 1] - y, np.full(len(points), -rise))
-        walls = obstruction_at(self.site.plan, anchor, model, points)
+        walls = obstruction_at(self.site.plan, anchor, self._walled, points)
         mode, variance, noise = predict(model, legs, walls, known.offset)
         if known.bias:
             mode = mode + np.sqrt(variance) * field_at(known.bias, points)
@@ -193,6 +193,10 @@ class ExactLinks(Links[AwareModel]):
         noise, (residual, precision) = student_of(self.model), self._residuals(point, heard)
         residual = noise.without_clock_offset(residual, precision, heard.round)[0]
         return noise.surprise(residual, precision)[:, 0].tolist()
+
+    @cached_property
+    def _walled(self) -> AwareModel:
+        return self.model.in_site(self.site.anchors)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

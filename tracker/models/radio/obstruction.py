@@ -6,18 +6,20 @@ support, and widens the scale where they disagree.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
 from tracker.maps.building import Storey
 from tracker.maps.plan import FloorPlan, wall_builds, weigh_walls
-from tracker.models.parameters import AwareModel
+from tracker.models.parameters import AwareModel, LossMap
 from tracker.models.radio.grid import ArrayCache, Grid
+from tracker.models.radio.losses import Pieces
 from tracker.models.readings import Anchor
-from tracker.numeric import Floats, summing_kernel
+from tracker.numeric import Floats, Ints, summing_kernel
 
 SLAB, _SLAB_WORTH = "slab", 3.0
 """The material of the slab between two floors, and the plain walls that it is worth at first."""
@@ -33,6 +35,8 @@ _MANY_WALLS, _BLOCK = 16, 3
 
 # Calibration tries many models on one plan, and they share their blurred counts.
 _BLURRED: WeakKeyDictionary[FloorPlan, ArrayCache] = WeakKeyDictionary()
+_PIECES: WeakKeyDictionary[FloorPlan, dict[int, Pieces]] = WeakKeyDictionary()
+_PIECES_KEPT = 8
 
 
 class Obstruction(NamedTuple):
@@ -47,11 +51,8 @@ class Obstruction(NamedTuple):
     loads: Floats
     """(1 + materials, n): their worth in plain walls, without a material and for each."""
     materials: Sequence[str]
-
-    @classmethod
-    def of(cls, layers: Floats, materials: Sequence[str]) -> "Obstruction":
-        """From the (4 + materials, n) stack of its arrays."""
-        return cls(layers[0], layers[1], layers[2], layers[3:], materials)
+    local: Floats | None = None
+    """(2, n): the bias that the pieces' own losses add, and its variance."""
 
     def load(self, model: AwareModel) -> Floats:
         """(n,): the walls' worth in plain walls."""
@@ -61,11 +62,14 @@ class Obstruction(NamedTuple):
     def effect(self, model: AwareModel) -> tuple[Floats, Floats]:
         """See `Walls`. The variance includes that of the walls' number."""
         bias = model.first_wall * self.blocked + model.per_wall * self.load(model)
-        return bias, (
+        variance = (
             self.blocked * self._bias_sd(model)[0] ** 2
             + model.per_wall**2 * self.spread
             + model.first_wall**2 * self.blocked * (1 - self.blocked)
         )
+        if self.local is None:
+            return bias, variance
+        return bias + self.local[0], variance + self.local[1]
 
     def jacobians(self, model: AwareModel) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """See `Walls`."""
@@ -104,19 +108,45 @@ def obstruction_at(
     plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats
 ) -> Obstruction:
     """The walls between `anchor` and each of (n, 2) points, blurred as the model says."""
-    if model.blur == 0:
-        return _with_slabs(_exact(plan, anchor, model, points), anchor)
-    grid = table_grid(plan, model.blur)
-    layers = _blurred(plan, anchor, model, grid)[:, grid.locate(points)].astype(float)
-    return _with_slabs(Obstruction.of(layers, materials_of(plan)), anchor)
+    if model.blur > 0:
+        grid = table_grid(plan, model.blur)
+        return obstruction_on_grid(plan, anchor, model, grid, grid.locate(points))
+    walls = _exact(plan, anchor, model, points)
+    if model.losses is not None:
+        walls = walls._replace(local=_pieces(plan, model.losses).totals(anchor, points)[1:])
+    return _with_slabs(walls, anchor)
 
 
 def obstruction_on_grid(
-    plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid
+    plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid, cells: Ints | None = None
 ) -> Obstruction:
-    """As `obstruction_at`, for every cell of a grid."""
-    layers = _blurred(plan, anchor, model, grid)
-    return _with_slabs(Obstruction.of(layers, materials_of(plan)), anchor)
+    """As `obstruction_at`, for some cells of a grid, or in single precision for all of them."""
+
+    def blurred(key: Hashable, layers_at: Callable[[Floats], Floats]) -> Floats:
+        layers = _blurred(plan, (anchor.x, anchor.y, key), model.blur, grid, layers_at)
+        return layers if cells is None else layers[:, cells].astype(float)
+
+    def counted(points: Floats) -> Floats:
+        seen = _exact(plan, anchor, model, points)
+        return np.vstack([seen.walls, seen.blocked, seen.walls**2, seen.loads])
+
+    layers, local = blurred(model.plain_wall, counted), None
+    if model.losses is not None:
+        pieces = _pieces(plan, model.losses)
+        local = blurred(pieces, partial(pieces.totals, anchor))[1:]
+    (count, blocked, square), loads = layers[:3], layers[3:]
+    spread, blocked = np.maximum(square - count**2, 0), blocked.clip(0, 1)
+    return _with_slabs(
+        Obstruction(count, blocked, spread, loads, materials_of(plan), local), anchor
+    )
+
+
+def _pieces(plan: FloorPlan, losses: LossMap) -> Pieces:
+    """Many links ask for the same few. One that is kept also keeps its map, and so that id."""
+    kept = _PIECES.setdefault(plan, {})
+    if id(losses) not in kept and len(kept) >= _PIECES_KEPT:
+        del kept[next(iter(kept))]
+    return kept.get(id(losses)) or kept.setdefault(id(losses), Pieces(proxy(plan), losses))
 
 
 def _with_slabs(walls: Obstruction, anchor: Anchor) -> Obstruction:
@@ -144,12 +174,14 @@ def _exact(plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats) -
     return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T, materials)
 
 
-def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:
-    """The fields of an `Obstruction` on the grid, stacked."""
+def _blurred(
+    plan: FloorPlan, key: Hashable, blur: float, grid: Grid, layers_at: Callable[[Floats], Floats]
+) -> Floats:
+    """The (k, cells) averages of layers, whose first is the wall count, over the support nearby."""
     store = _BLURRED.setdefault(plan, ArrayCache(_BUDGET))
 
     def smooth(layers: Floats) -> Floats:
-        sigma = max(model.blur / grid.cell, 0.01)  # A learner tabulates a sharp model too.
+        sigma = max(blur / grid.cell, 0.01)  # A learner tabulates a sharp model too.
         reach = int(3 * sigma + 0.5)
         taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2, dtype=np.float32)
         stack = np.ascontiguousarray(layers.reshape(-1, *grid.shape))
@@ -161,30 +193,17 @@ def _blurred(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> 
         return np.stack([weight, smooth(weight)])
 
     def build() -> Floats:
-        weight, total = store.get((model.blur, grid), support_weights)
-        layers = smooth(_counted(plan, anchor, model, grid) * weight) / total
-        layers[1] = layers[1].clip(0, 1)
-        layers[2] = np.maximum(layers[2] - layers[0] ** 2, 0)
-        return layers
+        weight, total = store.get((blur, grid), support_weights)
+        rows, columns = (math.ceil(cells / _BLOCK) for cells in grid.shape)
+        blocks = Grid(grid.left, grid.bottom, _BLOCK * grid.cell, columns, rows)
+        coarse = layers_at(blocks.centres()).astype(np.float32).reshape(-1, rows, columns)
+        layers = coarse.repeat(_BLOCK, 1).repeat(_BLOCK, 2)[:, : grid.rows, : grid.columns]
+        layers = layers.reshape(len(coarse), -1)
+        near = np.flatnonzero(layers[0] < _MANY_WALLS)
+        layers[:, near] = layers_at(grid.centres().take(near, 0))
+        return smooth(layers * weight) / total
 
-    return store.get((anchor.x, anchor.y, model.blur, model.plain_wall, grid), build)
-
-
-def _counted(plan: FloorPlan, anchor: Anchor, model: AwareModel, grid: Grid) -> Floats:
-    """The count, whether it is above 0, its square and the loads, stacked, for every cell."""
-
-    def layers_at(points: Floats) -> Floats:
-        seen = _exact(plan, anchor, model, points)
-        return np.vstack([seen.walls, seen.blocked, seen.walls**2, seen.loads], dtype="f4")
-
-    rows, columns = (math.ceil(cells / _BLOCK) for cells in grid.shape)
-    blocks = Grid(grid.left, grid.bottom, _BLOCK * grid.cell, columns, rows)
-    coarse = layers_at(blocks.centres()).reshape(-1, rows, columns)
-    layers = coarse.repeat(_BLOCK, 1).repeat(_BLOCK, 2)[:, : grid.rows, : grid.columns]
-    layers = layers.reshape(len(coarse), -1)
-    near = np.flatnonzero(layers[0] < _MANY_WALLS)
-    layers[:, near] = layers_at(grid.centres().take(near, 0))
-    return layers
+    return store.get((key, blur, grid), build)
 
 
 @summing_kernel
