@@ -83,6 +83,12 @@ class Prior:
         mean, sd, low, high = np.vstack(parts).T
         return cls(scalars, columns, mean.clip(low, high), np.maximum(sd, 1e-4), low, high)
 
+    def with_losses(self, losses: Block) -> "Prior":
+        """With the block `loss` at the end."""
+        more, size = Prior.of({"loss": losses}), len(self.mean)
+        vectors = (np.r_[getattr(self, v), getattr(more, v)] for v in ("mean", "sd", "low", "high"))
+        return Prior(self.scalars, self.columns | {"loss": slice(size, None)}, *vectors)
+
 
 class Nodes(NamedTuple):
     """Where n observations in k frames may have been made: j places for each frame."""
@@ -148,6 +154,8 @@ class Fit(Generic[Link]):
     """(scalars, n): the derivatives of each link's mode."""
     moves: Floats
     """(k, 2): the metres by which the step moves frames whose position is free."""
+    promised: float
+    """The nats that the step would gain if the problem were linear."""
     loss_information: Floats
     """(losses,): that of each, if the others are known."""
 
@@ -171,21 +179,20 @@ def fit(problem: Problem[Link], start: Floats | None = None, steps: int = 40) ->
     values = best_values = problem.prior.mean if start is None else start
     best, best_objective = None, -np.inf
     for _ in range(steps):
-        found, objective, promised = _step(problem, values)
+        found, objective = _step(problem, values)
         if best is None or objective > best_objective:
             best, best_objective, best_values = found, objective, values
-            best_promise = promised
         else:
-            best, best_promise = replace(best, values=(best_values + values) / 2), best_promise / 2
+            best = replace(best, values=(best_values + values) / 2, promised=best.promised / 2)
         values = best.values
-        if best_promise < _CONVERGED:
+        if best.promised < _CONVERGED:
             break
     assert best is not None
     return best
 
 
-def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float, float]:
-    """One step. Also gives the objective before it, and the gain that it promises."""
+def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float]:
+    """One step. Also gives the objective before it."""
     prior, seen = problem.prior, _Linearisation(problem, values)
     equations, standard = _NormalEquations(problem, seen), (values - prior.mean) / prior.sd
     slope = equations.gradient - standard / prior.sd
@@ -193,10 +200,10 @@ def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float, flo
     found = Fit(
         problem, values + change, equations.active, equations.information, log_prior,
         seen.log_evidence, seen.chance, seen.residual, seen.precision, seen.mode_design,
-        equations.moves(change), equations.loss_information,
+        equations.moves(change), float(slope @ change / 2), equations.loss_information,
     )  # fmt: skip
     objective = equations.frame_weight @ seen.log_evidence + log_prior
-    return found, float(objective), float(slope @ change / 2)
+    return found, float(objective)
 
 
 class _Linearisation(Generic[Link]):

@@ -1,6 +1,7 @@
 """All that would make the first readings, or a newly heard anchor, wait."""
 
 import logging
+from importlib import import_module
 from time import monotonic
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from tracker.estimators.catalogue import REGISTRY, Estimators
 from tracker.formats.logs.stream import logs_of
 from tracker.formats.scenario import Setup
+from tracker.models.parameters import LossMap
+from tracker.models.radio.losses import Pieces
 from tracker.models.readings import Epoch, Reading, sensor_of
 
 _LONG = 3.0
@@ -25,6 +28,10 @@ def warm_up(setup: Setup, estimators: Estimators, name: str) -> None:
         estimator.update(Epoch(float(step), readings))
     if not REGISTRY[name].map_aware or setup.model.mapped:
         return
+    if setup.model.range is not None:  # A learner may come to fit each piece of wall.
+        import_module("scipy.sparse.linalg")
+        site = next(iter(setup.site.by_floor().values()))
+        Pieces(site.plan, LossMap()).totals(site.anchors[anchors[0]], np.zeros((1, 2)))
     point, started, noted = np.array([setup.site.plan.bounds[:2]]), monotonic(), False
     for count, anchor in enumerate(anchors):
         for sensor in sensors:

@@ -37,6 +37,8 @@ class Tiling(NamedTuple):
     side: float
     columns: int
     rows: int
+    open_space: bool = True
+    """Whether open space has pieces too. They are most of the work."""
 
 
 @dataclass(frozen=True)
@@ -186,7 +188,7 @@ def _pieces(points: Floats, index: _Index, tiling: Tiling) -> tuple[Floats, Ints
         done, per_x, per_y = 0.0, 1 / max(abs(across), 1e-9), 1 / max(abs(along), 1e-9)
         next_x = per_x * (1 - from_x % 1 if across > 0 else from_x % 1)
         next_y = per_y * (1 - from_y % 1 if along > 0 else from_y % 1)
-        while done < 1:
+        while done < 1 and tiling.open_space:
             end = min(next_x, next_y, 1.0)
             square = _square(
                 from_x + (done + end) / 2 * across, from_y + (done + end) / 2 * along, tiling

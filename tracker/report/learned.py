@@ -54,6 +54,7 @@ def _described(part: Propagation) -> Iterator[tuple[str, str]]:
     yield "Noise at 5 m", f"{size * part.noise * 5**part.noise_exponent:.2f} {unit}"
     if isinstance(part, AwareModel):
         yield "Each wall", f"{size * part.per_wall:.2f} ± {size * part.wall_sd:.2f} {unit}"
+        yield "A loss for each piece of wall", "no" if part.losses is None else "yes"
         yield "Degrees of freedom", f"{part.tails[0]:.1f}"
         yield "Skew", f"{part.skew:.1f}"
 

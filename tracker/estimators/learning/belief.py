@@ -8,6 +8,7 @@ import numpy as np
 from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe, KeyframeStore
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
 from tracker.estimators.learning.unaware import MixtureLearner
+from tracker.estimators.learning.walls import WallLearner, can_learn_walls
 from tracker.estimators.solver import Block, Fit, Prior
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
 from tracker.models.radio import link_model
@@ -19,6 +20,8 @@ _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
 spaced so costs a constant time for each keyframe."""
 _STEPS, _LAST_STEPS = 2, 8
 """The solver's steps in a refit, and at the end of a log."""
+_LAST_WALL_REFITS = 4
+"""At the end of a log. Each counts the pieces on the links again."""
 _WIDE_ERRORS = 4.0
 """Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
 _ROOM = 2.0
@@ -138,6 +141,7 @@ class SensorLearner:
         )  # fmt: skip
         self.store, self._spread = KeyframeStore(), 1.0
         self._mixture = None if unaware is None else MixtureLearner(unaware)
+        self._walls = WallLearner() if can_learn_walls(geometry) else None
         self._taken, self._next_refit, self._next_search = 0, 1.0, 4.0
 
     @property
@@ -156,15 +160,17 @@ class SensorLearner:
         self._next_refit = self._taken + _REFIT_GROWTH * len(self.store.keyframes)
         if challenge := self._taken >= self._next_search:
             self._next_search = self._taken * (1 + _SEARCH_GROWTH)
-        self._refit(_STEPS, challenge)
+        self._refit(
+            _STEPS, challenge, int(self._walls is not None and self._taken >= self._walls.due)
+        )
         return True
 
     def finish(self) -> None:
         """Fit thoroughly to all the keyframes."""
         if self.store.keyframes:
-            self._refit(_LAST_STEPS, challenge=True)
+            self._refit(_LAST_STEPS, True, _LAST_WALL_REFITS)
 
-    def _refit(self, steps: int, challenge: bool) -> None:
+    def _refit(self, steps: int, challenge: bool, wall_refits: int) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""
         belief, store = self.belief, self.store
         search = KeyframeSearch(self._geometry, self._prior, store.keyframes)
@@ -174,8 +180,21 @@ class SensorLearner:
             start = first.fit.values, first.spread, first.places
         found = search.refine(*start, steps)
         found = search.challenge(found) if challenge else found
+        for _ in range(wall_refits):
+            if (walled := self._with_walls(found)) is None:
+                break
+            found = walled
         store.places, self._spread = found.places, found.spread
         self.belief = self._believe(found)
+
+    def _with_walls(self, found: Solution) -> Solution | None:
+        """Refit the pieces of wall, and then the rest on tables that hold their losses."""
+        search = KeyframeSearch(self._geometry, self._prior, self.store.keyframes)
+        if not self._walls or not (walled := self._walls.refit(search, found, self._taken)):
+            return None
+        self._geometry = self._geometry.under(replace(walled.fit.model, losses=self._walls.losses))
+        search = KeyframeSearch(self._geometry, self._prior, self.store.keyframes)
+        return search.step(walled.fit.values[: len(self._prior.sd)], walled.spread, walled.places)
 
     def _believe(self, found: Solution) -> LinkBelief:
         fit, before = found.fit, self._geometry.model
@@ -188,7 +207,8 @@ class SensorLearner:
                 own = {"position": (anchor.x, anchor.y), "offset": offsets[number], "offset_sd": sd}
                 anchors[name] = replace(known, **own)
         floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
-        model = replace(fit.model, anchors=anchors, outlier_density=floor)
+        losses = self._walls.losses if self._walls else before.losses
+        model = replace(fit.model, anchors=anchors, outlier_density=floor, losses=losses)
         learned = model if self._mixture is None else self._mixture.refit(model, fit)
         prior = fit.problem.prior
         return LinkBelief(

@@ -6,8 +6,10 @@ trace. Offsets of metres make many peaks, so a search begins with vague links an
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
+from itertools import product
 from statistics import median
 from typing import NamedTuple
 
@@ -62,12 +64,12 @@ class LinkGeometry:
         self, floors: Mapping[str | None, Site | AnchorLayout], model: AwareModel,
         tables: Sequence[LinkTables] = (),
     ):  # fmt: skip
-        self.model, self._tables, self._sites = model, tables, list(floors.values())
+        self.model, self.tables, self.sites = model, tables, list(floors.values())
         self.floors = {name: number for number, name in enumerate(floors)}
-        self.anchors = self._sites[0].anchors
-        self.places = np.array([anchor_places(site) for site in self._sites])
+        self.anchors = self.sites[0].anchors
+        self.places = np.array([anchor_places(site) for site in self.sites])
         """(floors, anchors, 3)."""
-        boxes = [(site.plan if isinstance(site, Site) else site).bounds for site in self._sites]
+        boxes = [(site.plan if isinstance(site, Site) else site).bounds for site in self.sites]
         self._low, self._high = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
         self.lattice = Grid.over((*self._low, *self._high), 0.1, _LATTICE_CELLS)
         self._has_gain = any(known.log_scale for known in model.anchors.values())
@@ -78,19 +80,27 @@ class LinkGeometry:
         source = places.astype(np.float32).T[..., None]
         x, y = ((points[..., i] - self._low[i]).astype(np.float32).take(frame, 0) for i in (0, 1))
         legs, even = Legs.of(x - source[0], y - source[1], -source[2]), np.zeros(points.shape[:2])
-        if not self._tables:
+        if not self.tables:
             return Nodes(legs, None, frame, even)
         layers = np.empty((4, *x.shape), np.float32)
-        for number, tables in enumerate(self._tables):
+        for number, tables in enumerate(self.tables):
             tables.fill(layers, np.flatnonzero(floor[frame] == number), anchor, frame, points)
-        shaped = self._tables[0].model
+        shaped = self.tables[0].model
         gain = layers[2] / shaped.noise_sd(legs.distance) if self._has_gain else 1.0
         return Nodes(legs, TabledWalls(shaped, layers[0], layers[1], layers[3]), frame, even, gain)
+
+    def under(self, model: AwareModel) -> "LinkGeometry":
+        """With tables for the model's `losses`. All are built now, so that no epoch waits."""
+        twin = copy(self)
+        twin.tables = [tables.under(model) for tables in self.tables]
+        for tables, anchor in product(twin.tables, range(len(self.anchors))):
+            tables.units(anchor)
+        return twin
 
     def contains(self, floor: Ints, points: Floats) -> Bools:
         """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
         inside = np.empty(points.shape[:2], bool)
-        for number, site in enumerate(self._sites):
+        for number, site in enumerate(self.sites):
             own = points[floor == number]
             if isinstance(site, Site):
                 found = site.plan.contains(own.reshape(-1, 2))
@@ -121,14 +131,22 @@ class KeyframeSearch:
     """Fits one set of keyframes."""
 
     def __init__(self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe]):
-        self._geometry, self._prior, self._keyframes = geometry, prior, keyframes
+        self.geometry, self._prior, self._keyframes = geometry, prior, keyframes
         self._correlation = max(geometry.model.correlation, _LEAST_CORRELATION)
         self._model = replace(geometry.model, outlier_density=0.0)
         self._rows = Observations.joined([keyframe.rows for keyframe in keyframes])
-        self._frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
+        self.frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
         self._grain = (geometry.model.law.radial or (0, 0))[0] * geometry.lattice.cell / 2
+
+    def links(self) -> Iterator[tuple[Site, str, Ints]]:
+        """Each anchor of each floor that has a plan, with its rows."""
+        names = list(self.geometry.anchors)
+        link = self._floor[self.frame] * len(names) + self._rows.anchor
+        for key in np.unique(link).tolist():
+            if isinstance(site := self.geometry.sites[key // len(names)], Site):
+                yield site, names[key % len(names)], np.flatnonzero(link == key)
 
     def search(self) -> Solution:
         """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
@@ -136,14 +154,14 @@ class KeyframeSearch:
         vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
         for level in range(_LEVELS):
             width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
-            found = self._step(values, 1.0, places, width, level < _COARSE_LEVELS)
+            found = self.step(values, 1.0, places, width, level < _COARSE_LEVELS)
             values, places = found.fit.values, found.places
         return found
 
     def refine(self, values: Floats, spread: float, places: Places, steps: int) -> Solution:
         """Go on from an earlier solution."""
         for _ in range(steps):
-            found = self._step(values, spread, places)
+            found = self.step(values, spread, places)
             values, spread, places = found.fit.values, found.spread, found.places
         return found
 
@@ -151,7 +169,7 @@ class KeyframeSearch:
         """`held`, unless a fresh search explains a sample of the keyframes clearly better."""
         rows = np.unique(np.linspace(0, len(self._keyframes) - 1, _SEARCHED).astype(int))
         some = [self._keyframes[row] for row in rows]
-        sample = KeyframeSearch(self._geometry, self._prior, some)
+        sample = KeyframeSearch(self.geometry, self._prior, some)
         ours = sample.refine(
             held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
         )
@@ -159,34 +177,37 @@ class KeyframeSearch:
         fresh = sample.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
         if ours.shortfall(fresh) < 1:
             return held
-        located = self._step(fresh.fit.values, fresh.spread, held.places, self._grain, True)
+        located = self.step(fresh.fit.values, fresh.spread, held.places, self._grain, True)
         return self.refine(fresh.fit.values, fresh.spread, located.places, 4)
 
-    def _step(
+    def step(
         self, values: Floats, spread: float, last: Places | None, width: float = 0.0,
         anywhere: bool = False,
+        amend: Callable[[Problem[AwareModel]], Problem[AwareModel]] | None = None,
     ) -> Solution:  # fmt: skip
         """One of the solver's, about the `last` places or `anywhere`, with links `width` vaguer."""
         points, log_area, grain = self._points(None if anywhere else last)
-        nodes = self._geometry.nodes(self._rows.anchor, self._frame, self._floor, points)
-        log_area = log_area + _OFF_SUPPORT * ~self._geometry.contains(self._floor, points)
+        nodes = self.geometry.nodes(self._rows.anchor, self.frame, self._floor, points)
+        log_area = log_area + _OFF_SUPPORT * ~self.geometry.contains(self._floor, points)
         weights = self._weights(last)
         problem = Problem(
             self._model, self._widened(values, spread),
-            replace(self._rows, weight=weights[self._frame]), nodes._replace(log_prior=log_area),
+            replace(self._rows, weight=weights[self.frame]), nodes._replace(log_prior=log_area),
             width**2, held=_SHAPE if width else (),
         )  # fmt: skip
-        fit = solver.fit(problem, values, steps=1)
+        fit = solver.fit(amend(problem) if amend else problem, values, steps=1)
         mean = (fit.chance[:, None] @ points)[:, 0]
         away = points - mean[:, None]
         covariance = (away * fit.chance[..., None]).swapaxes(1, 2) @ away + grain
         places = Places(mean + fit.moves, covariance)
-        return Solution(fit, places, weights, spread if width else self._likeliest_spread(fit))
+        return Solution(
+            fit, places, weights, spread if width or amend else self._likeliest_spread(fit)
+        )
 
     def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
         """(k, j, 2) nodes, the logarithms of their areas, and the covariance within one's area."""
         if around is None:
-            centres, area = self._geometry.lattice.centres(), self._geometry.lattice.cell**2
+            centres, area = self.geometry.lattice.centres(), self.geometry.lattice.cell**2
             points = np.broadcast_to(centres, (len(self._floor), *centres.shape))
             return points, np.log(area), area / 6 * np.eye(2)
         root = _WIDENING * np.linalg.cholesky(around.covariance + 1e-5 * np.eye(2))
@@ -208,7 +229,7 @@ class KeyframeSearch:
         prior, sd = self._prior, self._prior.sd.copy()
         sd[prior.columns["anchor_offset"]] *= spread
         common = prior.columns["offset"]
-        sd[common] = np.hypot(sd[common], (values - prior.mean)[common] / 2)
+        sd[common] = np.hypot(sd[common], (values[common] - prior.mean[common]) / 2)
         return replace(prior, sd=sd)
 
     def _likeliest_spread(self, fit: Fit[AwareModel]) -> float:
@@ -230,10 +251,8 @@ class KeyframeSearch:
         """The prior's mean, with the common offset moved to where the floor can explain it."""
         rows, model, values = self._rows, self._model, self._prior.mean.copy()
         if rows.round.max() < 0:
-            first, lattice = self._frame == 0, self._geometry.lattice.centres()[None]
-            nodes = self._geometry.nodes(
-                rows.anchor[first], self._frame[first], self._floor, lattice
-            )
+            first, lattice = self.frame == 0, self.geometry.lattice.centres()[None]
+            nodes = self.geometry.nodes(rows.anchor[first], self.frame[first], self._floor, lattice)
             expected, common = model.line_of_sight(nodes.legs), self._prior.columns["offset"]
             typical = np.median(model.observe(rows.value))
             if not expected.min() <= typical <= expected.max() + 3 * self._prior.sd[common]:

@@ -87,7 +87,6 @@ def links_of(site: Site, model: AwareModel) -> "FloorLinks | BuildingLinks":
 
 def _floor_links(site: Site, model: AwareModel) -> FloorLinks:
     """A model with no blur and no field, such as the paper's, has sharp edges, and stays exact."""
-    model = model.in_site(site.anchors)
     known = (model.correction(name, anchor) for name, anchor in site.anchors.items())
     smooth = model.blur > 0 or any(each.bias or each.log_scale for each in known)
     if smooth and model.law.radial:

@@ -10,6 +10,8 @@ A piece that no link has crossed has no loss and the prior's deviation, so it on
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from tracker.maps.crossings import LAYERS, OPEN_SPACE, Tiling
 from tracker.maps.plan import FloorPlan, pieces_on_links
 from tracker.models.parameters import FloorLosses, LossMap
 from tracker.models.readings import Anchor
+from tracker.models.recording import Site
 from tracker.numeric import Floats, Ints, summing_kernel
 
 _MARGIN = 0.37
@@ -39,21 +42,24 @@ class Pieces:
         self._plan, self._losses, side = plan, losses, losses.side
         low, high = np.reshape(plan.outline.bounds, (2, 2))
         (left, bottom), size = (low - _MARGIN * side).tolist(), high - low + 2 * _MARGIN * side
-        self.tiling = Tiling(left, bottom, side, *(math.ceil(extent / side) for extent in size))
+        known = losses.floors.get(floor_name(plan), FloorLosses())
+        columns, rows = (math.ceil(extent / side) for extent in size)
+        self.tiling = Tiling(
+            left, bottom, side, columns, rows, bool(losses.open_sd or known.open_space)
+        )
         self.shape = len(LAYERS), self.tiling.rows, self.tiling.columns
         self.prior_sd: Floats = np.repeat(
             [losses.piece_sd, losses.piece_sd, losses.open_sd], math.prod(self.shape[1:])
         )
         self.loss, self.sd = np.zeros(len(self.prior_sd)), self.prior_sd.copy()
-        if (known := losses.floors.get(floor_name(plan))) is not None:
-            for layer, listed in enumerate((known.along_y, known.along_x, known.open_space)):
-                rows = np.reshape(listed, (-1, 4))
-                number = self.number(layer, rows[:, :2])
-                self.loss[number], self.sd[number] = rows[:, 2], rows[:, 3]
+        for layer, listed in enumerate((known.along_y, known.along_x, known.open_space)):
+            table = np.reshape(listed, (-1, 4))
+            number = self.number(layer, table[:, :2])
+            self.loss[number], self.sd[number] = table[:, 2], table[:, 3]
 
     def number(self, layer: int | Ints, points: Floats) -> Ints:
         """(n,): the piece of a layer at each of (n, 2) points, or the nearest."""
-        left, bottom, side, columns, rows = self.tiling
+        left, bottom, side, columns, rows, _ = self.tiling
         square = ((points - (left, bottom)) / side).clip(0, (columns - 1, rows - 1)).astype(int)
         return (layer * rows + square[:, 1]) * columns + square[:, 0]
 
@@ -107,6 +113,38 @@ class Pieces:
 
     def _on_links(self, anchor: Anchor, points: Floats) -> tuple[Floats, Ints, Ints]:
         return pieces_on_links(self._plan, points, (anchor.x, anchor.y), self.tiling)
+
+
+class SitePieces:
+    """The pieces of all the floors as one vector of independent losses, which `sharing` spreads."""
+
+    def __init__(self, sites: Iterable[Site], form: LossMap):
+        from scipy import sparse
+
+        self._form, self._floors = form, {floor_name(s.plan): Pieces(s.plan, form) for s in sites}
+        self.prior_sd = np.concatenate([pieces.prior_sd for pieces in self._floors.values()])
+        self._sharing = sparse.block_diag([own.sharing() for own in self._floors.values()], "csr")
+        ends = np.cumsum([0, *(len(pieces.sd) for pieces in self._floors.values())])
+        self._columns = dict(zip(self._floors, map(slice, ends, ends[1:]), strict=True))
+
+    def design(self, links: Iterable[tuple[Site, str, Ints]], points: Floats, blur: float) -> Any:
+        """The sparse (n, losses) Jacobian at (n, 2) points. `links` gives each anchor's rows."""
+        from scipy import sparse
+
+        parts, order = [], []
+        for site, name, rows in links:
+            floor = floor_name(site.plan)
+            own = self._floors[floor].design(site.anchors[name], points[rows], blur)
+            parts.append(own @ self._sharing[self._columns[floor]])
+            order.append(rows)
+        return sparse.vstack(parts, "csr")[np.argsort(np.concatenate(order))]
+
+    def loss_map(self, losses: Floats, information: Floats) -> LossMap:
+        """From a fit's values, and its information on each."""
+        variance = self.prior_sd**2 / (1 + information * self.prior_sd**2)
+        loss, sd = self._sharing @ losses, np.sqrt(self._sharing.power(2) @ variance)
+        floors = {n: self._floors[n].listed(loss[own], sd[own]) for n, own in self._columns.items()}
+        return replace(self._form, floors=floors)
 
 
 @summing_kernel

@@ -7,6 +7,7 @@ never dropped. So that all of them fit the budget, a site with many anchors has 
 
 import math
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -53,14 +54,25 @@ class LinkTables:
     """The tables of one sensor in one site, shaped by `model`."""
 
     def __init__(self, site: Site, model: AwareModel):
-        self.site, self.model, self.names = site, model, list(site.anchors)
+        self.site, self.model, self.names = site, model.in_site(site.anchors), list(site.anchors)
+        self._asked = model.losses
         self.numbers = {name: number for number, name in enumerate(self.names)}
         count = max(len(site.anchors), 1)
         self.grid = grid = table_grid(site.plan, model.blur, TABLE_BUDGET // (8 * count))
         self.frame = grid.left, grid.bottom, 1 / grid.cell, grid.columns, grid.rows
         self.words = np.empty((count, grid.columns * grid.rows), np.uint64)
         """(anchors, cells). Memory is taken up only as rows are filled."""
+        self._family: WeakValueDictionary[int, LinkTables] = WeakValueDictionary()
         self._units = np.zeros((count, 5), np.float32)
+
+    def under(self, model: AwareModel) -> "LinkTables":
+        """These, or tables for the model's `losses` if it has others. All who ask share those."""
+        if model.losses is self._asked:
+            return self
+        if (tables := self._family.get(id(model.losses))) is None:
+            tables = self._family[id(model.losses)] = LinkTables(self.site, model)
+            tables._family = self._family
+        return tables
 
     def units(self, anchor: int) -> Floats:
         """Build an anchor's table if need be. (5,): its first number's zero, and the four steps."""
@@ -117,7 +129,7 @@ class TabledLinks:
 
     def retuned(self, model: AwareModel, variances: Floats | None = None) -> "TabledLinks":
         """See `Links`."""
-        return TabledLinks(self.tables, model, variances)
+        return TabledLinks(self.tables.under(model), model, variances)
 
     def moments(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """See `ExactLinks`."""
