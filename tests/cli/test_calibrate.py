@@ -26,6 +26,11 @@ def test_a_model_for_mixed_readings_is_repeatable_and_serves_every_estimator(run
         part.anchors for part in (model.range, model.rss, model.unaware.range, model.unaware.rss)
     )
     assert (folder / "first.fit.png").read_bytes().startswith(b"\x89PNG")
+    assert (folder / "first.walls.png").read_bytes().startswith(b"\x89PNG")
+    audit = json.loads((folder / "first.walls.geojson").read_text())
+    walls = [feature["properties"] for feature in audit["features"]]
+    assert audit["version"] == 1 and {wall["unit"] for wall in walls} == {"m"}
+    assert set(walls[0]) == {"loss", "sd", "unit", "crossed", "finding"}
 
     assert "(simulated)" in (folder / "first.yaml").read_text().splitlines()[0]
     run_tracker("compare", scenario, "--model", folder / "first.yaml", "-o", folder / "out")
@@ -38,6 +43,7 @@ def test_a_model_for_mixed_readings_is_repeatable_and_serves_every_estimator(run
         (["-o", "toa.csv"], "is an input"),
         (["-o", "."], "folder"),
         (["-o", "m.yaml", "--figure", "fit.doc"], ".png, .svg or .pdf"),
+        (["-o", "m.yaml", "--figure", "m.walls.png"], "picture of the walls"),
         (["-o", "m.yaml", "--wall-thickness", "0.2"], "--method paper"),
         (["-o", "m.yaml", "--method", "paper", "--wall-thickness", "-1"], "thickness"),
         (["-o", "m.yaml", "--model", "ubw"], "uwb"),
@@ -47,6 +53,13 @@ def test_a_bad_option_is_named_and_nothing_is_written(run_tracker, folder, optio
     before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
     assert cause in run_tracker("calibrate", "toa.yaml", *options, exits=2, cwd=folder).stderr
     assert {path: path.read_bytes() for path in folder.iterdir() if path.is_file()} == before
+
+
+def test_the_audit_is_never_written_over_an_input(run_tracker, folder):
+    (folder / "site.walls.geojson").symlink_to(folder / "toa.csv")
+    done = run_tracker("calibrate", "toa.yaml", "-o", "site.yaml", exits=2, cwd=folder)
+    assert "site.walls.geojson is an input" in done.stderr
+    assert not (folder / "site.yaml").exists()
 
 
 def test_blank_anchors_are_found_and_a_scenario_reads_the_table_as_it_is(run_tracker, folder):

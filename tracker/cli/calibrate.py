@@ -57,6 +57,7 @@ def calibrate(
     from tracker.formats.results.anchor_table import anchors_path, write_surveyed_anchors
     from tracker.formats.results.output import atomic_write, require_not_input
     from tracker.formats.results.tracks import require_writable
+    from tracker.formats.results.walls import walls_paths
     from tracker.formats.scenario import load_unsurveyed
     from tracker.models.presets import combine
 
@@ -80,6 +81,11 @@ def calibrate(
             raise InputError("--method paper needs `anchors`.")
         calibrate_radio_maps(loaded, output, figure, seed)
         return
+
+    if method is Method.robust:
+        if figure.resolve() in (path.resolve() for path in walls_paths(output)):
+            raise InputError(f"{figure} is the picture of the walls. Give --figure another name.")
+        require_writable([output, *walls_paths(output)], [p for s in loaded for p in s.inputs])
 
     if any(scenario.unplaced for scenario in loaded):
         from tracker.cli.shared.self_survey import find_anchors
@@ -106,6 +112,10 @@ def calibrate(
         save_model(fitted, model_file, printable(f"Fitted by the {method} method to: {sources}"))
         draw_fit(recordings, fitted).savefig(figure_file, dpi=150)
     say(f"Wrote {output} and {figure}")
+    if method is Method.robust:
+        from tracker.cli.shared.audit import write_audit
+
+        write_audit(loaded, recordings, fitted, output)
 
 
 def _by_robust(
