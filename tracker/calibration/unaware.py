@@ -32,10 +32,11 @@ class Hyperparameters(NamedTuple):
 AXES = (
     SearchAxis("bias", "NLOS bias", ("exponential", "gaussian")),
     SearchAxis("law", "RSS law", ("log", "linear")),
+    # Before the speed, since more speed would make up for a latency.
+    SearchAxis("latency", "latency", LATENCIES, " s"),
     SearchAxis("speed", "speed", (0.3, 0.45, *SPEED_FACTORS, 5.0, 7.5), "×"),
     SearchAxis("memory", "NLOS memory", (0.1, 0.6, 3.0, 15.0, 75.0), " s"),
     SearchAxis("noise", "LOS noise", (0.5, 0.7, 1.0, 1.4, 2.0), "×"),
-    SearchAxis("latency", "latency", LATENCIES, " s"),
     SearchAxis("tempering", "tempering", TEMPERINGS, "×"),
 )
 

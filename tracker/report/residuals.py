@@ -12,7 +12,6 @@ import numpy as np
 from tracker.calibration.samples import samples_of
 from tracker.estimators.track import Track
 from tracker.models.parameters import Model
-from tracker.models.radio.link_model import student_of
 from tracker.models.readings import Sensor, sensor_of
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Floats, Ints
@@ -82,11 +81,21 @@ def residuals_of(recording: Recording, model: Model, track: Track | None = None)
             continue
         if not len(samples := samples_of(stays, sensor, model.motion.latency)):
             continue
-        mode, scale = samples.moments(part)
-        observed = part.observe(samples.value)
-        errors = (observed - mode)[:, None], scale[:, None] ** -2
-        value = part.reading(observed - student_of(part).clock_offset(*errors, samples.round)[:, 0])
-        clear = value - part.reading(part.line_of_sight(samples.legs)[:, 0])
+        modelled = samples.value - part.reading(samples.moments(part)[0])
+        clear = samples.value - part.reading(part.line_of_sight(samples.legs)[:, 0])
+        clock = _clock_offsets(modelled, samples.round)
         links = samples.names, samples.anchor, samples.wall_counts()
-        found.append(Residuals(sensor, *links, clear, value - part.reading(mode)))
+        found.append(Residuals(sensor, *links, clear - clock, modelled - clock))
     return found
+
+
+def _clock_offsets(residuals: Floats, rounds: Ints) -> Floats:
+    """(n,): the median residual of each TDOA arrival's round, and 0 for any other reading.
+
+    Unlike the model's own offset, a median leaves the whole of a fault with the faulty anchor.
+    """
+    ordered = residuals[np.lexsort((residuals, rounds))]
+    _, which, sizes = np.unique(rounds, return_inverse=True, return_counts=True)
+    starts = sizes.cumsum() - sizes
+    medians = (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
+    return np.where(rounds < 0, 0.0, medians[which])
