@@ -10,7 +10,7 @@ import shapely
 from shapely import Geometry
 
 from tracker.calibration.links import fit_aware, fit_path_loss
-from tracker.calibration.losses import Tomography, loss_prior, plans_of
+from tracker.calibration.losses import loss_prior, plans_of
 from tracker.calibration.samples import Samples
 from tracker.calibration.training import Training
 from tracker.calibration.unplanned import with_segments
@@ -22,7 +22,7 @@ from tracker.maps.features import segments_of, simple_parts
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel, Model
 from tracker.models.radio.link_model import log_noise_of
-from tracker.models.radio.losses import Pieces
+from tracker.models.radio.losses import Pieces, SitePieces
 from tracker.models.recording import LONGEST_TRUTH_GAP, Recording, Site, Trajectory
 from tracker.numeric import Floats, Ints
 
@@ -76,7 +76,7 @@ def audit_plan(
     training = Training(recordings, model)
     sensor = "range" if "range" in training.sensors else training.sensors[0]
     samples = training.samples(sensor, model.motion.latency, None)
-    fit, pieces = _fit_pieces(plans, samples)
+    fit, pieces, crossings = _fit_pieces(plans, samples)
     tracks = {
         name: [
             r.truth for r in recordings if surveyed and r.truth and floor_name(r.site.plan) == name
@@ -92,7 +92,8 @@ def audit_plan(
             AuditedWall(floor, shapely.LineString(ends), loss, sd, True, "not_on_plan")
             for floor, ends, loss, sd in segments
         ]
-    walls, values = faults.copy(), np.array([*pieces.losses(fit), pieces.crossings])
+    walls = faults.copy()
+    values = np.array([*pieces.shared(fit.block("loss"), fit.loss_information), crossings])
     for name in sites:
         own = values[:, pieces.columns[name]]
         drawn = _drawn(name, plans[name], pieces.floors[name], own, fit.model)
@@ -108,15 +109,17 @@ def audit_plan(
 
 def _fit_pieces(
     plans: dict[str, FloorPlan], samples: Samples
-) -> tuple[Fit[AwareModel], Tomography]:
-    """With no blur and no term for the first wall, so that a loss belongs to one place."""
+) -> tuple[Fit[AwareModel], SitePieces, Floats]:
+    """With no blur and no term for the first wall, so that a loss belongs to one place.
+
+    The last value is how much of each piece the links cross, in independent readings.
+    """
     plain = fit_aware(samples, AwareModel(noise=1.0, path_loss=fit_path_loss(samples, "log")))
     model, scale = replace(plain.model, first_wall=0.0), float(np.median(plain.scale))
     form = loss_prior(samples, plain.residual, plain.scale)
     # Even where walls are alike, a piece must be free to have no loss.
-    pieces = Tomography(
-        plans, samples, replace(form, piece_sd=max(form.piece_sd, model.per_wall)), 0.0
-    )
+    pieces = SitePieces(plans.values(), replace(form, piece_sd=max(form.piece_sd, model.per_wall)))
+    amounts = pieces.amounts(samples.links(), samples.point, 0.0)
     offsets = [model.anchors[n].offset if n in model.anchors else 0.0 for n in samples.names]
     blocks = {
         "offset": Block(model.offset, 3 * scale),
@@ -129,8 +132,8 @@ def _fit_pieces(
         "loss": Block(0.0, pieces.prior_sd),
     }
     nodes = Nodes.known(samples.legs, samples.obstruction(model), samples.round)
-    problem = Problem(model, Prior.of(blocks), samples, nodes, pieces=pieces.design)
-    return solver.fit(problem, steps=_STEPS), pieces
+    problem = Problem(model, Prior.of(blocks), samples, nodes, pieces=amounts @ pieces.sharing)
+    return solver.fit(problem, steps=_STEPS), pieces, samples.weight @ amounts
 
 
 def _drawn(

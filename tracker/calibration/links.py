@@ -69,7 +69,7 @@ def fit_aware(
         }
     between = samples.obstruction(form) if walls else None
     model, fit = _fitted(samples, form, blocks, between)
-    if pieces and (losses := fit_losses(fit, blocks, samples)):
+    if pieces and (losses := fit_losses(fit, samples)):
         # Their uncertainty now explains a part of the scatter, so the noise is fitted again.
         between = samples.obstruction(form := replace(form, losses=losses))
         model, fit = _fitted(samples, form, blocks, between)

@@ -13,7 +13,6 @@ import numpy as np
 import shapely
 from scipy import linalg, ndimage, sparse
 
-from tracker.calibration.losses import Tomography
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
 from tracker.estimators.solver import Fit, Prior
@@ -23,6 +22,7 @@ from tracker.maps.features import segments_of, simple_parts
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.link_model import student_of
+from tracker.models.radio.losses import SitePieces
 from tracker.numeric import Bools, Floats
 
 _PEAKS = 4
@@ -69,7 +69,7 @@ class _Guess(NamedTuple):
 
 
 def with_segments(
-    fit: Fit[AwareModel], pieces: Tomography, samples: Samples,
+    fit: Fit[AwareModel], pieces: SitePieces, samples: Samples,
     possible: Callable[[str, Floats], bool],
 ) -> tuple[Fit[AwareModel], list[Segment]]:  # fmt: skip
     """The segments that `fit` lacks, and the fit with their losses after those of the pieces.
@@ -78,7 +78,7 @@ def with_segments(
     """
     floor = np.array([floor_name(site.plan) for site in samples.sites])[samples.recording]
     found: list[Segment] = []
-    for name, peak in _peaks(pieces, pieces.losses(fit)[0]):
+    for name, peak in _peaks(pieces, pieces.sharing @ fit.block("loss")):
         rows = floor == name
         promised, ends, loss, sd = _Search(fit, samples, rows, peak).best()
         if promised < _LEAST_GAIN or not possible(name, ends):
@@ -92,7 +92,7 @@ def with_segments(
     return fit, found
 
 
-def _peaks(pieces: Tomography, loss: Floats) -> list[tuple[str, Floats]]:
+def _peaks(pieces: SitePieces, loss: Floats) -> list[tuple[str, Floats]]:
     """The floors and places at which open space has the greatest loss, greatest first."""
     peaks = []
     for name, own in pieces.floors.items():

@@ -22,7 +22,7 @@ LOSSES = LossMap(piece_sd=0.4, floors={"": FloorLosses(along_y=[(4.0, 2.0, 1.0, 
 
 def test_each_link_lists_its_walls_and_its_metres_in_each_square():
     pieces, points = Pieces(PLAN, LossMap(open_sd=0.1)), PLAN.sample(60, np.random.default_rng(0))
-    design = pieces.design(ANCHOR, points, 0.0).toarray().reshape(len(points), 3, -1)
+    design = pieces.amounts(ANCHOR, points, 0.0).toarray().reshape(len(points), 3, -1)
     corners = pieces.centres(np.arange(design.shape[2])) - 0.75
     squares = [box(x, y, x + 1.5, y + 1.5) for x, y in corners]
     for point, found in zip(points, design, strict=True):

@@ -54,10 +54,11 @@ class WallLearner:
             return None
         form = LossMap(piece_sd=_PIECE_SD * max(model.wall_sd, 0))
         pieces = self._pieces or SitePieces(
-            (site for site in search.geometry.sites if isinstance(site, Site)), form
+            (site.plan for site in search.geometry.sites if isinstance(site, Site)), form
         )
         tabled = np.zeros(len(pieces.prior_sd)) if testing else self._values
-        design = pieces.design(search.links(), found.places.mean[search.frame], model.blur)
+        points = found.places.mean[search.frame]
+        design = pieces.amounts(search.links(), points, model.blur) @ pieces.sharing
 
         # A keyframe's position takes up two of its readings. The rest must outnumber the pieces.
         self.due, readings = _TEST_GROWTH * keyframes, found.weights[search.frame].sum()

@@ -83,7 +83,7 @@ class Pieces:
             found.append(_totals(*links, walled, self.loss, self.sd))
         return np.hstack(found)
 
-    def design(self, anchor: Anchor, points: Floats, blur: float) -> Any:
+    def amounts(self, anchor: Anchor, points: Floats, blur: float) -> Any:
         """A sparse (n, pieces) matrix of the amounts on those links, averaged over the blur."""
         from scipy import sparse
 
@@ -116,34 +116,42 @@ class Pieces:
 
 
 class SitePieces:
-    """The pieces of all the floors as one vector of independent losses, which `sharing` spreads."""
+    """The pieces of all the floors as one vector of independent losses, which `sharing` spreads.
 
-    def __init__(self, sites: Iterable[Site], form: LossMap):
+    So the Jacobian of readings on that vector is `amounts(…) @ sharing`.
+    """
+
+    def __init__(self, plans: Iterable[FloorPlan], form: LossMap):
         from scipy import sparse
 
-        self._form, self._floors = form, {floor_name(s.plan): Pieces(s.plan, form) for s in sites}
-        self.prior_sd = np.concatenate([pieces.prior_sd for pieces in self._floors.values()])
-        self._sharing = sparse.block_diag([own.sharing() for own in self._floors.values()], "csr")
-        ends = np.cumsum([0, *(len(pieces.sd) for pieces in self._floors.values())])
-        self._columns = dict(zip(self._floors, map(slice, ends, ends[1:]), strict=True))
+        self._form, self.floors = form, {floor_name(plan): Pieces(plan, form) for plan in plans}
+        self.prior_sd = np.concatenate([pieces.prior_sd for pieces in self.floors.values()])
+        self.sharing = sparse.block_diag([own.sharing() for own in self.floors.values()], "csr")
+        ends = np.cumsum([0, *(len(pieces.sd) for pieces in self.floors.values())])
+        self.columns = dict(zip(self.floors, map(slice, ends, ends[1:]), strict=True))
 
-    def design(self, links: Iterable[tuple[Site, str, Ints]], points: Floats, blur: float) -> Any:
-        """The sparse (n, losses) Jacobian at (n, 2) points. `links` gives each anchor's rows."""
+    def amounts(self, links: Iterable[tuple[Site, str, Ints]], points: Floats, blur: float) -> Any:
+        """A sparse (n, pieces) matrix for (n, 2) points. `links` gives each anchor's rows."""
         from scipy import sparse
 
         parts, order = [], []
         for site, name, rows in links:
             floor = floor_name(site.plan)
-            own = self._floors[floor].design(site.anchors[name], points[rows], blur)
-            parts.append(own @ self._sharing[self._columns[floor]])
+            own = self.floors[floor].amounts(site.anchors[name], points[rows], blur)
+            own = own.data, own.indices + self.columns[floor].start, own.indptr
+            parts.append(sparse.csr_array(own, (len(rows), len(self.prior_sd))))
             order.append(rows)
         return sparse.vstack(parts, "csr")[np.argsort(np.concatenate(order))]
 
+    def shared(self, losses: Floats, information: Floats) -> tuple[Floats, Floats]:
+        """Each piece's loss and deviation, from a fit's losses, of which these come first."""
+        count = len(self.prior_sd)
+        variance = self.prior_sd**2 / (1 + information[:count] * self.prior_sd**2)
+        return self.sharing @ losses[:count], np.sqrt(self.sharing.power(2) @ variance)
+
     def loss_map(self, losses: Floats, information: Floats) -> LossMap:
-        """From a fit's values, and its information on each."""
-        variance = self.prior_sd**2 / (1 + information * self.prior_sd**2)
-        loss, sd = self._sharing @ losses, np.sqrt(self._sharing.power(2) @ variance)
-        floors = {n: self._floors[n].listed(loss[own], sd[own]) for n, own in self._columns.items()}
+        loss, sd = self.shared(losses, information)
+        floors = {n: self.floors[n].listed(loss[own], sd[own]) for n, own in self.columns.items()}
         return replace(self._form, floors=floors)
 
 
