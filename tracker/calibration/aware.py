@@ -39,8 +39,6 @@ PLAIN = Hyperparameters(field=None)
 """For when no trial can be made."""
 
 AXES = (
-    # Where they gain less at surveyed places, they did harm at the others.
-    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.02),
     SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     SearchAxis("law", "RSS law", ("log", "linear")),
     SearchAxis("latency", "latency", LATENCIES, " s"),
@@ -51,6 +49,9 @@ AXES = (
     # Walls also serve the rooms that training never reached, which no trial can show.
     SearchAxis("walls", "wall counts", (True, False), margin=0.03),
     SearchAxis("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
+    # Last, so that they must beat the best plain model. Where they gain less than the margin at
+    # surveyed places, they did harm at the others.
+    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.02),
 )
 
 
