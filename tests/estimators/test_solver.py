@@ -11,7 +11,8 @@ from tracker.estimators import solver
 from tracker.estimators.learning.belief import prior_of
 from tracker.estimators.learning.keyframes import Keyframe, Places
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry
-from tracker.estimators.solver import Block, Nodes, Prior, Problem
+from tracker.estimators.prior import Block, Prior
+from tracker.estimators.solver import Nodes, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.kinds.rss import PathLoss
 from tracker.models.parameters import AnchorCorrection, AwareModel, Model, UnawareModel

@@ -15,7 +15,8 @@ from tracker.calibration.samples import Samples
 from tracker.calibration.training import Training
 from tracker.calibration.unplanned import with_segments
 from tracker.estimators import solver
-from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
+from tracker.estimators.prior import Block, Prior
+from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.maps.building import floor_name
 from tracker.maps.crossings import ALONG_X, ALONG_Y
 from tracker.maps.features import segments_of, simple_parts

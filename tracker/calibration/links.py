@@ -14,7 +14,8 @@ from scipy.optimize import least_squares
 from tracker.calibration.losses import fit_losses
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
-from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
+from tracker.estimators.prior import Block, Prior
+from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import LAWS, NEAREST
 from tracker.models.kinds.rss import PathLoss
 from tracker.models.parameters import AnchorCorrection, AwareModel, Propagation, UnawareModel

@@ -12,7 +12,8 @@ import numpy as np
 
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
-from tracker.estimators.solver import Block, Fit
+from tracker.estimators.prior import Block
+from tracker.estimators.solver import Fit
 from tracker.maps.building import floor_name
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel, LossMap

@@ -15,7 +15,8 @@ from scipy import linalg, ndimage, sparse
 
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
-from tracker.estimators.solver import Fit, Prior
+from tracker.estimators.prior import Prior
+from tracker.estimators.solver import Fit
 from tracker.maps.building import floor_name
 from tracker.maps.crossings import OPEN_SPACE
 from tracker.maps.features import segments_of, simple_parts

@@ -16,7 +16,8 @@ import shapely
 from tracker.calibration.self_survey.observations import WalkSamples
 from tracker.calibration.self_survey.search import Candidate, descend, minima
 from tracker.estimators import solver
-from tracker.estimators.solver import ANCHOR_BLOCKS, Block, Fit, Nodes, Prior, Problem
+from tracker.estimators.prior import ANCHOR_BLOCKS, Block, Prior
+from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.maps.plan import FloorPlan
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel

@@ -9,7 +9,8 @@ from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe, Keyf
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
 from tracker.estimators.learning.unaware import MixtureLearner
 from tracker.estimators.learning.walls import WallLearner, can_learn_walls
-from tracker.estimators.solver import Block, Fit, Prior
+from tracker.estimators.prior import Block, Prior
+from tracker.estimators.solver import Fit
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
 from tracker.models.radio import link_model
 from tracker.models.radio.link_model import log_noise_of

@@ -17,7 +17,8 @@ import numpy as np
 
 from tracker.estimators import solver
 from tracker.estimators.learning.keyframes import Keyframe, Places
-from tracker.estimators.solver import Fit, Nodes, Prior, Problem
+from tracker.estimators.prior import Prior
+from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import Grid

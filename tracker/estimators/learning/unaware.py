@@ -10,7 +10,8 @@ from dataclasses import fields, replace
 import numpy as np
 
 from tracker.estimators import solver
-from tracker.estimators.solver import Block, Fit, Nodes, Prior, Problem
+from tracker.estimators.prior import Block, Prior
+from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel
 from tracker.models.radio.link_model import log_noise_of

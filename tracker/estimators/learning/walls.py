@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
-from tracker.estimators.solver import Block, Problem
+from tracker.estimators.prior import Block
+from tracker.estimators.solver import Problem
 from tracker.models.parameters import AwareModel, LossMap
 from tracker.models.radio.losses import SitePieces
 from tracker.models.recording import Site
