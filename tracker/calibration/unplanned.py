@@ -15,7 +15,7 @@ from scipy import linalg, ndimage, sparse
 
 from tracker.calibration.samples import Samples
 from tracker.estimators import solver
-from tracker.estimators.prior import Prior
+from tracker.estimators.prior import Block
 from tracker.estimators.solver import Fit
 from tracker.maps.building import floor_name
 from tracker.maps.crossings import OPEN_SPACE
@@ -86,7 +86,7 @@ def with_segments(
             continue
         at = _crossing(samples.place[:, :2], samples.point, ends[0], ends[1] - ends[0])
         trial = _with_loss(fit, rows & (at > 0) & (at < 1), loss)
-        loss, gain = float(trial.values[-1]), _objective(trial) - _objective(fit)
+        loss, gain = float(trial.values[-1]), trial.objective - fit.objective
         if gain > _LEAST_GAIN and loss > max(_LEAST_SDS * sd, fit.model.per_wall):
             fit = trial
             found.append(Segment(name, ends, loss, sd))
@@ -184,17 +184,9 @@ def _crossing(start: Floats, end: Floats, origin: Floats, along: Floats) -> Floa
 
 def _with_loss(fit: Fit[AwareModel], crossed: Bools, loss: float) -> Fit[AwareModel]:
     """Fitted again, with one more loss on some links. Its prior is wide."""
-    old = fit.problem.prior
-    columns = old.columns | {"loss": slice(old.columns["loss"].start, len(old.sd) + 1)}
-    added = (old.mean, 0), (old.sd, 3 * loss), (old.low, 0), (old.high, np.inf)
-    prior = Prior(old.scalars, columns, *(np.append(*pair) for pair in added))
+    prior = fit.problem.prior.with_losses(Block(0.0, 3 * loss, 0.0))
     design = sparse.hstack(
         [fit.problem.pieces, sparse.csr_array(crossed[:, None], dtype="f4")], "csr"
     )
     problem = replace(fit.problem, prior=prior, pieces=design)
     return solver.fit(problem, np.append(fit.values, loss), _STEPS)
-
-
-def _objective(fit: Fit[AwareModel]) -> float:
-    frame, weight = fit.problem.nodes.frame, fit.problem.observations.weight
-    return float(weight[np.diff(frame, prepend=-1) > 0] @ fit.log_evidence + fit.log_prior)

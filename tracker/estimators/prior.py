@@ -46,7 +46,8 @@ class Prior:
         return cls(scalars, columns, mean.clip(low, high), np.maximum(sd, 1e-4), low, high)
 
     def with_losses(self, losses: Block) -> "Prior":
-        """With the block `loss` at the end."""
-        more, size = Prior.of({"loss": losses}), len(self.mean)
+        """With these at the end of the block `loss`, which is the last."""
+        more = Prior.of({"loss": losses})
+        block = self.columns.get("loss", slice(len(self.mean), None))
         vectors = (np.r_[getattr(self, v), getattr(more, v)] for v in ("mean", "sd", "low", "high"))
-        return Prior(self.scalars, self.columns | {"loss": slice(size, None)}, *vectors)
+        return Prior(self.scalars, self.columns | {"loss": slice(block.start, None)}, *vectors)

@@ -99,6 +99,8 @@ class Fit(Generic[Link]):
     """(a,): the places in `values` of those that the observations bear on, but for `loss`."""
     information: Floats
     """(a, a): that of the observations alone."""
+    objective: float
+    """What the solver maximises."""
     log_prior: float
     log_evidence: Floats
     """(k,): each frame's, before its weight."""
@@ -135,11 +137,11 @@ class Fit(Generic[Link]):
 def fit(problem: Problem[Link], start: Floats | None = None, steps: int = 40) -> Fit[Link]:
     """Take up to so many steps from `start`, or from the prior's mean. A bad step is halved."""
     values = best_values = problem.prior.mean if start is None else start
-    best, best_objective = None, -np.inf
+    best = None
     for _ in range(steps):
-        found, objective = _step(problem, values)
-        if best is None or objective > best_objective:
-            best, best_objective, best_values = found, objective, values
+        found = _step(problem, values)
+        if best is None or found.objective > best.objective:
+            best, best_values = found, values
         else:
             best = replace(best, values=(best_values + values) / 2, promised=best.promised / 2)
         values = best.values
@@ -149,19 +151,17 @@ def fit(problem: Problem[Link], start: Floats | None = None, steps: int = 40) ->
     return best
 
 
-def _step(problem: Problem[Link], values: Floats) -> tuple[Fit[Link], float]:
-    """One step. Also gives the objective before it."""
+def _step(problem: Problem[Link], values: Floats) -> Fit[Link]:
     prior, seen = problem.prior, _Linearisation(problem, values)
     equations, standard = _NormalEquations(problem, seen), (values - prior.mean) / prior.sd
     slope = equations.gradient - standard / prior.sd
     change, log_prior = equations.solve(values, slope), float(-standard @ standard / 2)
-    found = Fit(
-        problem, values + change, equations.active, equations.information, log_prior,
+    objective = float(equations.frame_weight @ seen.log_evidence + log_prior)
+    return Fit(
+        problem, values + change, equations.active, equations.information, objective, log_prior,
         seen.log_evidence, seen.chance, seen.residual, seen.precision, seen.mode_design,
         equations.moves(change), float(slope @ change / 2), equations.loss_information,
     )  # fmt: skip
-    objective = equations.frame_weight @ seen.log_evidence + log_prior
-    return found, float(objective)
 
 
 class _Linearisation(Generic[Link]):
