@@ -26,6 +26,7 @@ class Hyperparameters(NamedTuple):
     law: Law = "log"
     walls: bool = True
     pieces: bool = False
+    silence: bool = True
     blur: float = 0.6
     field: float | None = 4.0
     latency: float = 0.0
@@ -41,6 +42,7 @@ PLAIN = Hyperparameters(field=None)
 AXES = (
     SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0), " m"),
     SearchAxis("law", "RSS law", ("log", "linear")),
+    SearchAxis("silence", "silence as evidence", (True, False)),
     SearchAxis("latency", "latency", LATENCIES, " s"),
     SearchAxis("tempering", "tempering", TEMPERINGS, "×"),
     SearchAxis("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),
@@ -111,7 +113,8 @@ class AwareFitter:
         samples = self._training.samples(sensor, hyper.latency, fold)
         start = self._training.start.links.get(sensor) or AwareModel(noise=1.0)
         start = replace(start, path_loss=fit_path_loss(samples, hyper.law), blur=hyper.blur)
-        return fit_aware(samples, start, walls=hyper.walls, pieces=hyper.walls and hyper.pieces)
+        pieces = hyper.walls and hyper.pieces
+        return fit_aware(samples, start, walls=hyper.walls, pieces=pieces, silence=hyper.silence)
 
 
 def _for_links(hyper: Hyperparameters) -> Hyperparameters:

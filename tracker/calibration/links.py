@@ -21,9 +21,12 @@ from tracker.models.kinds.rss import PathLoss
 from tracker.models.parameters import AnchorCorrection, AwareModel, Propagation, UnawareModel
 from tracker.models.radio.link_model import PIVOT, Link, Walls, student_of
 from tracker.models.radio.noise import SkewStudent
+from tracker.models.radio.observations import threshold_of
 from tracker.numeric import Floats
 
 Law = Literal["linear", "log"]
+
+_FEWEST_FOR_THRESHOLD = 200
 
 
 class LinkFit(NamedTuple):
@@ -50,14 +53,16 @@ def fit_path_loss(samples: Samples, law: Law) -> PathLoss | None:
 
 
 def fit_aware(
-    samples: Samples, start: AwareModel, *, walls: bool = True, pieces: bool = False
-) -> LinkFit:
+    samples: Samples, start: AwareModel, *, walls: bool = True, pieces: bool = False,
+    silence: bool = False,
+) -> LinkFit:  # fmt: skip
     """Fit the robust model. `start` gives the law, the blur, and the plain wall.
 
     Without `walls`, the wall terms stay at zero. With `pieces`, each has a loss of its own too.
+    With `silence`, RSS is taken as censored at each receiver's threshold.
     """
-    kept = {name: getattr(start, name) for name in ("kind", "path_loss", "blur", "plain_wall")}
-    form = AwareModel(noise=1.0, **kept)
+    kept = ("kind", "path_loss", "blur", "plain_wall", "typical_materials")
+    form, heard = AwareModel(noise=1.0, **{name: getattr(start, name) for name in kept}), samples
     unit, blocks = _common_blocks(samples, form)
     blocks |= {"tails": Block(0.25, 0.2, 0.02, 0.7), "log_skew": Block(0.1, 0.4, -1.0, 1.2)}
     if walls:
@@ -68,6 +73,12 @@ def fit_aware(
             "wall_sd_exponent": Block(0.8, 0.4, 0.2, 2.0),
             **{f"material {name}": Block(1.0, 2.0, 0.0) for name in samples.materials()},
         }
+    if walls and samples.sensor == "rss":
+        blocks["levelling"] = Block(0.15, 0.15, 0.0, 1.0)
+    thresholds = _thresholds(samples) if silence and samples.sensor == "rss" else None
+    if thresholds is not None:
+        samples = Samples.joined([heard, heard.silences(thresholds)]).weighted()
+        blocks["miss_log_odds"] = Block(-1.5, 1.5, -3.0, 3.0)
     between = samples.obstruction(form) if walls else None
     model, fit = _fitted(samples, form, blocks, between)
     if pieces and (losses := fit_losses(fit, samples)):
@@ -77,7 +88,21 @@ def fit_aware(
     residual = fit.residual[:, 0]
     expected = model.line_of_sight(samples.legs) + (between.effect(model)[0] if between else 0)
     observed = residual + expected[:, 0] + fit.block("anchor_offset")[samples.anchor]
-    return LinkFit(model, observed, residual, fit.precision[:, 0] ** -0.5)
+    if thresholds is not None:
+        own = dict(zip(samples.names, thresholds.tolist(), strict=True))
+        anchors = {name: replace(a, threshold=own[name]) for name, a in model.anchors.items()}
+        model = replace(model, threshold=threshold_of(heard.value), anchors=anchors)
+    return LinkFit(
+        model, *np.array([observed, residual, fit.precision[:, 0] ** -0.5])[:, : len(heard)]
+    )
+
+
+def _thresholds(samples: Samples) -> Floats:
+    """(names,): each receiver's. One with few readings gets that of them all."""
+    found = np.full(len(samples.names), threshold_of(samples.value))
+    for anchor in np.flatnonzero(np.bincount(samples.anchor) >= _FEWEST_FOR_THRESHOLD):
+        found[anchor] = threshold_of(samples.value[samples.anchor == anchor])
+    return found
 
 
 def fit_unaware(

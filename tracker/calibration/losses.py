@@ -18,6 +18,7 @@ from tracker.maps.building import floor_name
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel, LossMap
 from tracker.models.radio.losses import SitePieces
+from tracker.models.radio.observations import SILENT
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
@@ -32,7 +33,10 @@ def fit_losses(plain: Fit[AwareModel], samples: Samples) -> LossMap | None:
     """Goes on from the `plain` fit. None if the plans differ."""
     if (plans := plans_of(samples.sites)) is None:
         return None
-    form = loss_prior(samples, plain.residual[:, 0], plain.precision**-0.5)
+    heard = samples.round != SILENT
+    form = loss_prior(
+        samples.select(heard), plain.residual[heard, 0], plain.precision[heard] ** -0.5
+    )
     pieces = SitePieces(plans.values(), form)
     design = pieces.amounts(samples.links(), samples.point, plain.model.blur) @ pieces.sharing
     prior = plain.problem.prior.with_losses(Block(0.0, pieces.prior_sd))

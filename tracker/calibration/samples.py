@@ -10,11 +10,21 @@ from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.likelihood import links_of
 from tracker.models.radio.noise import round_sums
-from tracker.models.radio.observations import Observations, observations_in, weights_by_place
+from tracker.models.radio.observations import (
+    SILENT,
+    Observations,
+    observations_in,
+    weights_by_place,
+)
 from tracker.models.radio.obstruction import Obstruction, materials_of, obstruction_at
 from tracker.models.readings import Anchor, Sensor
 from tracker.models.recording import Recording, Site, anchor_places
 from tracker.numeric import Floats, Ints
+
+_REACH, _CORRELATION = 0.5, 0.6
+"""The metres over which multipath repeats an error, and the presets' share of it that repeats."""
+_NEAREST_ANCHORS = 30
+"""The silence of farther ones is no surprise, and in a large site there would be millions."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,9 @@ class Samples(Observations):
         """(n,) metres."""
         return self.legs.distance[:, 0]
 
-    def weighted(self, reach: float | Floats, correlation: float) -> "Samples":
+    def weighted(
+        self, reach: float | Floats = _REACH, correlation: float = _CORRELATION
+    ) -> "Samples":
         """With the weights of `weights_by_place` on each link. A round has its links' mean."""
         weight, reach = np.ones((len(self), 1)), np.broadcast_to(reach, len(self))
         for anchor in np.unique(self.anchor):
@@ -49,6 +61,28 @@ class Samples(Observations):
             weight[rows, 0] = weights_by_place(self.point[rows], reach[rows], correlation)
         mean = round_sums(weight, self.round) / round_sums(np.ones_like(weight), self.round)
         return replace(self, weight=np.where(self.round < 0, weight[:, 0], mean[:, 0]))
+
+    def silences(self, thresholds: Floats) -> "Samples":
+        """A `SILENT` row for each anchor that a round lacks, of those nearest to the true position.
+
+        A round lasts as long as a link usually takes to repeat. `thresholds` is (names,).
+        """
+        gaps = np.concatenate([np.diff(self.time[rows]) for _, _, rows in self.links()])
+        pace, parts = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0, []
+        for index in np.unique(self.recording):
+            own = self.select(self.recording == index)
+            number = np.rint((own.time - own.time[0]) / pace)
+            _, first, number = np.unique(number, return_index=True, return_inverse=True)
+            known = np.unique(own.anchor)
+            heard = np.zeros((len(first), len(known)), bool)
+            heard[number, np.searchsorted(known, own.anchor)] = True
+            place = own.place[np.unique(own.anchor, return_index=True)[1]]
+            apart = np.linalg.norm(own.point[first, None] - place[:, :2], axis=2)
+            row, slot = np.nonzero(~heard & (apart.argsort().argsort() < _NEAREST_ANCHORS))
+            anchor, silent = known[slot], np.full(len(row), SILENT)
+            columns = {"anchor": anchor, "value": thresholds[anchor], "place": place[slot]}
+            parts.append(replace(own.select(first[row]), round=silent, **columns))
+        return self.joined(parts)
 
     def fixed_anchors(self) -> dict[int, Anchor]:
         """The anchors that were heard, and that stand in one place in every site."""

@@ -19,8 +19,6 @@ _Model = TypeVar("_Model", bound=Propagation)
 
 FEWEST_SAMPLES = 40
 """About four for each parameter of a link model."""
-_REACH, _CORRELATION = 0.5, 0.6
-"""The presets' share of an error that repeats, and the metres over which multipath does so."""
 
 LATENCIES = (0.0, 0.25, 0.5, 1.0, 2.0)
 SPEED_FACTORS = (0.7, 1.0, 1.5, 2.2, 3.3)
@@ -36,9 +34,7 @@ class Training:
         self.held_back = HeldBack(recordings)
         self.fitted_motion = fit_motion([r.truth for r in recordings if r.truth is not None])
         self._all = cache(
-            lambda sensor, latency: samples_of(recordings, sensor, latency).weighted(
-                _REACH, _CORRELATION
-            )
+            lambda sensor, latency: samples_of(recordings, sensor, latency).weighted()
         )
         for sensor in self.sensors:
             if (count := len(self._all(sensor, 0.0))) < FEWEST_SAMPLES:
@@ -57,7 +53,7 @@ class Training:
 
     def relevant(self, questions: Sequence[SearchAxis]) -> list[SearchAxis]:
         """Those that these recordings can answer."""
-        moot = set() if "rss" in self.sensors else {"law"}
+        moot = set() if "rss" in self.sensors else {"law", "silence"}
         if not any(
             recording.site.plan.walls or _has_corners(recording.site.plan)
             for recording in self.recordings

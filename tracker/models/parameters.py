@@ -59,6 +59,8 @@ class AnchorCorrection:
     """Added to the mean, in units of the wall model's scale."""
     log_scale: CorrectionField | None = None
     """Added to the logarithm of the scale."""
+    threshold: float | None = None
+    """In the place of the link model's."""
 
 
 _Pieces: TypeAlias = tuple[tuple[float, float, float, NonNegative], ...]
@@ -185,7 +187,11 @@ class AwareModel(Propagation):
     per_wall: float = 0.0
     plain_wall: tuple[Positive, Annotated[float, Field(gt=1)]] | None = None
     """The thickness and permittivity that `per_wall` stands for. None ignores the plan's."""
+    typical_materials: bool = False
+    """Whether a wall of a common material counts as `materials.py` has it, before its factor."""
     materials: dict[str, NonNegative] = field(default_factory=dict)
+    levelling: NonNegative = 0.0
+    """With this `k`, `N` walls count as `(1 − exp(−k·N))/k`, since waves find a way round many."""
     wall_sd_base: float = 0.0
     wall_sd: float = 0.0
     wall_sd_exponent: Positive = 1.0
@@ -198,6 +204,10 @@ class AwareModel(Propagation):
     blur: NonNegative = 0.0
     """Metres over which wall counts are averaged. With 0 they are exact."""
     losses: LossMap | None = None
+    threshold: float | None = None
+    """For RSS: the dBm below which nothing is heard. With None, silence says nothing."""
+    miss_rate: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    """The chance that an anchor is silent for a round though its signal is strong enough."""
 
     def in_site(self, anchors: Mapping[str, Anchor]) -> "AwareModel":
         """The model for a site. In one with none of its anchors, its pieces' losses lapse."""

@@ -27,7 +27,7 @@ _RTT_KITS = Uncertainty(
     clock_offset=2.5,
     outlier_density=0.004,
 )
-_RSS_KITS = Uncertainty(offset=8.0, stretch=0.3, per_wall=2.5, anchor_offset=1.0)
+_RSS_KITS = Uncertainty(offset=8.0, stretch=0.3, per_wall=2.5, anchor_offset=3.0)
 
 # fmt: off
 PRESETS: dict[str, Model] = {
@@ -55,7 +55,7 @@ PRESETS: dict[str, Model] = {
         range=AwareModel(
             noise=0.12, noise_exponent=0.2, per_wall=0.5, plain_wall=(0.25, 5.0), wall_sd=0.25,
             dof=3.0, skew=1.2, blur=0.15, correlation=0.6, correlation_time=1.0,
-            learn=True, uncertainty=_UWB_KITS,
+            typical_materials=True, learn=True, uncertainty=_UWB_KITS,
         ),
         unaware=Baseline(range=UnawareModel(
             noise=0.12, noise_exponent=0.2, bias="exponential", bias_mean=1.0,
@@ -67,7 +67,7 @@ PRESETS: dict[str, Model] = {
         range=AwareModel(
             noise=0.5, noise_exponent=0.25, per_wall=0.25, plain_wall=(0.25, 5.0), wall_sd=0.25,
             dof=3.0, skew=1.5, blur=0.3, correlation=0.6, correlation_time=2.0,
-            learn=True, uncertainty=_RTT_KITS,
+            typical_materials=True, learn=True, uncertainty=_RTT_KITS,
         ),
         unaware=Baseline(range=UnawareModel(
             noise=0.5, noise_exponent=0.25, bias="exponential", bias_mean=1.0, bias_exponent=0.5,
@@ -77,9 +77,9 @@ PRESETS: dict[str, Model] = {
     ),
     "ble": Model(
         rss=AwareModel(
-            path_loss=_BLE_LOSS, noise=6.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
+            path_loss=_BLE_LOSS, noise=6.0, per_wall=4.0, wall_sd=2.0, wall_sd_exponent=0.5,
             dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
-            learn=True, uncertainty=_RSS_KITS,
+            levelling=0.15, typical_materials=True, learn=True, uncertainty=_RSS_KITS,
         ),
         unaware=Baseline(rss=UnawareModel(
             path_loss=_BLE_LOSS, noise=6.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,
@@ -89,9 +89,9 @@ PRESETS: dict[str, Model] = {
     ),
     "wifi": Model(
         rss=AwareModel(
-            path_loss=_WIFI_LOSS, noise=5.0, per_wall=3.0, wall_sd=2.0, wall_sd_exponent=0.5,
+            path_loss=_WIFI_LOSS, noise=5.0, per_wall=4.0, wall_sd=2.0, wall_sd_exponent=0.5,
             dof=5.0, skew=1.1, blur=0.4, correlation=0.6, correlation_time=2.0,
-            learn=True, uncertainty=_RSS_KITS,
+            levelling=0.15, typical_materials=True, learn=True, uncertainty=_RSS_KITS,
         ),
         unaware=Baseline(rss=UnawareModel(
             path_loss=_WIFI_LOSS, noise=5.0, bias="gaussian", bias_mean=6.0, bias_sd=4.0,

@@ -14,6 +14,7 @@ from tracker.estimators.solver import Fit
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel, Uncertainty
 from tracker.models.radio import link_model
 from tracker.models.radio.link_model import log_noise_of
+from tracker.models.radio.observations import SILENT
 from tracker.numeric import Floats, Ints
 
 _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
@@ -56,6 +57,10 @@ def prior_of(geometry: LinkGeometry, timed: bool) -> Prior:
         "tails": Block(1 / model.tails[0], 0.12 * shape, 0.02, 0.6),
         "anchor_offset": Block(*np.transpose([(k.offset, k.offset_sd or spread) for k in known])),
     }
+    if model.sensor == "rss":
+        blocks["miss_log_odds"] = Block(
+            math.log(model.miss_rate / (1 - model.miss_rate)), 1.5, -3, 3
+        )
     if model.wall_sd > 0:
         size = math.log(model.wall_sd)
         blocks["log_wall_sd"] = Block(size, 1.3 * shape, size - 4, size + 2)
@@ -85,12 +90,13 @@ class LinkBelief:
 
     def added_covariance(self, keyframe: Keyframe) -> Floats:
         """(2, 2): what uncertain parameters and lasting errors add to a linear fix on its links."""
-        model, anchor, floor = self.model, keyframe.rows.anchor, np.array([keyframe.floor])
+        rows = keyframe.rows.select(keyframe.rows.round != SILENT)
+        model, anchor, floor = self.model, rows.anchor, np.array([keyframe.floor])
         nodes = self.geometry.nodes(anchor, 0 * anchor, floor, keyframe.position[None, None])
         prediction = link_model.predict(model, nodes.legs, nodes.walls, 0.0, nodes.noise_gain)
         variance = prediction.variance[:, 0] * (model.tails[0] + 3) / (model.tails[0] + 1)
         by_position = link_model.mode_gradient(model, nodes.legs)[:2, :, 0]
-        design = np.vstack([by_position, keyframe.rows.round >= 0])
+        design = np.vstack([by_position, rows.round >= 0])
         weighted = design / (variance + self.variances[anchor])
         normal = weighted @ design.T + np.diag([_ROOM**-2, _ROOM**-2, 1e-9])
         gain = np.linalg.solve(normal, weighted)[:2]

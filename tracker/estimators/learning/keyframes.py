@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.estimators.base import Estimate
 from tracker.models.parameters import Propagation
-from tracker.models.radio.observations import Observations
+from tracker.models.radio.observations import SILENT, Observations
 from tracker.numeric import Floats, kernel
 
 MOST_KEYFRAMES = 250
@@ -16,7 +16,7 @@ MOST_KEYFRAMES = 250
 
 _SHORTEST, _LONGEST = 0.5, 2.0
 """Seconds that a keyframe gathers readings for. It ends early once the links have repeated."""
-_FEWEST_LINKS, _MOST_LINKS = 3, 12
+_FEWEST_LINKS, _MOST_LINKS = 3, 24
 """Fewer say nothing that the position does not absorb. More would slow the refits."""
 _LARGEST = 1e6
 """A larger reading is a kit's error code, and would overflow single precision."""
@@ -30,7 +30,7 @@ class Keyframe(NamedTuple):
     """Readings, and where a tracker took them to be."""
 
     rows: Observations
-    """All its TDOA arrivals are one round."""
+    """All its TDOA arrivals are one round. RSS has a row for each silent anchor too."""
     position: Floats
     variance: float
     """Square metres, on each axis."""
@@ -48,10 +48,13 @@ class Places(NamedTuple):
 
 
 class KeyframeWindow:
-    """Gathers one tag's observations of one sensor, and cuts them into keyframes."""
+    """Gathers one tag's observations of one sensor, and cuts them into keyframes.
 
-    def __init__(self, model: Propagation, floors: Mapping[str | None, int]):
-        self._model, self._floors = model, floors
+    `places` is (floors, anchors, 3): the anchors as each floor sees them.
+    """
+
+    def __init__(self, model: Propagation, floors: Mapping[str | None, int], places: Floats):
+        self._model, self._floors, self._places = model, floors, places
         self._epochs: list[tuple[Observations, Estimate]] = []
         self._heard: list[int] = []
 
@@ -86,8 +89,14 @@ class KeyframeWindow:
         rows = [(anchor, z, timed - 1, 1.0) for anchor, z in links.items() if abs(z) < _LARGEST]
         if len(rows) < _FEWEST_LINKS + timed:
             return None
-        observe = self._model.law.observe
-        rows = sorted(rows, key=lambda row: observe(row[1]))[:_MOST_LINKS]
+        places = self._places[self._floors[at.floor]]
+        if self._model.sensor == "rss":
+            rows += [
+                (anchor, 0.0, SILENT, 1.0) for anchor in range(len(places)) if anchor not in links
+            ]
+        if len(rows) > _MOST_LINKS:  # By distance, since a choice by value would bias the fit.
+            apart = ((places - (at.x, at.y, 0)) ** 2).sum(axis=1).tolist()
+            rows = sorted(rows, key=lambda row: apart[row[0]])[:_MOST_LINKS]
         heard, variance = (
             Observations.of(self._model.sensor, at.time, rows),
             (at.var_x + at.var_y) / 2,

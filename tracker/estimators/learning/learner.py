@@ -177,7 +177,7 @@ class LearningEstimator:
     def _begin(self, part: Propagation, timed: bool) -> None:
         self.learner.begin(sensor := part.sensor, timed)
         belief = self.learner.sensors[sensor].belief
-        self._windows[sensor] = KeyframeWindow(part, belief.geometry.floors)
+        self._windows[sensor] = KeyframeWindow(part, belief.geometry.floors, belief.geometry.places)
         self._seen[sensor] = _Seen(belief, np.full(2, np.inf), np.full((2, 2), np.inf))
 
     def _learn(self, sensor: Sensor, keyframe: Keyframe) -> None:

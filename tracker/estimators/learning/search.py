@@ -22,7 +22,7 @@ from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import Grid
-from tracker.models.radio.observations import Observations, weights_by_place
+from tracker.models.radio.observations import SILENT, Observations, threshold_of, weights_by_place
 from tracker.models.radio.tables import LinkTables, TabledWalls
 from tracker.models.recording import AnchorLayout, Site, anchor_places
 from tracker.numeric import Bools, Floats, Ints
@@ -135,7 +135,10 @@ class KeyframeSearch:
         self.geometry, self._prior, self._keyframes = geometry, prior, keyframes
         self._correlation = max(geometry.model.correlation, _LEAST_CORRELATION)
         self._model = replace(geometry.model, outlier_density=0.0)
-        self._rows = Observations.joined([keyframe.rows for keyframe in keyframes])
+        self._rows = rows = Observations.joined([keyframe.rows for keyframe in keyframes])
+        if (silent := rows.round == SILENT).any() and not silent.all():
+            threshold = threshold_of(rows.value[~silent])
+            rows.value[silent], self._model = threshold, replace(self._model, threshold=threshold)
         self.frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
@@ -255,7 +258,7 @@ class KeyframeSearch:
             first, lattice = self.frame == 0, self.geometry.lattice.centres()[None]
             nodes = self.geometry.nodes(rows.anchor[first], self.frame[first], self._floor, lattice)
             expected, common = model.line_of_sight(nodes.legs), self._prior.columns["offset"]
-            typical = np.median(model.observe(rows.value))
+            typical = np.median(model.observe(rows.value[rows.round != SILENT]))
             if not expected.min() <= typical <= expected.max() + 3 * self._prior.sd[common]:
                 values[common] += typical - np.median(expected)
         return values

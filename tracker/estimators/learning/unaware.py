@@ -15,6 +15,7 @@ from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import AwareModel, Propagation, UnawareModel
 from tracker.models.radio.link_model import log_noise_of
+from tracker.models.radio.observations import SILENT
 from tracker.numeric import Floats
 
 _STEPS = 2
@@ -58,13 +59,16 @@ class MixtureLearner:
         """To the residuals at one node of each keyframe, drawn from its posterior."""
         rows, nodes = fit.problem.observations, fit.problem.nodes
         luck = np.arange(len(fit.chance))[:, None] * _GOLDEN % 0.98 + 0.01
-        drawn = np.arange(len(rows)), (fit.chance.cumsum(axis=1) < luck).sum(axis=1)[nodes.frame]
+        heard = np.flatnonzero(rows.round != SILENT)
+        drawn = heard, (fit.chance.cumsum(axis=1) < luck).sum(axis=1)[nodes.frame[heard]]
         parts = (np.broadcast_to(part, fit.residual.shape)[drawn] for part in nodes.legs)
         legs = Legs(*(part.astype(float)[:, None] for part in parts))
 
         form = replace(self.model, offset=0.0, stretch=found.stretch)
         observed = fit.residual[drawn] + form.line_of_sight(legs)[:, 0]
-        lone = replace(rows, value=form.reading(observed), round=np.full(len(rows), -1))
+        lone = replace(
+            rows.select(heard), value=form.reading(observed), round=np.full(len(heard), -1)
+        )
         problem = Problem(form, self._prior, lone, Nodes.known(legs, None, lone.round))
         mixture = solver.fit(problem, self._values, _STEPS)
         self._values, offset = mixture.values, found.offset + mixture.model.offset

@@ -25,6 +25,7 @@ from tracker.errors import InputError
 from tracker.estimators.base import Estimate, Start, elapsed
 from tracker.estimators.particle.cloud import Cloud, Run, binned
 from tracker.estimators.particle.plugins import PluggedMeasurement
+from tracker.estimators.particle.silence import Silence
 from tracker.estimators.particle.summary import Summariser
 from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
@@ -148,6 +149,8 @@ class ParticleFilter:
             factors = factors[:-1]
         if cloud and factors:
             cloud = self._weighed(cloud, self._motion.sensed_at(state), factors)
+        if cloud and self._silence and isinstance(self.likelihood, Likelihood):
+            cloud = self._silence.reweighted(cloud, factors, self.likelihood)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
@@ -165,6 +168,9 @@ class ParticleFilter:
         """See `OnlineEstimator`. A heading serves if odometry begins within seconds."""
         positions = self._anywhere if start is None else self._around(start)
         self._builder = self.likelihood.new_builder()
+        self._silence = (
+            Silence(self.likelihood.site) if isinstance(self.likelihood, Likelihood) else None
+        )
         self._time, self.factors = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:

@@ -34,6 +34,8 @@ PIVOT = 5.0
 _BLOCK = 40_000
 """Links that are evaluated at once, which keeps the arrays in the processor's cache."""
 
+_SHARES = {"nlos_log_odds": "nlos_share", "miss_log_odds": "miss_rate"}
+
 Link = TypeVar("Link", bound=Propagation)
 
 
@@ -89,8 +91,8 @@ def mode_gradient(model: Propagation, legs: Legs) -> Floats:
 def with_values(model: Link, values: Mapping[str, float]) -> Link:
     """The model with other parameters, on the scales on which they are fitted.
 
-    A name is a field of the model, `log_` and a field, `tails` (1/dof), `nlos_log_odds`, or
-    `material` and its name. `log_noise` is the noise at the `PIVOT`.
+    A name is a field of the model, `log_` and a field, `tails` (1/dof), `nlos_log_odds`,
+    `miss_log_odds`, or `material` and its name. `log_noise` is the noise at the `PIVOT`.
     """
     changes: dict[str, Any] = {}
     for name, value in values.items():
@@ -98,8 +100,8 @@ def with_values(model: Link, values: Mapping[str, float]) -> Link:
             changes.setdefault("materials", {})[name.removeprefix("material ")] = value
         elif name == "tails":
             changes["dof"] = 1 / value
-        elif name == "nlos_log_odds":
-            changes["nlos_share"] = 1 / (1 + math.exp(-value))
+        elif name in _SHARES:
+            changes[_SHARES[name]] = 1 / (1 + math.exp(-value))
         else:
             changes[name.removeprefix("log_")] = math.exp(value) if "log_" in name else value
     if "noise" in changes:
@@ -114,7 +116,7 @@ def log_noise_of(model: Propagation) -> float:
 
 def student_of(model: AwareModel) -> SkewStudent:
     """The noise of a map-aware model."""
-    return SkewStudent(*model.tails, model.outlier_density)
+    return SkewStudent(*model.tails, model.outlier_density, model.miss_rate)
 
 
 def noise_of(model: Propagation, legs: Legs) -> NoiseModel:

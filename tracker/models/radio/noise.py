@@ -4,6 +4,9 @@ With `u = residual/scale`, divided by `skew` when positive and multiplied by it 
 
     f = 2/(skew + 1/skew) · t_dof(u) / scale.
 
+A row that is `SILENT` is censored: its residual is that of the threshold, and in the place of `f` it
+has the probability of not being heard.
+
 Residuals are (m, n): m links, each seen from n positions. A precision is `1/scale²`.
 """
 
@@ -15,6 +18,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from tracker.models.radio.observations import SILENT
 from tracker.numeric import Floats, Ints, summing_kernel
 
 CLOCK_ITERATIONS = 5
@@ -22,6 +26,8 @@ CLOCK_ITERATIONS = 5
 LEAST_DOF = 3.0
 """Heavier tails have a huge variance or none, so their moments are taken as at this."""
 
+_LOGISTIC = 1.6
+"""The logistic function of this times `u` stands in for the distribution function of `t`."""
 _TYPICAL_TRUST = 0.7
 """About the mean of `trust` over readings that follow the model."""
 
@@ -61,6 +67,7 @@ class SkewStudent:
     skew: float = 1.0
     floor: float = 0.0
     """The least density, so that a gross error pulls no way."""
+    miss_rate: float = 0.0
 
     @property
     def log_peak(self) -> float:
@@ -88,6 +95,11 @@ class SkewStudent:
         found = self.log_peak + np.log(precision) / 2 - self.surprise(residual, precision)
         return np.maximum(found, self.log_floor) if self.floor else found
 
+    def silence(self, residual: Floats, precision: Floats) -> Floats:
+        """The chance of hearing nothing, where a reading at the threshold has this residual."""
+        log_odds = 2 * math.log(self.skew) - _LOGISTIC * residual * np.sqrt(precision)
+        return self.miss_rate + (1 - self.miss_rate) * (1 + np.tanh(log_odds / 2)) / 2
+
     def trust(self, residual: Floats, precision: Floats) -> Floats:
         """`1/(1 + u²/dof)`: 1 at the mode, and near 0 for an outlier."""
         return 1 / (1 + residual * residual * self._sided(residual, precision) / self.dof)
@@ -113,6 +125,10 @@ class SkewStudent:
         For Gaussians that is exact, and equals the density of the differences under their full
         covariance.
         """
+        if (silent := rounds == SILENT).any():
+            found = self.log_density(residual, precision) + math.log1p(-self.miss_rate)
+            found[silent] = np.log(self.silence(residual[silent], precision[silent]))
+            return residual, found
         if rounds.max(initial=-1) < 0:
             return residual, self.log_density(residual, precision)
         residual = residual - self.clock_offset(residual, precision, rounds)
@@ -135,7 +151,23 @@ class SkewStudent:
         root = _root_information(round(min(self.dof, 1e3), 1) or 0.1, round(self.skew, 1) or 0.1)
         rows = [dict(zip(list(scores)[i:], row[i:], strict=True)) for i, row in enumerate(root)]
         rows[0]["mode"] = rows[0]["mode"] * by_mode
-        return scores, rows
+        if not (silent := rounds == SILENT).any():
+            return scores, rows
+
+        miss, curvature = self.miss_rate, np.zeros_like(residual)
+        residual, precision = residual[silent], precision[silent]
+        chance, steepness = self.silence(residual, precision), _LOGISTIC * np.sqrt(precision)
+        faint = np.maximum(chance - miss, 0) / (1 - miss)
+        by_mode = (chance - miss) / chance * (1 - faint) * steepness
+        censored = {"mode": by_mode, "log_scale": by_mode * residual}
+        censored["miss_log_odds"] = miss * (1 - chance) / chance
+        scores["miss_log_odds"] = np.full_like(curvature, -miss)
+        for name, own in scores.items():
+            own[silent] = censored.get(name, 0)
+        curvature[silent] = np.abs(by_mode) * faint * steepness
+        rows = [{name: own * ~silent for name, own in row.items()} for row in rows]
+        rows[0]["mode"] += np.sqrt(mean(curvature))
+        return scores, [*rows, {"miss_log_odds": np.sqrt(miss * (1 - miss) * ~silent)}]
 
     def moments(self) -> tuple[float, float]:
         """The mean, measured from the mode, and the variance, at a scale of 1."""

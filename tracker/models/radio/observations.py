@@ -32,6 +32,11 @@ from tracker.models.readings import (
 )
 from tracker.numeric import Bools, Floats, Ints
 
+SILENT = -2
+"""The `round` of a row that stands for a reading that did not come. Its value is the threshold."""
+
+_FAINTEST = 0.5
+"""The percentile of the readings that is taken as the threshold. The least may be an error code."""
 _MOST_COMPARED = 250
 """Readings that stand for all the others in a sum over `j`, so that its cost stays linear."""
 
@@ -52,7 +57,7 @@ class Observations:
     value: Floats
     """As read: metres or dBm."""
     round: Ints
-    """The number of the row's round, or -1 for a lone reading."""
+    """The number of the row's round, -1 for a lone reading, or `SILENT`."""
     weight: Floats
 
     @staticmethod
@@ -88,11 +93,16 @@ class Observations:
         }
         rounds, table = columns["round"], np.repeat(np.arange(len(tables)), sizes)
         opens = (np.diff(rounds, prepend=-1) != 0) | (np.diff(table, prepend=-1) != 0)
-        columns["round"] = np.where(rounds < 0, -1, np.cumsum(opens & (rounds >= 0)) - 1)
+        columns["round"] = np.where(rounds < 0, rounds, np.cumsum(opens & (rounds >= 0)) - 1)
         return replace(first, **columns)
 
     def _columns(self) -> list[str]:
         return [f.name for f in fields(self) if isinstance(getattr(self, f.name), np.ndarray)]
+
+
+def threshold_of(heard: Floats) -> float:
+    """The dBm below which a receiver with these (n,) readings hears nothing."""
+    return float(np.percentile(heard, _FAINTEST))
 
 
 def weight_in_time(model: Propagation, seconds: float) -> float:

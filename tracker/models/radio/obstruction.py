@@ -14,7 +14,8 @@ from weakref import WeakKeyDictionary, proxy
 import numpy as np
 
 from tracker.maps.building import Storey
-from tracker.maps.plan import FloorPlan, wall_builds, weigh_walls
+from tracker.maps.plan import Build, FloorPlan, wall_builds, weigh_walls
+from tracker.models.materials import PLAIN_LOSS, material_named
 from tracker.models.parameters import AwareModel, LossMap
 from tracker.models.radio.grid import ArrayCache, Grid
 from tracker.models.radio.losses import Pieces
@@ -55,16 +56,17 @@ class Obstruction(NamedTuple):
     """(2, n): the bias that the pieces' own losses add, and its variance."""
 
     def load(self, model: AwareModel) -> Floats:
-        """(n,): the walls' worth in plain walls."""
-        factors = [1.0, *(model.materials.get(name, 1.0) for name in self.materials)]
-        return np.einsum("m,m...", np.array(factors, self.loads.dtype), self.loads)
+        """(n,): the walls' worth in plain walls, after the model's `levelling`."""
+        total, rate = self._total(model), model.levelling
+        return -np.expm1(-rate * total) / rate if rate else total
 
     def effect(self, model: AwareModel) -> tuple[Floats, Floats]:
         """See `Walls`. The variance includes that of the walls' number."""
-        bias = model.first_wall * self.blocked + model.per_wall * self.load(model)
+        load = self.load(model)
+        bias = model.first_wall * self.blocked + model.per_wall * load
         variance = (
             self.blocked * self._bias_sd(model)[0] ** 2
-            + model.per_wall**2 * self.spread
+            + (model.per_wall * (1 - model.levelling * load)) ** 2 * self.spread
             + model.first_wall**2 * self.blocked * (1 - self.blocked)
         )
         if self.local is None:
@@ -75,15 +77,22 @@ class Obstruction(NamedTuple):
         """See `Walls`."""
         sd, growing, count = self._bias_sd(model)
         by_log_sd = 2 * self.blocked * sd * growing
-        by_bias = {"first_wall": self.blocked, "per_wall": self.load(model)}
-        for name, load in zip(self.materials, self.loads[1:], strict=True):
-            by_bias[f"material {name}"] = model.per_wall * load
+        total, load, rate = self._total(model), self.load(model), model.levelling
+        slope = 1 - rate * load
+        by_rate = model.per_wall * ((total * slope - load) / rate if rate else -(total**2) / 2)
+        by_bias = {"first_wall": self.blocked, "per_wall": load, "levelling": by_rate}
+        for name, own in zip(self.materials, self.loads[1:], strict=True):
+            by_bias[f"material {name}"] = model.per_wall * slope * own
         return by_bias, {
             "first_wall": 2 * model.first_wall * self.blocked * (1 - self.blocked),
-            "per_wall": 2 * model.per_wall * self.spread,
+            "per_wall": 2 * model.per_wall * slope**2 * self.spread,
             "log_wall_sd": by_log_sd,
             "wall_sd_exponent": by_log_sd * np.log(np.maximum(count, 1e-9)),
         }
+
+    def _total(self, model: AwareModel) -> Floats:
+        factors = [1.0, *(model.materials.get(name, 1.0) for name in self.materials)]
+        return np.einsum("m,m...", np.array(factors, self.loads.dtype), self.loads)
 
     def _bias_sd(self, model: AwareModel) -> tuple[Floats, Floats, Floats]:
         """For a blocked link: the bias's deviation, its part that grows, and the wall count."""
@@ -96,6 +105,16 @@ def materials_of(plan: FloorPlan) -> list[str]:
     """The materials that the plan names, in the order of `Obstruction.loads`."""
     named = {build.material for build in wall_builds(plan) if build.material is not None}
     return sorted(named | {SLAB} if isinstance(plan, Storey) else named)
+
+
+def worth_of(build: Build, model: AwareModel) -> float:
+    """A wall's worth in plain walls, before its material's factor."""
+    usual = material_named(build.material) if model.typical_materials else None
+    if model.plain_wall is None:
+        return usual.loss / PLAIN_LOSS if usual else 1.0
+    thickness, permittivity = (usual or model.plain_wall)[:2]
+    delay = (build.thickness or thickness) * math.sqrt((build.permittivity or permittivity) - 1)
+    return delay / (model.plain_wall[0] * math.sqrt(model.plain_wall[1] - 1))
 
 
 def table_grid(plan: FloorPlan, blur: float, most: int = _MOST_CELLS) -> Grid:
@@ -130,7 +149,7 @@ def obstruction_on_grid(
         seen = _exact(plan, anchor, model, points)
         return np.vstack([seen.walls, seen.blocked, seen.walls**2, seen.loads])
 
-    layers, local = blurred(model.plain_wall, counted), None
+    layers, local = blurred((model.plain_wall, model.typical_materials), counted), None
     if model.losses is not None:
         pieces = _pieces(plan, model.losses)
         local = blurred(pieces, partial(pieces.totals, anchor))[1:]
@@ -163,12 +182,7 @@ def _exact(plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats) -
     materials, builds = materials_of(plan), wall_builds(plan)
     weights = np.zeros((len(builds), 1 + len(materials)))
     for row, build in enumerate(builds):
-        worth = 1.0
-        if model.plain_wall is not None:
-            thickness, permittivity = model.plain_wall
-            worth = (build.thickness or thickness) / thickness
-            worth *= math.sqrt(((build.permittivity or permittivity) - 1) / (permittivity - 1))
-        weights[row, [None, *materials].index(build.material)] = worth
+        weights[row, [None, *materials].index(build.material)] = worth_of(build, model)
     counts, loads = weigh_walls(plan, points, (anchor.x, anchor.y), weights)
     walls = counts.astype(float)
     return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T, materials)
