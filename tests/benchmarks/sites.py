@@ -68,7 +68,8 @@ def random_site(seed, kit=None, fault=None, anchors=None, seconds=180, walk=0, g
 
 def without_inner_walls(recording):
     """The same readings, on a plan that has the outline alone."""
-    plan = FloorPlan(outline=recording.site.plan.outline)
+    closed = recording.site.plan.outline.buffer(0.3, join_style="mitre")
+    plan = FloorPlan(outline=closed.buffer(-0.3, join_style="mitre"))
     return replace(recording, site=replace(recording.site, plan=plan))
 
 

@@ -10,7 +10,7 @@ import shapely
 from shapely import Geometry
 
 from tracker.calibration.links import fit_aware, fit_path_loss
-from tracker.calibration.losses import loss_prior, plans_of
+from tracker.calibration.losses import plans_of, scatter_per_wall
 from tracker.calibration.samples import Samples
 from tracker.calibration.training import Training
 from tracker.calibration.unplanned import with_segments
@@ -21,14 +21,16 @@ from tracker.maps.building import floor_name
 from tracker.maps.crossings import ALONG_X, ALONG_Y
 from tracker.maps.features import segments_of, simple_parts
 from tracker.maps.plan import FloorPlan
-from tracker.models.parameters import AwareModel, Model
+from tracker.models.parameters import AwareModel, LossMap, Model
 from tracker.models.radio.link_model import log_noise_of
-from tracker.models.radio.losses import Pieces, SitePieces
+from tracker.models.radio.losses import LinearLosses, Pieces, SitePieces
 from tracker.models.recording import LONGEST_TRUTH_GAP, Recording, Site, Trajectory
 from tracker.numeric import Floats, Ints
 
 Finding = Literal["not_on_plan", "not_there"]
 
+_OPEN_SHARE = 0.05
+"""Of a usual link's scale: the prior deviation of the loss in a metre of open space."""
 _STEPS = 12
 """Of the solver: more than calibration takes, since segments are judged by what they add."""
 _CLEAR = 0.3
@@ -94,7 +96,9 @@ def audit_plan(
             for floor, ends, loss, sd in segments
         ]
     walls = faults.copy()
-    values = np.array([*pieces.shared(fit.block("loss"), fit.loss_information), crossings])
+    values = np.array(
+        [*pieces.shared(fit.block("loss"), fit.loss_information, pieces.prior_sd), crossings]
+    )
     for name in sites:
         own = values[:, pieces.columns[name]]
         drawn = _drawn(name, plans[name], pieces.floors[name], own, fit.model)
@@ -117,9 +121,9 @@ def _fit_pieces(
     """
     plain = fit_aware(samples, AwareModel(noise=1.0, path_loss=fit_path_loss(samples, "log")))
     model, scale = replace(plain.model, first_wall=0.0), float(np.median(plain.scale))
-    form = loss_prior(samples, plain.residual, plain.scale)
-    # Even where walls are alike, a piece must be free to have no loss.
-    pieces = SitePieces(plans.values(), replace(form, piece_sd=max(form.piece_sd, model.per_wall)))
+    # A piece must be free to have no loss, so its prior is Gaussian, and as wide as a wall's loss.
+    piece_sd = max(scatter_per_wall(plain.residual, samples), model.per_wall)
+    pieces = SitePieces(plans.values(), LossMap(piece_sd=piece_sd, open_sd=_OPEN_SHARE * scale))
     amounts = pieces.amounts(samples.links(), samples.point, 0.0)
     offsets = [model.anchors[n].offset if n in model.anchors else 0.0 for n in samples.names]
     blocks = {
@@ -133,7 +137,9 @@ def _fit_pieces(
         "loss": Block(0.0, pieces.prior_sd),
     }
     nodes = Nodes.known(samples.legs, samples.obstruction(model), samples.round)
-    problem = Problem(model, Prior.of(blocks), samples, nodes, pieces=amounts @ pieces.sharing)
+    problem = Problem(
+        model, Prior.of(blocks), samples, nodes, losses=LinearLosses(amounts @ pieces.sharing)
+    )
     return solver.fit(problem, steps=_STEPS), pieces, samples.weight @ amounts
 
 

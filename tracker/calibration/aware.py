@@ -51,9 +51,8 @@ AXES = (
     # Walls also serve the rooms that training never reached, which no trial can show.
     SearchAxis("walls", "wall counts", (True, False), margin=0.03),
     SearchAxis("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
-    # Last, so that they must beat the best plain model. Where they gain less than the margin at
-    # surveyed places, they did harm at the others.
-    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.02),
+    # Last, since they take the longest to fit. They too serve the rooms that no trial can show.
+    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.0),
 )
 
 

@@ -10,9 +10,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.special import softmax
 
 from tracker.calibration.losses import fit_losses
-from tracker.calibration.samples import Samples
+from tracker.calibration.samples import REACH, Samples
 from tracker.estimators import solver
 from tracker.estimators.prior import Block, Prior
 from tracker.estimators.solver import Fit, Nodes, Problem
@@ -27,6 +28,12 @@ from tracker.numeric import Floats
 Law = Literal["linear", "log"]
 
 _FEWEST_FOR_THRESHOLD = 200
+"""Readings of one anchor. With fewer, the faintest may be far above its threshold."""
+_REACH_PER_WALL = 0.3
+"""Metres. Links through the same walls share their error, so they repeat it over a wider area."""
+_SPREADS, _WIDE_ERRORS = np.geomspace(0.03, 3, 15), 2.0
+"""Factors on the first guess of how much anchors differ. Errors also last across whole rooms, so
+the readings count half in that choice."""
 
 
 class LinkFit(NamedTuple):
@@ -75,26 +82,24 @@ def fit_aware(
         }
     if walls and samples.sensor == "rss":
         blocks["levelling"] = Block(0.15, 0.15, 0.0, 1.0)
-    thresholds = _thresholds(samples) if silence and samples.sensor == "rss" else None
-    if thresholds is not None:
-        samples = Samples.joined([heard, heard.silences(thresholds)]).weighted()
+    if silence and samples.sensor == "rss":
+        thresholds = _thresholds(heard)
+        form = replace(form, threshold=threshold_of(heard.value))
+        samples = Samples.joined([heard, heard.silences(thresholds)])
         blocks["miss_log_odds"] = Block(-1.5, 1.5, -3.0, 3.0)
     between = samples.obstruction(form) if walls else None
-    model, fit = _fitted(samples, form, blocks, between)
-    if pieces and (losses := fit_losses(fit, samples)):
-        # Their uncertainty now explains a part of the scatter, so the noise is fitted again.
-        between = samples.obstruction(form := replace(form, losses=losses))
-        model, fit = _fitted(samples, form, blocks, between)
-    residual = fit.residual[:, 0]
-    expected = model.line_of_sight(samples.legs) + (between.effect(model)[0] if between else 0)
-    observed = residual + expected[:, 0] + fit.block("anchor_offset")[samples.anchor]
-    if thresholds is not None:
-        own = dict(zip(samples.names, thresholds.tolist(), strict=True))
+    samples = samples.weighted(REACH + (_REACH_PER_WALL * between.walls[:, 0] if between else 0))
+    fit = _fitted(samples, form, blocks, between)
+    fit = fit_losses(fit, samples) if pieces else fit
+
+    model, rows = _model_of(fit, heard), (slice(len(heard)), 0)
+    if model.threshold is not None:
+        own = dict(zip(heard.names, thresholds.tolist(), strict=True))
         anchors = {name: replace(a, threshold=own[name]) for name, a in model.anchors.items()}
-        model = replace(model, threshold=threshold_of(heard.value), anchors=anchors)
-    return LinkFit(
-        model, *np.array([observed, residual, fit.precision[:, 0] ** -0.5])[:, : len(heard)]
-    )
+        model = replace(model, anchors=anchors)
+    residual = fit.residual[rows]
+    observed = np.where(heard.round < 0, model.observe(heard.value), residual + fit.mode[rows])
+    return LinkFit(model, observed, residual, fit.precision[rows] ** -0.5)
 
 
 def _thresholds(samples: Samples) -> Floats:
@@ -121,8 +126,8 @@ def fit_unaware(
         "nlos_log_odds": Block(0.0, 1.2, -3.9, 2.2),
         **({"log_bias_sd": size} if bias == "gaussian" else {}),
     }
-    model, fit = _fitted(samples, form, blocks, None)
-    return model, (fit.residual * np.sqrt(fit.precision))[:, 0]
+    fit = _fitted(samples, form, blocks, None)
+    return _model_of(fit, samples), (fit.residual * np.sqrt(fit.precision))[:, 0]
 
 
 def _with_clocks_drawn(samples: Samples) -> Samples:
@@ -157,10 +162,23 @@ def _common_blocks(samples: Samples, form: Propagation) -> tuple[float, dict[str
 
 def _fitted(
     samples: Samples, form: Link, blocks: dict[str, Block], walls: Walls | None
-) -> tuple[Link, Fit[Link]]:
-    """The model with its anchors' offsets. A log-distance law takes in the offset and stretch."""
+) -> Fit[Link]:
+    """The fit, with as much spread among the anchors' offsets as the evidence bears out."""
     nodes = Nodes.known(samples.legs, walls, samples.round)
     fit = solver.fit(Problem(form, Prior.of(blocks), samples, nodes))
+    # Where most anchors agree, one that is heard only through heavy walls must not seem to differ.
+    evidence, own = (
+        fit.prior_evidence("anchor_offset", _SPREADS, _WIDE_ERRORS),
+        blocks["anchor_offset"],
+    )
+    own = own._replace(sd=own.sd * np.exp(softmax(evidence) @ np.log(_SPREADS)))
+    return solver.fit(
+        replace(fit.problem, prior=Prior.of(blocks | {"anchor_offset": own})), fit.values
+    )
+
+
+def _model_of(fit: Fit[Link], samples: Samples) -> Link:
+    """With its anchors' offsets. A log-distance law takes in the common offset and the stretch."""
     model, offsets = fit.model, fit.block("anchor_offset").tolist()
     anchors = {
         samples.names[number]: AnchorCorrection((anchor.x, anchor.y), offsets[number])
@@ -169,7 +187,7 @@ def _fitted(
     if (loss := model.path_loss) and model.logarithmic:
         loss = PathLoss("log", loss.power - model.offset, loss.slope * (1 + model.stretch))
         model = replace(model, path_loss=loss, offset=0.0, stretch=0.0)
-    return replace(model, anchors=anchors), fit
+    return replace(model, anchors=anchors)
 
 
 def with_correlation(model: Link, samples: Samples, standardised: Floats) -> Link:

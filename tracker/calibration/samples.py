@@ -21,7 +21,7 @@ from tracker.models.readings import Anchor, Sensor
 from tracker.models.recording import Recording, Site, anchor_places
 from tracker.numeric import Floats, Ints
 
-_REACH, _CORRELATION = 0.5, 0.6
+REACH, _CORRELATION = 0.5, 0.6
 """The metres over which multipath repeats an error, and the presets' share of it that repeats."""
 _NEAREST_ANCHORS = 30
 """The silence of farther ones is no surprise, and in a large site there would be millions."""
@@ -52,7 +52,7 @@ class Samples(Observations):
         return self.legs.distance[:, 0]
 
     def weighted(
-        self, reach: float | Floats = _REACH, correlation: float = _CORRELATION
+        self, reach: float | Floats = REACH, correlation: float = _CORRELATION
     ) -> "Samples":
         """With the weights of `weights_by_place` on each link. A round has its links' mean."""
         weight, reach = np.ones((len(self), 1)), np.broadcast_to(reach, len(self))
@@ -79,9 +79,9 @@ class Samples(Observations):
             place = own.place[np.unique(own.anchor, return_index=True)[1]]
             apart = np.linalg.norm(own.point[first, None] - place[:, :2], axis=2)
             row, slot = np.nonzero(~heard & (apart.argsort().argsort() < _NEAREST_ANCHORS))
-            anchor, silent = known[slot], np.full(len(row), SILENT)
-            columns = {"anchor": anchor, "value": thresholds[anchor], "place": place[slot]}
-            parts.append(replace(own.select(first[row]), round=silent, **columns))
+            anchor, silent = known[slot], own.select(first[row])
+            silent = replace(silent, round=np.full(len(row), SILENT), value=thresholds[anchor])
+            parts.append(replace(silent, anchor=anchor, place=place[slot]))
         return self.joined(parts)
 
     def fixed_anchors(self) -> dict[int, Anchor]:

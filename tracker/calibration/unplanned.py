@@ -23,7 +23,7 @@ from tracker.maps.features import segments_of, simple_parts
 from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.link_model import student_of
-from tracker.models.radio.losses import SitePieces
+from tracker.models.radio.losses import LinearLosses, SitePieces
 from tracker.numeric import Bools, Floats
 
 _PEAKS = 4
@@ -120,9 +120,10 @@ class _Search:
         weight, prior = weight * samples.weight, fit.problem.prior
         self._start, self._end, self._weight = start[rows], samples.point[rows], weight[rows]
 
-        sd, near = prior.sd[prior.columns["loss"]], fit.problem.pieces[rows]
+        sd, whole = prior.sd[prior.columns["loss"]], _design_of(fit)
+        near = whole[rows]
         rivals = np.argsort(-(self._weight @ near.power(2)) * sd**2)[:_RIVALS]
-        design = fit.problem.pieces[:, rivals]
+        design = whole[:, rivals]
         normal = (design.T @ (design * weight[:, None])).toarray() + np.diag(sd[rivals] ** -2)
         whitening = linalg.inv(linalg.cholesky(normal))
         self._shared = (near[:, rivals] @ whitening * self._weight[:, None]).astype(np.float32)
@@ -182,11 +183,14 @@ def _crossing(start: Floats, end: Floats, origin: Floats, along: Floats) -> Floa
     return np.where(before * after < 0, at / (along @ along), np.inf)
 
 
+def _design_of(fit: Fit[AwareModel]) -> sparse.csr_array:
+    assert isinstance(fit.problem.losses, LinearLosses)
+    return fit.problem.losses.design
+
+
 def _with_loss(fit: Fit[AwareModel], crossed: Bools, loss: float) -> Fit[AwareModel]:
     """Fitted again, with one more loss on some links. Its prior is wide."""
     prior = fit.problem.prior.with_losses(Block(0.0, 3 * loss, 0.0))
-    design = sparse.hstack(
-        [fit.problem.pieces, sparse.csr_array(crossed[:, None], dtype="f4")], "csr"
-    )
-    problem = replace(fit.problem, prior=prior, pieces=design)
+    design = sparse.hstack([_design_of(fit), sparse.csr_array(crossed[:, None], dtype="f4")], "csr")
+    problem = replace(fit.problem, prior=prior, losses=LinearLosses(design))
     return solver.fit(problem, np.append(fit.values, loss), _STEPS)

@@ -12,7 +12,7 @@ A *frame* is the observations from one position, and its *nodes* are the places 
 | Learning    | many, which integrate it out | the same                                 |
 | Self-survey | one                          | those, and each anchor's x, y and height |
 
-With a `Problem.pieces` matrix, the block `loss` is free too: one value for each piece of wall.
+With `Problem.losses`, the block `loss` is free too: one value for each piece of wall.
 There may be tens of thousands, so those steps are found by conjugate gradients.
 
 A frame's own unknowns, its position and its clock offset, leave the normal equations by a Schur
@@ -30,6 +30,7 @@ from tracker.estimators.prior import ANCHOR_BLOCKS, Prior
 from tracker.models.kinds.law import Legs
 from tracker.models.radio import link_model
 from tracker.models.radio.link_model import Link, Walls
+from tracker.models.radio.losses import LossEffect, Losses
 from tracker.models.radio.noise import Scores
 from tracker.models.radio.observations import Observations
 from tracker.numeric import Bools, Floats, Ints, summing_kernel
@@ -42,6 +43,8 @@ _MOST_DENSE = 48
 """Parameters. With more, the Jacobian is a sparse matrix."""
 _MOST_ITERATIONS = 40
 """Of conjugate gradients in one step. The next step makes up for what they leave."""
+_SCALE_INFORMATION = 1.2
+"""About that of a reading on the logarithm of its scale, for tails as heavy as real ones."""
 _PINNED = 1.0
 """Metres to within which the walls and the support alone fix a frame's position."""
 _SHARP = 0.25
@@ -80,8 +83,7 @@ class Problem(Generic[Link]):
     """(n, 1): what is added to each link's own, as for an uncertain position."""
     held: Collection[str] = ()
     """Blocks that keep the values from which the fit starts."""
-    pieces: Any = None
-    """A sparse (n, losses) matrix: how much of each `loss` a link's mode gains."""
+    losses: Losses | None = None
 
     def model_at(self, values: Floats) -> Link:
         """The model with the scalars of a parameter vector."""
@@ -106,6 +108,8 @@ class Fit(Generic[Link]):
     """(k,): each frame's, before its weight."""
     chance: Floats
     """(k, j): each node's posterior probability."""
+    mode: Floats
+    """(n, j)."""
     residual: Floats
     """(n, j), less any clock offset."""
     precision: Floats
@@ -133,6 +137,23 @@ class Fit(Generic[Link]):
         precision = np.diag(self.problem.prior.sd[self.active] ** -2.0)
         return np.linalg.inv(self.information / discount + precision)
 
+    def prior_evidence(self, name: str, factors: Floats, discount: float) -> Floats:
+        """The log-evidence, but for a constant, with a block's prior deviation times each factor.
+
+        It is that of the linearised problem, whose observations count `discount` times less.
+        """
+        prior, active = self.problem.prior, self.active
+        sd, own = prior.sd[active], np.isin(active, range(len(prior.sd))[prior.columns[name]])
+        information = self.information * sd * sd[:, None]
+        standard = (self.values - prior.mean)[active] / sd
+        pull, information = (information @ standard + standard) / discount, information / discount
+        mixed = information[own][:, ~own]
+        through = mixed @ np.linalg.inv(information[~own][:, ~own] + np.eye(sum(~own)))
+        sizes, axes = np.linalg.eigh(information[own][:, own] - through @ mixed.T)
+        squares, variance = ((pull[own] - through @ pull[~own]) @ axes) ** 2, factors[:, None] ** 2
+        widened = 1 + variance * np.maximum(sizes, 0)
+        return (variance * squares / widened - np.log(widened)).sum(axis=1) / 2
+
 
 def fit(problem: Problem[Link], start: Floats | None = None, steps: int = 40) -> Fit[Link]:
     """Take up to so many steps from `start`, or from the prior's mean. A bad step is halved."""
@@ -159,7 +180,7 @@ def _step(problem: Problem[Link], values: Floats) -> Fit[Link]:
     objective = float(equations.frame_weight @ seen.log_evidence + log_prior)
     return Fit(
         problem, values + change, equations.active, equations.information, objective, log_prior,
-        seen.log_evidence, seen.chance, seen.residual, seen.precision, seen.mode_design,
+        seen.log_evidence, seen.chance, seen.mode, seen.residual, seen.precision, seen.mode_design,
         equations.moves(change), float(slope @ change / 2), equations.loss_information,
     )  # fmt: skip
 
@@ -176,12 +197,16 @@ class _Linearisation(Generic[Link]):
         )
         if any(name in prior.columns for name in ANCHOR_BLOCKS[1:]):
             legs = Legs.of(legs.x - shift[0], legs.y - shift[1], legs.z - shift[2])
-        if problem.pieces is not None:
-            offset = offset + (problem.pieces @ values[prior.columns["loss"]])[:, None]
+        added, self.pieces = problem.added_variance, None
+        if problem.losses is not None:
+            self.pieces = own = problem.losses.at(values[prior.columns["loss"]])
+            offset = offset + own.bias[:, None]
+            added = added if own.variance is None else added + own.variance[:, None]
         offset, noise = np.asarray(offset, real), link_model.noise_of(model, legs)
         prediction = link_model.predict(model, legs, nodes.walls, offset, nodes.noise_gain)
-        self.precision = 1 / (prediction.variance + np.asarray(problem.added_variance, real))
-        residual = model.observe(seen.value).astype(real)[:, None] - prediction.mode
+        self.precision = 1 / (prediction.variance + np.asarray(added, real))
+        self.mode = prediction.mode
+        residual = model.observe(seen.value).astype(real)[:, None] - self.mode
         self.residual, log_density = noise.without_clock_offset(
             residual, self.precision, seen.round
         )
@@ -222,6 +247,9 @@ class _Linearisation(Generic[Link]):
             if name in scores:
                 self.gradient[row], designs[name][row] = pulls[name].sum(), 1
         self.pull, self.mode_design = pulls["mode"].sum(axis=1), designs["mode"]
+        if self.pieces is not None:
+            self.variance_pull = (pulls["log_scale"] * half).sum(axis=1)
+            self.variance_information = weight * self._mean(half) ** 2 * _SCALE_INFORMATION
         self.root = roots[0]["mode"]
         """(n,): the square root of the information on each link's mode."""
         self.rows = [reduce(np.add, (root[c] * designs[c] for c in root)) for root in roots]
@@ -269,13 +297,16 @@ class _NormalEquations(Generic[Link]):
             np.concatenate([seen.gradient, *by_slot]) - absorbed @ self._design
         )
 
-        if problem.pieces is not None:
-            self._scale = seen.root * root_weight
-            self.gradient[prior.columns["loss"]] = (
-                seen.pull - absorbed * self._scale
-            ) @ problem.pieces
+        self._pieces = pieces = seen.pieces
+        if pieces is not None:
+            self._scale, self._on_variance = seen.root * root_weight, seen.variance_information
+            by_loss = (seen.pull - absorbed * self._scale) @ pieces.by_mode
             own = np.einsum("nq,nqr,nr->n", self._local, self._inverse[self._frame], self._local)
-            self.loss_information = (self._scale**2 * (1 - own)) @ problem.pieces.power(2)
+            self.loss_information = (self._scale**2 * (1 - own)) @ pieces.by_mode.power(2)
+            if pieces.by_variance is not None:
+                by_loss += seen.variance_pull @ pieces.by_variance
+                self.loss_information += self._on_variance @ pieces.by_variance.power(2)
+            self.gradient[prior.columns["loss"]] = by_loss
 
     def solve(self, values: Floats, slope: Floats) -> Floats:
         """The step from `values`, within the prior's bounds. `slope` includes the prior's."""
@@ -294,8 +325,10 @@ class _NormalEquations(Generic[Link]):
             if not passed.any():
                 break
         change[active] = step
-        if self._problem.pieces is not None:
-            change = self._with_losses(change, slope, normal, free).clip(low, high)
+        if self._pieces is not None:
+            change = self._with_losses(self._pieces, change, slope, normal, free).clip(low, high)
+            losses, longest = prior.columns["loss"], self._pieces.longest_step
+            change[losses] = change[losses].clip(-longest, longest)
         return change / max(np.abs(change / prior.sd)[active].max() / _LONGEST_STEP, 1)
 
     def moves(self, change: Floats) -> Floats:
@@ -327,10 +360,10 @@ class _NormalEquations(Generic[Link]):
 
     def _rows(self, change: Floats) -> Floats:
         """(n,): what a change of the parameters does to each link, in its weighted deviations."""
-        rows, problem = self._design @ change[self.active], self._problem
-        if problem.pieces is None:
+        rows, prior = self._design @ change[self.active], self._problem.prior
+        if self._pieces is None:
             return rows
-        return rows + self._scale * (problem.pieces @ change[problem.prior.columns["loss"]])
+        return rows + self._scale * (self._pieces.by_mode @ change[prior.columns["loss"]])
 
     def _follow(self, rows: Floats) -> Floats:
         """(k, q): the values of the frames' unknowns that best explain such rows."""
@@ -338,13 +371,15 @@ class _NormalEquations(Generic[Link]):
             "kqr,kr->kq", self._inverse, _sums(self._local * rows[:, None], self._frame)
         )
 
-    def _with_losses(self, change: Floats, slope: Floats, normal: Floats, free: Bools) -> Floats:
+    def _with_losses(
+        self, pieces: LossEffect, change: Floats, slope: Floats, normal: Floats, free: Bools
+    ) -> Floats:
         """The joint step, by conjugate gradients. The two blocks, each alone, precondition them."""
         from scipy.sparse.linalg import LinearOperator, cg
 
         problem, active = self._problem, self.active
         losses, firmness = problem.prior.columns["loss"], problem.prior.sd**-2.0
-        inverse, crossed = np.linalg.inv(normal[np.ix_(free, free)]), problem.pieces.T
+        inverse, crossed = np.linalg.inv(normal[np.ix_(free, free)]), pieces.by_mode.T
 
         moving = np.zeros(len(slope), bool)
         moving[active[free]] = moving[losses] = True
@@ -354,6 +389,8 @@ class _NormalEquations(Generic[Link]):
             rows -= np.einsum("nq,nq->n", self._local, self._follow(rows)[self._frame])
             product[active] += rows @ self._design + self._shape @ vector[active]
             product[losses] += crossed @ (self._scale * rows)
+            if (spread := pieces.by_variance) is not None:
+                product[losses] += (self._on_variance * (spread @ vector[losses])) @ spread
             return product * moving
 
         def alone(vector: Floats) -> Floats:

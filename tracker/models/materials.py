@@ -2,8 +2,8 @@
 
 The permittivities are from Recommendation ITU-R P.2040-1, Table 3. A loss is that of a wall of the
 usual thickness at 2.4 GHz, by that table's conductivity and the reflection at each face. Nothing
-passes through metal, so waves go round it. Its loss is that of metal-coated glass in 3GPP TR 38.901,
-Table 7.4.3-1, and its permittivity is a stand-in that gives a detour of 1.5 m.
+passes through metal, so waves go round it. Its loss is that of metal-coated glass in 3GPP
+TR 38.901, Table 7.4.3-1, and its permittivity is a stand-in for a detour of 1.5 m.
 """
 
 import re

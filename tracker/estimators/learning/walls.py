@@ -1,7 +1,8 @@
 """The loss of each piece of wall, with no truth, once the keyframes show that walls differ.
 
 The losses are one more block of the keyframes' problem. Each link's pieces are those on the way to
-its keyframe's last place, so the count is repeated as the places settle.
+its keyframe's last place, so the count is repeated as the places settle. Their prior is
+Gaussian, since a log-normal one tracked no better in simulation.
 """
 
 from dataclasses import replace
@@ -12,7 +13,7 @@ from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Sol
 from tracker.estimators.prior import Block
 from tracker.estimators.solver import Problem
 from tracker.models.parameters import AwareModel, LossMap
-from tracker.models.radio.losses import SitePieces
+from tracker.models.radio.losses import LinearLosses, SitePieces
 from tracker.models.recording import Site
 from tracker.numeric import Floats
 
@@ -71,7 +72,7 @@ class WallLearner:
             """The tables hold the last losses already, so the readings gain those too."""
             rows = replace(problem.observations, value=problem.observations.value + design @ tabled)
             prior = problem.prior.with_losses(Block(0.0, pieces.prior_sd))
-            return replace(problem, prior=prior, observations=rows, pieces=design)
+            return replace(problem, prior=prior, observations=rows, losses=LinearLosses(design))
 
         values = np.r_[found.fit.values, tabled]
         for _ in range(_STEPS):
@@ -86,5 +87,5 @@ class WallLearner:
             found.fit.block("loss"),
             _REFIT_GROWTH * keyframes,
         )
-        self.losses = pieces.loss_map(self._values, information)
+        self.losses = pieces.loss_map(*pieces.shared(self._values, information, pieces.prior_sd))
         return found

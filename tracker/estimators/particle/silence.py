@@ -24,7 +24,7 @@ from tracker.models.recording import Site
 from tracker.numeric import Ints
 
 _OFF_ODDS, _UNHEARD_OFF_ODDS = 0.05, 0.3
-"""That an anchor is off, once it has been heard and before. They bound what it can do to a track."""
+"""That an anchor is off, once it has been heard and before. They bound its pull on a track."""
 _MOST_ANCHORS = 12
 """The nearest silent ones. Others are out of reach for the whole belief, and would cost time."""
 _SQUARE = 0.5
@@ -73,7 +73,7 @@ class Silence:
         return cloud.reweighted(np.log(odds[:, None] + chance).sum(axis=0), bins) or cloud
 
     def _silent(self, heard: Observations) -> Ints:
-        """Those that have missed a round, at the pace of the others. Empty until a round is over."""
+        """Those that have missed a round, at the others' pace. Empty until a round is over."""
         time, intervals = heard.time[0], heard.time[0] - self._heard[heard.anchor]
         self._intervals += intervals[(intervals > 0) & (intervals < np.inf)].tolist()
         self._heard[heard.anchor], self._off_odds[heard.anchor] = time, _OFF_ODDS

@@ -12,7 +12,7 @@ A piece that no link has crossed has no loss and the prior's deviation, so it on
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -68,9 +68,10 @@ class Pieces:
         _, row, column = np.unravel_index(number, self.shape)
         return (np.column_stack([column, row]) + 0.5) * self.tiling.side + self.tiling[:2]
 
-    def listed(self, loss: Floats, sd: Floats) -> FloorLosses:
+    def listed(self, loss: Floats, sd: Floats, factor: float) -> FloorLosses:
         """Values for all the pieces, as a model holds them. Those at their prior are left out."""
-        known = np.flatnonzero((np.abs(loss) > 0.02 * self.prior_sd) | (sd < 0.98 * self.prior_sd))
+        prior = factor * self.prior_sd
+        known = np.flatnonzero(np.maximum(np.abs(loss), np.abs(sd - prior)) > 0.02 * prior)
         rows = np.c_[self.centres(known).round(2), np.c_[loss, sd][known].round(4)]
         layer = np.unravel_index(known, self.shape)[0]
         return FloorLosses(*(rows[layer == own].tolist() for own in LAYERS))
@@ -143,16 +144,50 @@ class SitePieces:
             order.append(rows)
         return sparse.vstack(parts, "csr")[np.argsort(np.concatenate(order))]
 
-    def shared(self, losses: Floats, information: Floats) -> tuple[Floats, Floats]:
-        """Each piece's loss and deviation, from a fit's losses, of which these come first."""
+    def shared(
+        self, values: Floats, information: Floats, sd: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """Each piece's value and deviation, from a fit's independent ones with the prior `sd`."""
         count = len(self.prior_sd)
-        variance = self.prior_sd**2 / (1 + information[:count] * self.prior_sd**2)
-        return self.sharing @ losses[:count], np.sqrt(self.sharing.power(2) @ variance)
+        variance = sd**2 / (1 + information[:count] * sd**2)
+        return self.sharing @ values[:count], np.sqrt(self.sharing.power(2) @ variance)
 
-    def loss_map(self, losses: Floats, information: Floats) -> LossMap:
-        loss, sd = self.shared(losses, information)
-        floors = {n: self.floors[n].listed(loss[own], sd[own]) for n, own in self.columns.items()}
-        return replace(self._form, floors=floors)
+    def loss_map(self, loss: Floats, sd: Floats, factor: float = 1.0) -> LossMap:
+        """As a model holds them. An unknown piece has `factor` times its `prior_sd`."""
+        floors = {
+            name: self.floors[name].listed(loss[own], sd[own], factor)
+            for name, own in self.columns.items()
+        }
+        piece_sd, open_sd = factor * self._form.piece_sd, factor * self._form.open_sd
+        return replace(self._form, piece_sd=piece_sd, open_sd=open_sd, floors=floors)
+
+
+class LossEffect(NamedTuple):
+    """What k values add to the mode and the variance of n links, with sparse (n, k) Jacobians."""
+
+    bias: Floats
+    by_mode: Any
+    variance: Floats | None = None
+    by_variance: Any = None
+    longest_step: float = math.inf
+    """How far a value may move before the Jacobians no longer hold."""
+
+
+class Losses(Protocol):
+    """How the solver's block `loss` acts on its links."""
+
+    def at(self, values: Floats) -> LossEffect:
+        """For these values of the block."""
+
+
+class LinearLosses(NamedTuple):
+    """`Losses` that add to the mode through a sparse (n, k) matrix."""
+
+    design: Any
+
+    def at(self, values: Floats) -> LossEffect:
+        """See `Losses`."""
+        return LossEffect(self.design @ values, self.design)
 
 
 @summing_kernel

@@ -4,8 +4,8 @@ With `u = residual/scale`, divided by `skew` when positive and multiplied by it 
 
     f = 2/(skew + 1/skew) · t_dof(u) / scale.
 
-A row that is `SILENT` is censored: its residual is that of the threshold, and in the place of `f` it
-has the probability of not being heard.
+A row that is `SILENT` is censored: its residual is that of the threshold, and in the place of `f`
+it has the probability of not being heard.
 
 Residuals are (m, n): m links, each seen from n positions. A precision is `1/scale²`.
 """
