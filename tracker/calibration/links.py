@@ -168,7 +168,7 @@ def _fitted(
     fit = solver.fit(Problem(form, Prior.of(blocks), samples, nodes))
     # Where most anchors agree, one that is heard only through heavy walls must not seem to differ.
     evidence, own = (
-        fit.prior_evidence("anchor_offset", _SPREADS, _WIDE_ERRORS),
+        fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS, _WIDE_ERRORS),
         blocks["anchor_offset"],
     )
     own = own._replace(sd=own.sd * np.exp(softmax(evidence) @ np.log(_SPREADS)))

@@ -84,8 +84,8 @@ def fit_losses(plain: Fit[AwareModel], samples: Samples) -> Fit[AwareModel]:
     pieces = SitePieces(plans.values(), LossMap(piece_sd=unit, open_sd=_OPEN_SHARE * unit))
     losses = _LogNormalLosses(pieces, pieces.amounts(samples.links(), samples.point, model.blur))
 
-    prior = plain.problem.prior.with_losses(Block(0 * pieces.prior_sd, spread))
-    prior = prior.with_losses(Block(math.log(_SCATTER), 1.0))
+    prior = plain.problem.prior.extended("loss", Block(0 * pieces.prior_sd, spread))
+    prior = prior.extended("loss", Block(math.log(_SCATTER), 1.0))
     start = np.r_[plain.values, prior.mean[prior.columns["loss"]]]
     start[prior.columns["per_wall"]] = unit  # Held there, so that no wall has a negative loss.
     problem = replace(plain.problem, prior=prior, losses=losses, held=["per_wall"])

@@ -190,7 +190,7 @@ def _design_of(fit: Fit[AwareModel]) -> sparse.csr_array:
 
 def _with_loss(fit: Fit[AwareModel], crossed: Bools, loss: float) -> Fit[AwareModel]:
     """Fitted again, with one more loss on some links. Its prior is wide."""
-    prior = fit.problem.prior.with_losses(Block(0.0, 3 * loss, 0.0))
+    prior = fit.problem.prior.extended("loss", Block(0.0, 3 * loss, 0.0))
     design = sparse.hstack([_design_of(fit), sparse.csr_array(crossed[:, None], dtype="f4")], "csr")
     problem = replace(fit.problem, prior=prior, losses=LinearLosses(design))
     return solver.fit(problem, np.append(fit.values, loss), _STEPS)

@@ -45,9 +45,12 @@ class Prior:
         mean, sd, low, high = np.vstack(parts).T
         return cls(scalars, columns, mean.clip(low, high), np.maximum(sd, 1e-4), low, high)
 
-    def with_losses(self, losses: Block) -> "Prior":
-        """With these at the end of the block `loss`, which is the last."""
-        more = Prior.of({"loss": losses})
-        block = self.columns.get("loss", slice(len(self.mean), None))
-        vectors = (np.r_[getattr(self, v), getattr(more, v)] for v in ("mean", "sd", "low", "high"))
-        return Prior(self.scalars, self.columns | {"loss": slice(block.start, None)}, *vectors)
+    def extended(self, name: str, block: Block) -> "Prior":
+        """With more values at the end. They join the block `name` if that is the last one."""
+        more, own = Prior.of({name: block}), self.columns.get(name, slice(len(self.mean), None))
+        mean, *others = (
+            np.r_[getattr(self, v), getattr(more, v)] for v in ("mean", "sd", "low", "high")
+        )
+        return Prior(
+            self.scalars, self.columns | {name: slice(own.start, len(mean))}, mean, *others
+        )

@@ -137,13 +137,15 @@ class Fit(Generic[Link]):
         precision = np.diag(self.problem.prior.sd[self.active] ** -2.0)
         return np.linalg.inv(self.information / discount + precision)
 
-    def prior_evidence(self, name: str, factors: Floats, discount: float) -> Floats:
-        """The log-evidence, but for a constant, with a block's prior deviation times each factor.
+    def prior_evidence(
+        self, columns: slice | list[int], factors: Floats, discount: float
+    ) -> Floats:
+        """The log-evidence, but for a constant, with some prior deviations times each factor.
 
         It is that of the linearised problem, whose observations count `discount` times less.
         """
         prior, active = self.problem.prior, self.active
-        sd, own = prior.sd[active], np.isin(active, range(len(prior.sd))[prior.columns[name]])
+        sd, own = prior.sd[active], np.isin(active, np.arange(len(prior.sd))[columns])
         information = self.information * sd * sd[:, None]
         standard = (self.values - prior.mean)[active] / sd
         pull, information = (information @ standard + standard) / discount, information / discount

@@ -8,7 +8,7 @@ decibels of loss for log-distance RSS. Biases and deviations below are in the un
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -47,6 +47,22 @@ class CorrectionField:
 
 
 @dataclass(frozen=True, config=_STRICT)
+class Fault:
+    """What the readings show to be wrong with an anchor."""
+
+    cause: Literal["swapped", "misplaced", "moved", "wild", "frozen"]
+    place: tuple[float, float] | None = None
+    """Where it seems to hang."""
+    other: str | None = None
+    """The anchor at whose stated place it seems to hang."""
+
+    @property
+    def ignored(self) -> bool:
+        """Whether no place explains its readings."""
+        return self.place is None and self.other is None
+
+
+@dataclass(frozen=True, config=_STRICT)
 class AnchorCorrection:
     """What calibration learned of one anchor."""
 
@@ -61,6 +77,7 @@ class AnchorCorrection:
     """Added to the logarithm of the scale."""
     threshold: float | None = None
     """In the place of the link model's."""
+    fault: Fault | None = None
 
 
 _Pieces: TypeAlias = tuple[tuple[float, float, float, NonNegative], ...]
@@ -168,6 +185,33 @@ class Propagation:
         ):
             return AnchorCorrection()
         return replace(known, bias=None, log_scale=None) if anchor.slabs else known
+
+    def faults(self, anchors: Mapping[str, Anchor]) -> dict[str, Fault]:
+        """Those of the anchors that still stand where they were stated."""
+        named = [name for name, own in self.anchors.items() if own.fault and name in anchors]
+        found = {name: self.correction(name, anchors[name]).fault for name in named}
+        return {n: own for n, own in found.items() if own and (own.other or n) in anchors}
+
+    def with_faults(self, faults: Mapping[str, Fault], anchors: Mapping[str, Anchor]) -> Self:
+        """With these in the place of its own."""
+        known = {name: replace(own, fault=None) for name, own in self.anchors.items()}
+        for name, fault in faults.items():
+            own, stated = self.correction(name, anchors[name]), (anchors[name].x, anchors[name].y)
+            known[name] = replace(own, position=stated, fault=fault)
+        return replace(self, anchors=known)
+
+    def as_found(self, anchors: Mapping[str, Anchor]) -> Mapping[str, Anchor]:
+        """The anchors where they seem to hang."""
+        moved = {}
+        for name, fault in self.faults(anchors).items():
+            x, y = fault.place or (anchors[name].x, anchors[name].y)
+            moved[name] = anchors[fault.other] if fault.other else replace(anchors[name], x=x, y=y)
+        return {**anchors, **moved} if moved else anchors
+
+    def ignored(self, anchors: Mapping[str, Anchor]) -> Floats:
+        """(anchors,): a variance that drowns the readings of those that are not trusted, else 0."""
+        faults = self.faults(anchors)
+        return np.array([name in faults and faults[name].ignored for name in anchors]) * 1e6
 
     def noise_sd(self, distance: Floats) -> Floats:
         """The paper's `sd_n`."""

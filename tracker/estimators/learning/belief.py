@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
+from tracker.estimators.learning.faults import FaultDetector
 from tracker.estimators.learning.keyframes import MOST_KEYFRAMES, Keyframe, KeyframeStore
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
 from tracker.estimators.learning.unaware import MixtureLearner
@@ -82,6 +84,8 @@ class LinkBelief:
     model: AwareModel
     learned: Propagation
     """The model as its estimator takes it."""
+    lasting: float
+    """The share of a link's error that lasts, so that no filter averages it out."""
 
     @property
     def fitted(self) -> bool:
@@ -97,7 +101,9 @@ class LinkBelief:
         variance = prediction.variance[:, 0] * (model.tails[0] + 3) / (model.tails[0] + 1)
         by_position = link_model.mode_gradient(model, nodes.legs)[:2, :, 0]
         design = np.vstack([by_position, rows.round >= 0])
-        weighted = design / (variance + self.variances[anchor])
+        weighted = design / (
+            variance + (self.variances + model.ignored(self.geometry.anchors))[anchor]
+        )
         normal = weighted @ design.T + np.diag([_ROOM**-2, _ROOM**-2, 1e-9])
         gain = np.linalg.solve(normal, weighted)[:2]
 
@@ -106,7 +112,7 @@ class LinkBelief:
         scalars = [self.prior.scalars.index(name) for name in by_mode]
         chosen = np.concatenate([scalars, len(self.prior.scalars) + anchor])
         covariance = response @ self._covariance_of(chosen) @ response.T
-        return covariance + (gain * model.correlation * variance) @ gain.T
+        return covariance + (gain * self.lasting * variance) @ gain.T
 
     def noise_share(self, share: float) -> float:
         """That of a usual link's variance, beside a `share` of the variance of its mode."""
@@ -138,17 +144,19 @@ class SensorLearner:
     """
 
     def __init__(self, geometry: LinkGeometry, timed: bool, unaware: UnawareModel | None = None):
-        self._geometry, self._prior = geometry, prior_of(geometry, timed)
+        self._stated = self._geometry = geometry
+        self._prior = prior_of(geometry, timed)
         prior, model = self._prior, geometry.model
         own, common = (prior.sd[prior.columns[name]] for name in ("anchor_offset", "offset"))
         variances = own**2 + common**2
         self.belief = LinkBelief(
             geometry, prior, prior.mean, np.empty(0, int), np.empty((0, 0)), variances, model,
-            unaware or model,
+            unaware or model, model.correlation,
         )  # fmt: skip
         self.store, self._spread = KeyframeStore(), 1.0
         self._mixture = None if unaware is None else MixtureLearner(unaware)
         self._walls = WallLearner() if can_learn_walls(geometry) else None
+        self.detector = FaultDetector(geometry, prior)
         self._taken, self._next_refit, self._next_search = 0, 1.0, 4.0
 
     @property
@@ -159,9 +167,12 @@ class SensorLearner:
     def offer(self, keyframe: Keyframe) -> None:
         """Keep a keyframe if it tells something new."""
         self._taken += self.store.offer(keyframe)
+        self.detector.offer(keyframe)
 
     def refit_if_due(self) -> bool:
         """Refit once enough keyframes have come. Returns whether the belief has changed."""
+        if self.detector.due and self._examine():
+            return True
         if self._taken < self._next_refit:
             return False
         self._next_refit = self._taken + _REFIT_GROWTH * len(self.store.keyframes)
@@ -175,14 +186,36 @@ class SensorLearner:
     def finish(self) -> None:
         """Fit thoroughly to all the keyframes."""
         if self.store.keyframes:
+            if len(self.detector.window) >= 10:
+                self._examine()
             self._refit(_LAST_STEPS, True, _LAST_WALL_REFITS)
 
-    def _refit(self, steps: int, challenge: bool, wall_refits: int) -> None:
+    def _examine(self) -> bool:
+        """Look for faults, and say whether the belief has changed.
+
+        A new fault has spoilt what was learned, so learning starts again from the latest keyframes.
+        """
+        detector, stated, before = self.detector, self._stated, self.detector.faults
+        if not detector.examine(self.belief.values, self._spread, self.store.keyframes):
+            return False
+        causes = [
+            {n: (own.cause, own.other) for n, own in f.items()} for f in (before, detector.faults)
+        ]
+        if afresh := causes[0] != causes[1]:
+            self._geometry, self.store = stated, KeyframeStore()
+            self._walls = WallLearner() if can_learn_walls(stated) else None
+            self._taken = self._next_refit = sum(map(self.store.offer, detector.window))
+        model = self._geometry.model.with_faults(detector.faults, stated.anchors)
+        self._geometry = self._geometry.under(model)
+        self._refit(_STEPS, False, 0, afresh)
+        return True
+
+    def _refit(self, steps: int, challenge: bool, wall_refits: int, afresh: bool = False) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""
         belief, store = self.belief, self.store
         search = KeyframeSearch(self._geometry, self._prior, store.keyframes)
         start = belief.values, self._spread, store.places
-        if not belief.fitted:
+        if afresh or not belief.fitted:
             first = search.search()
             start = first.fit.values, first.spread, first.places
         found = search.refine(*start, steps)
@@ -200,6 +233,8 @@ class SensorLearner:
         if not self._walls or not (walled := self._walls.refit(search, found, self._taken)):
             return None
         self._geometry = self._geometry.under(replace(walled.fit.model, losses=self._walls.losses))
+        for tables, anchor in product(self._geometry.tables, range(len(self._geometry.anchors))):
+            tables.units(anchor)  # Now, so that no tag's epoch waits for it.
         search = KeyframeSearch(self._geometry, self._prior, self.store.keyframes)
         return search.step(walled.fit.values[: len(self._prior.sd)], walled.spread, walled.places)
 
@@ -215,11 +250,26 @@ class SensorLearner:
                 anchors[name] = replace(known, **own)
         floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
         losses = self._walls.losses if self._walls else before.losses
-        model = replace(fit.model, anchors=anchors, outlier_density=floor, losses=losses)
+        lasting = _correlation(fit, self._stated.model.correlation)
+        model = replace(
+            fit.model,
+            anchors=anchors,
+            outlier_density=floor,
+            losses=losses,
+            correlation=min(lasting, self._stated.model.correlation),
+        )
         learned = model if self._mixture is None else self._mixture.refit(model, fit)
         prior = fit.problem.prior
         return LinkBelief(
-            self._geometry, prior, fit.values, fit.active, covariance, variances, model, learned
+            self._geometry,
+            prior,
+            fit.values,
+            fit.active,
+            covariance,
+            variances,
+            model,
+            learned,
+            lasting,
         )
 
 
@@ -236,3 +286,22 @@ def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:
     variances = prior.sd[scalars:] ** 2 + covariance[common, common]
     variances[heard] = ((design @ covariance) * design).sum(axis=1)
     return variances
+
+
+GAIN = 1.4
+
+
+def _correlation(fit: Fit[AwareModel], prior: float) -> float:
+    """How much of a link's error is still there in its next keyframe, drawn towards the prior."""
+    rows, chance = fit.problem.observations, fit.chance[fit.problem.nodes.frame]
+    error = np.tanh((chance * fit.residual * np.sqrt(fit.precision)).sum(axis=1) / 2)
+    order = np.lexsort((rows.time, rows.anchor))
+    order = order[rows.round[order] != SILENT]
+    error, gap = error[order] - error[order].mean(), np.diff(rows.time[order])
+    pairs = (np.diff(rows.anchor[order]) == 0) & (gap > 0) & (gap < 2.5)
+    found = (error[1:] * error[:-1])[pairs].sum() / (error @ error / len(error) + 1e-9)
+    return (
+        float(np.clip((GAIN * found + 60 * prior) / (pairs.sum() + 60), 0.1, 0.85))
+        if GAIN
+        else prior
+    )

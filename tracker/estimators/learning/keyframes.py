@@ -37,6 +37,11 @@ class Keyframe(NamedTuple):
     floor: int
     seconds: float
 
+    @property
+    def time(self) -> float:
+        """When it was made."""
+        return self.rows.time.item(0)
+
 
 class Places(NamedTuple):
     """A Gaussian for each of k keyframes."""

@@ -9,8 +9,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import product
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -42,8 +40,9 @@ _SEARCHED, _LEVELS, _COARSE_LEVELS = 40, 6, 3
 few look over the whole floor."""
 _SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
 """Vague links say nothing of these, so a search holds them."""
-_SPREADS, _LOG_SPREAD_SD = np.exp(np.linspace(-1.25, 1, 10)), 0.5
+_SPREADS, _LOG_SPREAD_SD = np.geomspace(0.02, 3, 16), 1.5
 """Factors on the anchors' prior deviation, and their own log-normal prior."""
+DISC = 4
 
 
 def _spiral() -> tuple[Floats, Floats]:
@@ -66,8 +65,11 @@ class LinkGeometry:
         tables: Sequence[LinkTables] = (),
     ):  # fmt: skip
         self.model, self.tables, self.sites = model, tables, list(floors.values())
+        self._stated = floors
         self.floors = {name: number for number, name in enumerate(floors)}
         self.anchors = self.sites[0].anchors
+        self.sites = [replace(site, anchors=model.as_found(site.anchors)) for site in self.sites]
+        """With the anchors where they seem to hang."""
         self.places = np.array([anchor_places(site) for site in self.sites])
         """(floors, anchors, 3)."""
         boxes = [(site.plan if isinstance(site, Site) else site).bounds for site in self.sites]
@@ -91,12 +93,9 @@ class LinkGeometry:
         return Nodes(legs, TabledWalls(shaped, layers[0], layers[1], layers[3]), frame, even, gain)
 
     def under(self, model: AwareModel) -> "LinkGeometry":
-        """With tables for the model's `losses`. All are built now, so that no epoch waits."""
-        twin = copy(self)
-        twin.tables = [tables.under(model) for tables in self.tables]
-        for tables, anchor in product(twin.tables, range(len(self.anchors))):
-            tables.units(anchor)
-        return twin
+        """For a model with other `losses` or faults. `wall_sd` and `per_wall` shape new tables."""
+        tables = [own.under(model) for own in self.tables]
+        return LinkGeometry(self._stated, model, tables)
 
     def contains(self, floor: Ints, points: Floats) -> Bools:
         """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
@@ -132,7 +131,7 @@ class KeyframeSearch:
     """Fits one set of keyframes."""
 
     def __init__(self, geometry: LinkGeometry, prior: Prior, keyframes: Sequence[Keyframe]):
-        self.geometry, self._prior, self._keyframes = geometry, prior, keyframes
+        self.geometry, self.prior, self._keyframes = geometry, prior, keyframes
         self._correlation = max(geometry.model.correlation, _LEAST_CORRELATION)
         self._model = replace(geometry.model, outlier_density=0.0)
         self._rows = rows = Observations.joined([keyframe.rows for keyframe in keyframes])
@@ -141,8 +140,9 @@ class KeyframeSearch:
             rows.value[silent], self._model = threshold, replace(self._model, threshold=threshold)
         self.frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
+        self._ignored = geometry.model.ignored(geometry.anchors)[rows.anchor, None]
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
-        self._grain = (geometry.model.law.radial or (0, 0))[0] * geometry.lattice.cell / 2
+        self.grain = (geometry.model.law.radial or (0, 0))[0] * geometry.lattice.cell / 2
 
     def links(self) -> Iterator[tuple[Site, str, Ints]]:
         """Each anchor of each floor that has a plan, with its rows."""
@@ -152,12 +152,27 @@ class KeyframeSearch:
             if isinstance(site := self.geometry.sites[key // len(names)], Site):
                 yield site, names[key % len(names)], np.flatnonzero(link == key)
 
+    def swapped(self, one: int, other: int) -> "KeyframeSearch":
+        twin, numbers = copy(self), np.arange(len(self.geometry.anchors))
+        numbers[[one, other]] = other, one
+        twin._rows = replace(self._rows, anchor=numbers[self._rows.anchor])
+        return twin
+
+    def rough(self) -> Solution:
+        prior = self.prior
+        vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
+        return self.step(self._levelled(), 1.0, None, math.hypot(vague, self.grain), True)
+
+    def solved(self) -> Solution:
+        fresh = self.search()
+        return self.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
+
     def search(self) -> Solution:
         """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
-        prior, values, places = self._prior, self._levelled(), None
+        prior, values, places = self.prior, self._levelled(), None
         vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
         for level in range(_LEVELS):
-            width = math.hypot(vague * 0.5**level, self._grain * 0.4 ** max(level - 2, 0))
+            width = math.hypot(vague * 0.5**level, self.grain * 0.4 ** max(level - 2, 0))
             found = self.step(values, 1.0, places, width, level < _COARSE_LEVELS)
             values, places = found.fit.values, found.places
         return found
@@ -173,7 +188,7 @@ class KeyframeSearch:
         """`held`, unless a fresh search explains a sample of the keyframes clearly better."""
         rows = np.unique(np.linspace(0, len(self._keyframes) - 1, _SEARCHED).astype(int))
         some = [self._keyframes[row] for row in rows]
-        sample = KeyframeSearch(self.geometry, self._prior, some)
+        sample = KeyframeSearch(self.geometry, self.prior, some)
         ours = sample.refine(
             held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
         )
@@ -181,7 +196,7 @@ class KeyframeSearch:
         fresh = sample.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
         if ours.shortfall(fresh) < 1:
             return held
-        located = self.step(fresh.fit.values, fresh.spread, held.places, self._grain, True)
+        located = self.step(fresh.fit.values, fresh.spread, held.places, self.grain, True)
         return self.refine(fresh.fit.values, fresh.spread, located.places, 4)
 
     def step(
@@ -197,7 +212,7 @@ class KeyframeSearch:
         problem = Problem(
             self._model, self._widened(values, spread),
             replace(self._rows, weight=weights[self.frame]), nodes._replace(log_prior=log_area),
-            width**2, held=_SHAPE if width else (),
+            width**2 + self._ignored, held=_SHAPE if width else (),
         )  # fmt: skip
         fit = solver.fit(amend(problem) if amend else problem, values, steps=1)
         mean = (fit.chance[:, None] @ points)[:, 0]
@@ -205,7 +220,7 @@ class KeyframeSearch:
         covariance = (away * fit.chance[..., None]).swapaxes(1, 2) @ away + grain
         places = Places(mean + fit.moves, covariance)
         return Solution(
-            fit, places, weights, spread if width or amend else self._likeliest_spread(fit)
+            fit, places, weights, spread if width or amend else _likeliest_spread(fit, spread)
         )
 
     def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
@@ -229,36 +244,31 @@ class KeyframeSearch:
         return weights_by_place(places.mean + 1e3 * self._floor[:, None], reach, self._correlation)
 
     def _widened(self, values: Floats, spread: float) -> Prior:
-        """The prior for a kit of that `spread`. That of the common offset has heavy tails."""
-        prior, sd = self._prior, self._prior.sd.copy()
+        """The prior for a kit of that `spread`. The offset's and the stretch's have heavy tails."""
+        prior, sd = self.prior, self.prior.sd.copy()
         sd[prior.columns["anchor_offset"]] *= spread
-        common = prior.columns["offset"]
-        sd[common] = np.hypot(sd[common], (values[common] - prior.mean[common]) / 2)
+        for own in (prior.columns["offset"], prior.columns["stretch"]):
+            sd[own] = np.hypot(sd[own], (values[own] - prior.mean[own]) / 2)
         return replace(prior, sd=sd)
-
-    def _likeliest_spread(self, fit: Fit[AwareModel]) -> float:
-        """MacKay's evidence update.
-
-        The largest offsets count for less, since an anchor that has only been heard through walls
-        looks like one with a delay.
-        """
-        prior, scalars, logs = self._prior, len(self._prior.scalars), np.log(_SPREADS)
-        anchors = fit.active[scalars:]
-        left = np.diag(fit.covariance())[scalars:] / fit.problem.prior.sd[anchors] ** 2
-        offsets = ((fit.values - prior.mean) / prior.sd)[anchors]
-        sizes = np.abs(offsets - median(offsets.tolist()))
-        sizes = np.minimum(sizes, 2 * median(sizes.tolist()))
-        odds = -np.sum(1 - left) * logs - sizes @ sizes / _SPREADS**2 / 2
-        return float(_SPREADS[np.argmax(odds - (logs / _LOG_SPREAD_SD) ** 2 / 2)])
 
     def _levelled(self) -> Floats:
         """The prior's mean, with the common offset moved to where the floor can explain it."""
-        rows, model, values = self._rows, self._model, self._prior.mean.copy()
+        rows, model, values = self._rows, self._model, self.prior.mean.copy()
         if rows.round.max() < 0:
             first, lattice = self.frame == 0, self.geometry.lattice.centres()[None]
             nodes = self.geometry.nodes(rows.anchor[first], self.frame[first], self._floor, lattice)
-            expected, common = model.line_of_sight(nodes.legs), self._prior.columns["offset"]
+            expected, common = model.line_of_sight(nodes.legs), self.prior.columns["offset"]
             typical = np.median(model.observe(rows.value[rows.round != SILENT]))
-            if not expected.min() <= typical <= expected.max() + 3 * self._prior.sd[common]:
+            if not expected.min() <= typical <= expected.max() + 3 * self.prior.sd[common]:
                 values[common] += typical - np.median(expected)
         return values
+
+
+def _likeliest_spread(fit: Fit[AwareModel], spread: float) -> float:
+    """The posterior mean of its logarithm. Anchors that agree then get no offsets from the walls."""
+    logs = np.log(_SPREADS)
+    odds = (
+        fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, DISC)
+        - (logs / _LOG_SPREAD_SD) ** 2 / 2
+    )
+    return math.exp(np.average(logs, weights=np.exp(odds - odds.max())))

@@ -59,7 +59,9 @@ class MixtureLearner:
         """To the residuals at one node of each keyframe, drawn from its posterior."""
         rows, nodes = fit.problem.observations, fit.problem.nodes
         luck = np.arange(len(fit.chance))[:, None] * _GOLDEN % 0.98 + 0.01
-        heard = np.flatnonzero(rows.round != SILENT)
+        heard = np.flatnonzero(
+            (rows.round != SILENT) & (fit.precision[:, 0] > 1e-5)
+        )  # Nor ignored.
         drawn = heard, (fit.chance.cumsum(axis=1) < luck).sum(axis=1)[nodes.frame[heard]]
         parts = (np.broadcast_to(part, fit.residual.shape)[drawn] for part in nodes.legs)
         legs = Legs(*(part.astype(float)[:, None] for part in parts))
@@ -72,4 +74,6 @@ class MixtureLearner:
         problem = Problem(form, self._prior, lone, Nodes.known(legs, None, lone.round))
         mixture = solver.fit(problem, self._values, _STEPS)
         self._values, offset = mixture.values, found.offset + mixture.model.offset
-        return replace(mixture.model, offset=offset, anchors=found.anchors)
+        return replace(
+            mixture.model, offset=offset, anchors=found.anchors, correlation=found.correlation
+        )

@@ -71,7 +71,7 @@ class WallLearner:
         def with_losses(problem: Problem[AwareModel]) -> Problem[AwareModel]:
             """The tables hold the last losses already, so the readings gain those too."""
             rows = replace(problem.observations, value=problem.observations.value + design @ tabled)
-            prior = problem.prior.with_losses(Block(0.0, pieces.prior_sd))
+            prior = problem.prior.extended("loss", Block(0.0, pieces.prior_sd))
             return replace(problem, prior=prior, observations=rows, losses=LinearLosses(design))
 
         values = np.r_[found.fit.values, tabled]

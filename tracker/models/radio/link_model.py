@@ -135,7 +135,8 @@ class Links(Generic[Link]):
 
     def __init__(self, site: Site | AnchorLayout, model: Link, variances: Floats | None = None):
         self.site, self.model, self.names = site, model, list(site.anchors)
-        self.variances = np.zeros(len(site.anchors)) if variances is None else variances
+        self.variances = model.ignored(site.anchors) + (0 if variances is None else variances)
+        self.found = model.as_found(site.anchors)
 
     def retuned(self, model: Link, variances: Floats | None = None) -> Self:
         """The same geometry, under other parameters."""
@@ -144,7 +145,7 @@ class Links(Generic[Link]):
     @cached_property
     def places(self) -> Floats:
         """(anchors, 3): see `anchor_places`."""
-        return anchor_places(self.site)
+        return anchor_places(replace(self.site, anchors=self.found))
 
     @cached_property
     def offsets(self) -> Floats:
@@ -168,7 +169,7 @@ class ExactLinks(Links[AwareModel]):
         model, anchor, number = self.model, self.site.anchors[name], self._numbers[name]
         known, (x, y, rise) = model.correction(name, anchor), self.places[number]
         legs = Legs.of(points[:, 0] - x, points[:, 1] - y, np.full(len(points), -rise))
-        walls = obstruction_at(self.site.plan, anchor, self._walled, points)
+        walls = obstruction_at(self.site.plan, self.found[name], self._walled, points)
         mode, variance, noise = predict(model, legs, walls, known.offset)
         if known.bias:
             mode = mode + np.sqrt(variance) * field_at(known.bias, points)
@@ -186,7 +187,7 @@ class ExactLinks(Links[AwareModel]):
         for block in (slice(start, start + step) for start in range(0, len(points), step)):
             compared = self._residuals(points[block], heard)
             total[block] += heard.weight @ noise.without_clock_offset(*compared, heard.round)[1]
-        for anchor in (self.site.anchors[self.names[number]] for number in heard.anchor.tolist()):
+        for anchor in (self.found[self.names[number]] for number in heard.anchor.tolist()):
             if anchor.max_range < math.inf:
                 total[~anchor.covers(points)] = -np.inf
 

@@ -6,6 +6,7 @@ never dropped. So that all of them fit the budget, a site with many anchors has 
 """
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -55,22 +56,23 @@ class LinkTables:
 
     def __init__(self, site: Site, model: AwareModel):
         self.site, self.model, self.names = site, model.in_site(site.anchors), list(site.anchors)
-        self._asked = model.losses
+        self._losses = model.losses  # Kept alive, since its id is in the key.
+        self.found, self._key = model.as_found(site.anchors), _shape_of(model, site)
         self.numbers = {name: number for number, name in enumerate(self.names)}
         count = max(len(site.anchors), 1)
         self.grid = grid = table_grid(site.plan, model.blur, TABLE_BUDGET // (8 * count))
         self.frame = grid.left, grid.bottom, 1 / grid.cell, grid.columns, grid.rows
         self.words = np.empty((count, grid.columns * grid.rows), np.uint64)
         """(anchors, cells). Memory is taken up only as rows are filled."""
-        self._family: WeakValueDictionary[int, LinkTables] = WeakValueDictionary()
+        self._family: WeakValueDictionary[Hashable, LinkTables] = WeakValueDictionary()
         self._units = np.zeros((count, 5), np.float32)
 
     def under(self, model: AwareModel) -> "LinkTables":
-        """These, or tables for the model's `losses` if it has others. All who ask share those."""
-        if model.losses is self._asked:
+        """These, or others if the model's losses or anchors' places differ. All share those."""
+        if (key := _shape_of(model, self.site)) == self._key:
             return self
-        if (tables := self._family.get(id(model.losses))) is None:
-            tables = self._family[id(model.losses)] = LinkTables(self.site, model)
+        if (tables := self._family.get(key)) is None:
+            tables = self._family[key] = LinkTables(self.site, model)
             tables._family = self._family
         return tables
 
@@ -97,8 +99,7 @@ class LinkTables:
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the bias, the load, and the two parts of the scale."""
         site, model, grid = self.site, self.model, self.grid
-        anchor = site.anchors[name]
-        known = model.correction(name, anchor)
+        anchor, known = self.found[name], model.correction(name, site.anchors[name])
         distance = anchor.distance(grid.centres(), site.agent_height).astype(np.float32)
         walls = obstruction_on_grid(site.plan, anchor, model, grid)
         (bias, variance), load = walls.effect(model), walls.load(model)
@@ -119,7 +120,10 @@ class TabledLinks:
     """
 
     def __init__(self, tables: LinkTables, model: AwareModel, variances: Floats | None = None):
-        self.tables, self.model, self._variances = tables, model, variances
+        self.tables, self.model = tables, model
+        self._variances = model.ignored(tables.site.anchors) + (
+            0 if variances is None else variances
+        )
         self._rows, self._ready = np.zeros(len(tables.names), lookup.LINK), set[int]()
         self._geometry = tables.frame, tables.words, self._rows
         noise, self._observe = student_of(model), model.law.observe
@@ -159,18 +163,24 @@ class TabledLinks:
         shaped, grid, site = tables.model, tables.grid, tables.site
         per_metre, per_log = (factor * (1 + model.stretch) for factor in model.law.radial or ())
         for number in set(anchors) - self._ready:
-            anchor = site.anchors[name := tables.names[number]]
+            anchor = tables.found[name := tables.names[number]]
+            offset = model.offset + model.correction(name, site.anchors[name]).offset
             zero, fixed, load, noise, wall_sd = tables.units(number).tolist()
             self._rows[number] = (
                 anchor.x - grid.left, anchor.y - grid.bottom, anchor.rise(site.agent_height) ** 2,
                 anchor.max_range**2 if anchor.max_range < 1e18 else math.inf,
-                zero + model.offset + model.correction(name, anchor).offset, per_metre, per_log,
+                zero + offset, per_metre, per_log,
                 fixed, load * model.per_wall,
                 noise * model.noise / shaped.noise, model.noise_exponent - shaped.noise_exponent,
                 wall_sd * _wall_sd_factor(model, shaped),
-                0.0 if self._variances is None else self._variances[number],
+                self._variances[number],
             )  # fmt: skip
             self._ready.add(number)
+
+
+def _shape_of(model: AwareModel, site: Site) -> Hashable:
+    moved = [(n, own) for n, own in model.faults(site.anchors).items() if not own.ignored]
+    return id(model.losses), frozenset(moved)
 
 
 def _wall_sd_factor(model: AwareModel, shaped: AwareModel) -> float:
