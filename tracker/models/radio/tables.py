@@ -74,6 +74,8 @@ class LinkTables:
         if (tables := self._family.get(key)) is None:
             tables = self._family[key] = LinkTables(self.site, model)
             tables._family = self._family
+            if model.losses is self._losses:
+                tables._take_from(self)
         return tables
 
     def units(self, anchor: int) -> Floats:
@@ -95,6 +97,13 @@ class LinkTables:
             self.units(number)
         cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), -1)
         _unpack(layers, rows, self.words, self._units, anchor, frame, cells)
+
+    def _take_from(self, other: "LinkTables") -> None:
+        """Be shaped as the other is, and copy its tables of the anchors that hang alike."""
+        self.model = other.model
+        for number, name in enumerate(self.names):
+            if other._units[number, 1] and other.found[name] == self.found[name]:
+                self.words[number], self._units[number] = other.words[number], other._units[number]
 
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the bias, the load, and the two parts of the scale."""
