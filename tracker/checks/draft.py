@@ -1,32 +1,36 @@
 """A first scenario for a plan and some logs, with a comment on each guess."""
 
-import json
 import math
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from tracker.checks.guess_names import Keys
 from tracker.checks.guesses import LogGuess, guess_log
 from tracker.errors import InputError
 from tracker.formats.config.map_spec import MapSpec
-from tracker.formats.config.spec import OdometrySpec, PositionsSpec
+from tracker.formats.config.spec import ImuSpec, OdometrySpec, PositionsSpec
 from tracker.formats.config.yaml_file import Document
+from tracker.formats.config.yaml_text import flow
 from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.logs.columns import AnchorIds
+from tracker.formats.logs.imu import read_imu
 from tracker.formats.logs.odometry import read_odometry
 from tracker.formats.logs.positions import read_anchors, read_truth
 from tracker.formats.plans import plan_anchors, read_plan, survey_plan
 from tracker.formats.tables.opening import column_names
 from tracker.formats.text import require_file
-from tracker.models.readings import Anchor
+from tracker.models.readings import Anchor, Log
 
 _USUAL_REACH = 40.0
 """Metres across a plan whose scale is not yet known."""
+_SAMPLE = 5
 
 
 @dataclass
@@ -38,12 +42,16 @@ class Draft:
     """Labels, and what was found under each."""
     doubts: list[str] = field(default_factory=list)
     """What could not be guessed, a sentence each."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or assumed while reading."""
+    samples: dict[str, list[tuple[str, ...]]] = field(default_factory=dict)
+    """For each log, the time, tag, anchor and value of its first readings."""
     to_survey: Counter[str] = field(default_factory=Counter)
     """The readings of each anchor, if no file gives the anchors' positions."""
 
     def add(self, indent: str, key: str, value: object = None, comment: str = "") -> None:
-        """A line of YAML. Users' text is quoted, so it can be nothing but text."""
-        line = f"{indent}{key}:" + ("" if value is None else f" {_flow(value)}")
+        """A line of YAML."""
+        line = f"{indent}{key}:" + ("" if value is None else f" {flow(value)}")
         shown = "".join(c if c.isprintable() else "?" for c in comment[:300])
         self.lines.append(f"{line:<30}  # {shown}" if comment else line)
 
@@ -53,7 +61,7 @@ def draft_scenario(
 ) -> Draft:
     """`table` is where the anchors are to be filled in, beside the scenario.
 
-    Among the `files` may be a truth, odometry and the anchors, each with its usual columns.
+    Among the `files` may be a truth, odometry or a phone's sensors, and the anchors.
     """
     draft, folder = Draft(), table.parent
     draft.lines += ["# Written by `tracker init`. Run `tracker check` on it after each change."]
@@ -66,10 +74,13 @@ def draft_scenario(
         if not path.is_dir():
             require_file(path, math.inf)
         logs[path] = _guessed(path, reach)
-        if logs[path].keys.get("wide") == "{anchor}" and _role_of(path):
-            logs[path].heard.clear()  # Any table with a time fits that.
-        if not anchors and (anchors := _anchors_in(path)):
-            source = path
+        if logs[path].nameless and _role_of(path):
+            logs[path].heard.clear()
+        if not anchors:
+            anchors, anchor_keys = _anchors_in(path, logs[path])
+            source = path if anchors else None
+            if anchors and logs[path].nameless:
+                logs[path].heard.clear()
         if not logs[path].heard and (role := "anchors" if source == path else _role_of(path)):
             others[role] = path
             del logs[path]
@@ -81,12 +92,20 @@ def draft_scenario(
     elif source != plan:
         draft.add("", "anchors")
         draft.add("  ", "file", _relative(source, folder))
+        for key, value in anchor_keys.items():
+            draft.add("  ", key, value)
     if source is not None:
         draft.facts.append(("anchors", f"{len(anchors):,}, with positions from {source.name}"))
     draft.add("", "measurements")
     for path, guess in logs.items():
         _add_log(draft, path, guess, folder, AnchorIds(anchors) if anchors else None)
-    for role in ("truth", "odometry"):
+    if not logs:
+        draft.doubts.append(
+            "No file holds ranges or signal strengths. Add a log under `measurements`."
+        )
+    if {"odometry", "imu"} <= others.keys():
+        draft.doubts.append(f"{others['imu'].name} is left out, as `odometry` takes its place.")
+    for role in ("truth", "odometry" if "odometry" in others else "imu"):
         if role in others:
             draft.facts.append((role, others[role].name))
             draft.add("", role)
@@ -127,33 +146,48 @@ def _add_map(
     left, bottom, right, top = floor.bounds
     extent = f"x from {left:z.2f} to {right:z.2f} m, y from {bottom:z.2f} to {top:z.2f} m"
     draft.facts.append(("plan", f"{plan.name}: {survey.format}, {extent}"))
-    draft.doubts += floor.warnings
-    return math.hypot(right - left, top - bottom), plan_anchors(spec, report)
+    anchors = plan_anchors(spec, report)
+    draft.doubts += [*floor.warnings, *report.warnings]
+    return math.hypot(right - left, top - bottom), anchors
 
 
 def _guessed(path: Path, reach: float) -> LogGuess:
     try:
         return guess_log(path, reach)
     except InputError as error:
-        comment = "or rss, toa, tdoa. Add `columns`, `wide` or `pattern`: see docs/logs.md"
+        comment = (
+            "or rss, toa, tdoa. Add `columns`, `wide`, `header` or `pattern`: see docs/logs.md"
+        )
         return LogGuess({"kind": "range"}, {"kind": comment}, [f"No guess fits a log. {error}"])
 
 
-def _anchors_in(path: Path) -> dict[str, Anchor]:
-    """Those in a table of anchors, or in a log that carries their positions."""
+def _anchors_in(path: Path, log: LogGuess) -> tuple[dict[str, Anchor], Keys]:
+    """Those in a table of anchors, or in a log that carries their positions, and its keys."""
     with suppress(InputError):
-        if column_names(path):
-            anchors = read_anchors(PositionsSpec(file=path), None, LoadReport())
-            return anchors if len({(a.x, a.y) for a in anchors.values()}) > 1 else {}
-    return {}
+        names, tried = column_names(path), [Keys()]
+        if column := log.keys.get("columns", {}).get("anchor"):
+            beside = {axis: column[: column.rfind(".") + 1] + axis for axis in "xyz"}
+            tried.append(
+                {"columns": {"id": column} | {k: v for k, v in beside.items() if v in names}}
+            )
+        for keys in tried if names else ():
+            with suppress(InputError):
+                anchors = read_anchors(PositionsSpec(file=path, **keys), None, LoadReport())
+                if len({(anchor.x, anchor.y) for anchor in anchors.values()}) > 1:
+                    return anchors, keys
+    return {}, {}
 
 
 def _role_of(path: Path) -> str | None:
+    named = "truth" in path.name.lower()
     with suppress(InputError):
-        if column_names(path):
+        if named or column_names(path):
+            with suppress(InputError):
+                read_imu(ImuSpec(file=path), LoadReport())
+                return "imu"
             with suppress(InputError):
                 read_odometry(OdometrySpec(file=path), LoadReport())
-                return "truth" if "truth" in path.name.lower() else "odometry"
+                return "truth" if named else "odometry"
             read_truth(PositionsSpec(file=path), None, LoadReport())
             return "truth"
     return None
@@ -166,22 +200,37 @@ def _add_log(
     if strangers:
         draft.doubts.append(f"{path.name}: no position is given for the {listed('id', strangers)}.")
     if strangers or guess.keys["kind"] == "rss":
-        guess.keys["ignore"] = ["*"]
+        guess.keys["ignore"] = [*guess.keys.get("ignore", ()), "*"]
         guess.comments["ignore"] = "leaves out every id that the anchors do not list"
     draft.add("  - ", "file", _relative(path, folder), guess.form)
     for key, value in guess.keys.items():
         draft.add("    ", key, value, guess.comments.get(key, ""))
     draft.doubts += guess.doubts
+    draft.notes += guess.notes
     if guess.heard:
         counts = counted(guess.heard.total(), "reading"), counted(len(guess.heard), "anchor")
         form = f"{guess.form}, " if guess.form else ""
-        draft.facts.append(
-            ("log", f"{path.name}: {form}{guess.keys['kind']}, {' of '.join(counts)}")
-        )
+        seconds = np.ptp([log.time[[0, -1]] for log in guess.logs.values()])
+        held = f"{guess.keys['kind']}, {' of '.join(counts)} over {seconds:,.1f} s"
+        draft.facts.append(("log", f"{path.name}: {form}{held}"))
+        draft.samples[path.name] = _first_readings(guess.logs)
+
+
+def _first_readings(logs: Mapping[str | None, Log]) -> list[tuple[str, ...]]:
+    first = [(t, tag or "-", r) for tag, log in logs.items() for t, r in log.select(slice(_SAMPLE))]
+    rows: list[tuple[str, ...]] = []
+    for time, tag, reading in sorted(first, key=lambda row: row[0])[:_SAMPLE]:
+        when = f"{time:z.3f} s"
+        if 9e8 < time < 4.2e9:
+            when = f"{datetime.fromtimestamp(round(time, 3), UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3]
+        anchor = " - ".join(filter(None, (reading.anchor, reading.reference)))
+        unit = "dBm" if reading.kind == "rss" else "m"
+        rows.append((when, tag, anchor, f"{round(reading.value, 3):g} {unit}"))
+    return rows
 
 
 def _add_agent_and_model(draft: Draft, logs: list[LogGuess], anchors: Mapping[str, Anchor]) -> None:
-    tags = sorted({tag for guess in logs for tag in guess.tags})
+    tags = sorted({tag for guess in logs for tag in guess.logs if tag is not None})
     draft.add("", "agent")
     if any(anchor.z for anchor in anchors.values()):
         draft.add("  ", "height", 1.0, "a guess: the tag's metres above the floor")
@@ -202,14 +251,3 @@ def _relative(path: Path, folder: Path) -> str:
     except ValueError:  # It is on another drive.
         return path.resolve().as_posix()
     return f"./{written}" if written.startswith("~") else written
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, float | int):
-        return f"{value:.10g}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_flow, value))}]"
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
-    plain = re.fullmatch(r"[\w./][\w./-]*", value, re.ASCII) and value.lower() != "null"
-    return value if plain else json.dumps(value, ensure_ascii=not value.isprintable())

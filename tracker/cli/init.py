@@ -28,8 +28,8 @@ def init(
 ) -> None:
     """Write a first scenario for your plan and logs.
 
-    Each guess has a comment. The anchors that were heard go into anchors.csv, beside the scenario,
-    for you to fill in. A table that is there already is kept.
+    Each guess has a comment, and the first readings are printed. The anchors that were heard go
+    into anchors.csv, beside the scenario, for you to fill in. An existing table is kept.
     """
     from tracker.checks.draft import draft_scenario
     from tracker.errors import InputError
@@ -49,6 +49,9 @@ def init(
             write_table(table, ("id", "x", "y"), [(name, "", "") for name, _ in heard])
     for label, text in draft.facts:
         say(f"{label:<10}{text}")
+    for name, rows in draft.samples.items():
+        say(f"\nThe first readings of {name}:")
+        say_table(("time", "tag", "anchor", "value"), rows, left=3)
     if heard:
         say()
         most = draft.to_survey.most_common(_SHOWN)
@@ -59,4 +62,5 @@ def init(
     elif heard:
         say(f"Fill in x and y in {table}, and delete the row of any id that is no anchor.")
     say(f"Then run: tracker check {shlex.quote(str(output))} -o check.png")
+    remark("note", draft.notes)
     remark("to do", draft.doubts)

@@ -36,6 +36,7 @@ class TableSpec(Section):
     """Where a table is, and how to read it."""
 
     file: File
+    header: Annotated[Texts, Field(max_length=10_000)] = ()
     columns: dict[str, str] = Field(default_factory=dict)
     where: dict[str, Texts] = Field(default_factory=dict)
     missing: Texts = ()
@@ -79,6 +80,11 @@ class MeasurementSpec(TableSpec):
     unit: Annotated[str, BeforeValidator(lowered)] | None = None
     wide: str | None = None
     ignore: Texts = ()
+    carry: Annotated[
+        tuple[Literal["time", "tag", "anchor", "reference"], ...], BeforeValidator(as_list)
+    ] = ()
+    split: Annotated[str, Field(min_length=1)] | None = None
+    hex: Annotated[tuple[Literal["time", "value"], ...], BeforeValidator(as_list)] = ()
 
     @property
     def reading_kind(self) -> Kind:
@@ -92,6 +98,13 @@ class MeasurementSpec(TableSpec):
             raise ValueError(f"the unit of {self.kind} is {' or '.join(units)}, not {self.unit!r}")
         if self.wide is not None and self.wide.count("{anchor}") != 1:
             raise ValueError('`wide` must hold {anchor} once, as in "rssi_{anchor}"')
+        if self.wide is not None and self.split:
+            raise ValueError("give `wide` or `split`, not both")
+        if self.split and self.split == (self.decimal or "."):
+            raise ValueError("`split` cannot be the decimal mark")
+        slots = {role for role, column in self.columns.items() if "{n}" in column}
+        if slots and "value" not in slots:
+            raise ValueError('with {n} in `columns`, `value` needs it too, as in "range{n}"')
         return self
 
 

@@ -1,14 +1,22 @@
 """What the columns of a log are called and mean, whether it is a file or a stream."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
 from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
 from tracker.formats.tables.cells import label, numbers
-from tracker.formats.tables.header import TAG, TIME, ColumnLayout, name_and_unit, without_unit
+from tracker.formats.tables.header import (
+    SLOT,
+    TAG,
+    TIME,
+    ColumnLayout,
+    name_and_unit,
+    slots_of,
+    without_unit,
+)
 from tracker.formats.units import PER_SECOND, to_metres
 from tracker.models.readings import SPEED_OF_LIGHT
 from tracker.numeric import Floats
@@ -17,6 +25,7 @@ _ANCHOR = (
     "anchor anchorid anchorname beacon beaconid ap apid bssid responder responderid "
     "node nodeid station mac macaddress address addr id"
 )
+_ID = re.compile(r"(?i)((?<![a-z])(id|mac|bssid|anchor|beacon)|(anchor|node)id|addr(ess)?)[\W_]*$")
 _REFERENCE = "reference referenceid referenceanchor ref refid refanchor"
 _VALUE = {
     "range": "range distance dist dis value measurement",
@@ -38,6 +47,7 @@ def log_layout(spec: MeasurementSpec, ids: "AnchorIds | None" = None) -> ColumnL
     if spec.kind == "tdoa":
         required["reference"] = _REFERENCE
     bare = {} if spec.wide or spec.kind == "tdoa" else {3: tuple(required)}
+    unnamed = {"anchor": required.pop("anchor")} if spec.split else {}
 
     def is_anchors(heading: str) -> bool:
         name = wide_anchor(heading, spec.wide or "")
@@ -45,7 +55,7 @@ def log_layout(spec: MeasurementSpec, ids: "AnchorIds | None" = None) -> ColumnL
 
     return ColumnLayout(
         required,
-        {"tag": TAG} | ({} if spec.wide else {"age": "age"}),
+        {"tag": TAG} | unnamed | ({} if spec.wide else {"age": "age"}),
         bare,
         is_anchors if spec.wide else None,
     )
@@ -57,6 +67,18 @@ def wide_anchor(heading: str, wide: str) -> str:
     pattern = re.compile("(.+)".join(ends).replace(r"\(", r" ?\("), re.IGNORECASE)
     match = pattern.fullmatch(without_unit(heading)) or pattern.fullmatch(heading.strip())
     return label(match[1]) if match else ""
+
+
+def slot_ids(wide: str, names: Sequence[str]) -> str | None:
+    """`node{n}.id`, if `wide` is `node{anchor}.range` and each such column has one of those."""
+    slots = slots_of(wide.replace("{anchor}", SLOT), names).keys()
+    for name in names if slots else ():
+        before, number, after = name.strip().rpartition(next(iter(slots)))
+        column = f"{before}{SLOT}{after}"
+        named = number and _ID.search(f"{before} {after}") and not wide_anchor(name, wide)
+        if named and slots_of(column, names).keys() == slots:
+            return column
+    return None
 
 
 def reading_unit(spec: MeasurementSpec, heading: str = "", fixed: str | None = None) -> str:

@@ -3,6 +3,7 @@
 A message is any object with attributes, or a dict, so one mapping serves bags, a live ROS node
 and JSON. `[]` makes a row of each item of a list, and `[2]` picks one item. Two names stand for
 what a message does not hold itself: `topic`, and `received`, the time of its arrival.
+`topic[1]` is one of the parts between a topic's slashes.
 """
 
 import re
@@ -94,8 +95,8 @@ class FieldMap:
         columns = {}
         for role, path in self.paths.items():
             values = list(_follow(message, _steps(path)))
-            if path in outside and values[0] is _ABSENT:
-                values = [outside[path]]
+            if _steps(path)[0] in outside and values and values[0] is _ABSENT:
+                values = list(_follow(outside, _steps(path)))
             columns[role] = [_plain(value, received) for value in values]
         lists = {role for role, path in self.paths.items() if "[]" in path}
         counts = {len(columns[role]) for role in lists} or {1}
@@ -109,7 +110,7 @@ class FieldMap:
 
 def require_field(message: object, path: str, type_name: str) -> None:
     """Refuse a `path` that does not lead to a value in `message`."""
-    if path in ("topic", "received"):
+    if _steps(path)[0] in ("topic", "received"):
         return
     for value in _follow(message, _steps(path)):
         if value is _ABSENT or _plain(value, 0.0) is None:
@@ -152,6 +153,8 @@ def _follow(value: Any, steps: tuple[str | int, ...]) -> Iterator[Any]:
     for done, step in enumerate(steps, start=1):
         if isinstance(step, str):
             value = _field(value, step)
+            if step == "topic" and isinstance(value, str) and done < len(steps):
+                value = value.strip("/").split("/")
         elif not _is_list(value) or step >= len(value):
             value = _ABSENT
         elif step == _EACH:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from tracker.errors import InputError
 from tracker.formats.logs.json_text import JsonObject, JsonScanner, decoded
 from tracker.formats.logs.kits import (
+    MOMENT,
     STAMP,
     Record,
     Round,
@@ -28,10 +29,6 @@ _JSON_KITS = {"links": dw1000.links, "results": dwm3001.block, "range": mauwb.sl
 _MARKS = ("{", *(mark for kit in _TEXT_KITS for mark in kit.MARKS))
 _ANY_KIT = re.compile("|".join(map(re.escape, _MARKS[1:])))
 _NOISE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00\r]")
-_MOMENT = re.compile(
-    r"(?<![\d:.])(?:(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]+)?\d\d?:\d\d:\d\d(?:[.,]\d+|:\d{3})?"
-    r"(?:Z|Z?[+-]\d\d:?\d\d)?(?!:?\w)|\b1\d{9}(?:\.\d+|\d{3})?\b)"
-)
 _NUMBER = re.compile(r"[\[( ]*(\d+(?:\.\d+)?)[\s\]),;:>|]")
 _TOPIC = re.compile(r"(?<!\S)(?:\S*espresense/.*|[^\s\d\[]\S*/\S*)")
 _LONGEST_ROUND = 64
@@ -50,7 +47,7 @@ def without_noise(line: str) -> str:
 
 def stamped(records: list[Record], prefix: str, *, bare_number: bool = True) -> list[Record]:
     """`records` with the time that a logger wrote in the `prefix` of their line, if it did."""
-    if moment := _MOMENT.search(prefix[:60]):
+    if moment := MOMENT.search(prefix[:60]):
         return [record | {STAMP: moment[0]} for record in records]
     if bare_number and (number := _NUMBER.match(prefix)):
         return [record | {STAMP: number[1]} for record in records]

@@ -1,5 +1,6 @@
 """Logs of readings: long or wide tables in, one `Log` in metres and dBm for each tag out."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -16,10 +17,12 @@ from tracker.formats.logs.columns import (
     log_layout,
     names_any,
     reading_unit,
+    slot_ids,
     wide_anchor,
 )
-from tracker.formats.tables.cells import Labels, coded, label
-from tracker.formats.tables.header import name_and_unit
+from tracker.formats.logs.unpacking import Unpacker
+from tracker.formats.tables.cells import Labels, coded, in_decimal, label
+from tracker.formats.tables.header import SLOT, name_and_unit
 from tracker.formats.tables.series import repeats, time_order
 from tracker.formats.tables.source import Block
 from tracker.formats.tables.table import Table
@@ -131,10 +134,16 @@ class LogReader:
 
     def __init__(self, table: Table, spec: MeasurementSpec, ids: AnchorIds):
         self._table, self._spec, self._ids, self.kind = table, spec, ids, spec.reading_kind
-        self.needed = [role for role in ("anchor", "reference") if role in table.positions]
+        self.needed = [
+            role
+            for role in ("anchor", "reference")
+            if role in table.positions and not spec.carry and SLOT not in spec.columns.get(role, "")
+        ]
+        """The roles whose cells each row must fill."""
         self._wide = self._wide_columns(spec.wide) if spec.wide else {}
         columns = self._wide or {table.positions["value"]: ""}
         self._units = {position: self._unit(position, name) for position, name in columns.items()}
+        self._unpacker = Unpacker(table, spec, columns)
         self.left_out = Counter[str]()
         """The readings of each id that is ignored or unknown."""
         self.first_unknown = 0
@@ -142,9 +151,10 @@ class LogReader:
 
     def readings(self, block: Block, tags: Labels) -> _Readings:
         """The usable readings in `block`, in metres or dBm."""
-        table = self._table
+        table, block = self._table, self._unpacker.unpacked(block)
         time, tag, usable = table.stamps(block, tags)
-        names = {role: block.columns[table.positions[role]] for role in self.needed}
+        named = (role for role in ("anchor", "reference") if role in table.positions)
+        names = {role: block.columns[table.positions[role]] for role in named}
         ids = {role: coded(cells, self._index) for role, cells in names.items()}
         for role, index in ids.items():
             table.reject(block, usable, index == -1, f"with no {role}")
@@ -220,9 +230,16 @@ class LogReader:
     def _wide_columns(self, wide: str) -> dict[int, str]:
         """The anchor of each column that fits `wide`."""
         table = self._table
+        if ids := slot_ids(wide, table.names):
+            table.report.warn(
+                table.path,
+                f"`wide` takes the number in a column's name as the anchor, but {ids!r} seems to "
+                f'name it. If so, replace `wide` with `columns: {{anchor: "{ids}", '
+                f'value: "{wide.replace("{anchor}", SLOT)}"}}`.',
+            )
         columns = {
             position: anchor
-            for position, name in enumerate(table.names)
+            for position, name in enumerate(table.names or map(str, range(table.width)))
             if position not in table.positions.values() and (anchor := wide_anchor(name, wide))
         }
         # If every name fits, the anchors' own ids pick the columns.
@@ -231,6 +248,15 @@ class LogReader:
             columns = {at: name for at, name in columns.items() if at not in others}
             if unknown := [name for name in others.values() if not self._ignores(name)]:
                 table.report.note(table.path, f"no anchor fits the {listed('column', unknown)}.")
+            # Ids that count from 0 or 1 would fit the wrong columns, and leave the last over.
+            if not table.names and unknown and int(unknown[-1]) > min(columns, default=0):
+                columns = {}
+        if not (columns or table.names):
+            raise InputError(
+                f"{table.path}: it has no header, and the anchors' ids are not the positions of "
+                f"its columns. Name all {table.width}, as in "
+                f"`header: [time, tag, {wide.replace('{anchor}', 'A1')}, ...]`."
+            )
         if not columns:
             raise InputError(
                 f"{table.path}: no column fits `wide: {wide}` and an anchor's id; there are "
@@ -244,7 +270,18 @@ class LogReader:
         absurd = np.abs(found) > _LARGEST_VALUE
         garbled = self._table.garbled(block, position, found) | absurd
         found[absurd] = np.nan
+        if np.count_nonzero(garbled) > 2:
+            self._explain([block.columns[position][row] for row in np.flatnonzero(garbled)[:50]])
         return in_model_units(found, self._units[position]), garbled
+
+    def _explain(self, cells: list[str]) -> None:
+        """Name the key that would read `cells`. Some hexadecimal ones pass as decimal, wrongly."""
+        table = self._table
+        if len(set(filter(in_decimal, cells))) > max(2, len(cells) / 2):
+            table.advice = "If they are hexadecimal, set `hex: value`, or `hex: [value, time]`."
+            table.report.warn(table.path, f"some of its values hold letters. {table.advice}")
+        elif not self._wide and all(len(re.findall(r"\d[\d.]*", cell)) > 2 for cell in cells):
+            table.advice = "If a cell holds several values, set `split` to what parts them."
 
     def _unit(self, position: int, anchor: str) -> str:
         table = self._table

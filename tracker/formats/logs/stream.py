@@ -191,16 +191,19 @@ class LineReader:
         numbers = sum(map(looks_numeric, row))
         if (comment or not self._header or numbers < 2) and self._took_header(line, row):
             return
-        width = len(self._header) or len(row)
+        width = len(self._header) or self._shapes.width_of(row, separator)
         if comment or tuple(row) == self._titles:
             return
         kit = not self._header and (self._patterns or self._forms - {lines.JSON})
-        if not is_round(row, width) or (kit and (numbers < 2 or separator == " ")):
+        counts = is_round(row, width, self._shapes.hexadecimal)
+        if not counts or (kit and (numbers < 2 or separator == " ")):
             raise InputError(f"skipped a row {OTHER_TEXT}.")
         readers = self._shapes.readers(self._header, width, separator)
         if not readers and not self._shapes.selective:  # Else it is of another table in the file.
             raise InputError(_NEITHER)
-        self._rounds += any(reader.table.chooses(row) for reader in readers)
+        if not any(reader.table.chooses(row) for reader in readers):
+            return
+        self._rounds += 1
         if is_filled(row[width:]) or (len(row) < width and separator == " "):
             raise InputError(f"it has {len(row)} cells, and the header has {width}.")
         if is_filled(row):

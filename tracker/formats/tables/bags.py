@@ -12,7 +12,7 @@ from tracker.errors import InputError, require_extra, suggestion
 from tracker.formats import limits
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport
-from tracker.formats.logs.field_paths import FieldMap, require_field
+from tracker.formats.logs.field_paths import FieldMap, fields_of, require_field
 from tracker.formats.tables.frame import chooser
 from tracker.formats.tables.header import ColumnLayout, name_and_unit
 from tracker.formats.tables.source import TableSource, cell_text, in_blocks
@@ -51,6 +51,12 @@ def bag_topics(path: Path) -> dict[str, str]:
         highlevel.AnyReader([path], default_typestore=_standard_types()) as bag,
     ):
         return {connection.topic: connection.msgtype for connection in bag.connections}
+
+
+def bag_fields(path: Path, topics: list[str]) -> list[str]:
+    """The paths of the values in the first message of `topics`, which share a type."""
+    with closing(_messages(TableSpec(file=path, topic=tuple(topics)), LoadReport())) as messages:
+        return [field for found in islice(messages, 1) for field in fields_of(found[2])]
 
 
 def bag_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> TableSource:

@@ -25,6 +25,10 @@ _GROUPED = {
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SHORTEST_MOMENT = 13
 """Characters. Anything shorter is a day alone, or a number that looks like one."""
+_HEXADECIMAL = re.compile(r"(?:0x)?[\da-f]{1,16}", re.IGNORECASE | re.ASCII)
+_WITH_WEEKDAY = re.compile(r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) +(\d\d?) (\d\d:[\d:.]+) (\d{4})")
+"""As C's `ctime` and Tera Term write a date."""
+_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+|:\d{3})?)")
 
 
@@ -73,6 +77,11 @@ def _number(cell: str, mark: str) -> float:
     return math.nan
 
 
+def in_decimal(cell: str) -> str:
+    """The decimal digits of a hexadecimal cell. Empty if it is none."""
+    return str(int(cell, 16)) if _HEXADECIMAL.fullmatch(cell.strip()) else ""
+
+
 def dates(cells: Sequence[str], pattern: str | None = None) -> Floats:
     """(n,) seconds since 1970 of ISO dates, or of those that fit a `strptime` pattern.
 
@@ -99,6 +108,8 @@ def _date(text: str, pattern: str | None) -> float:
             )
         tidied = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text).removesuffix(" UTC")
         tidied = re.sub(r"Z(?=[+-]\d{4}$)", "", tidied)  # As mosquitto_sub writes it.
+        if (day := _WITH_WEEKDAY.fullmatch(text)) and day[1] in _MONTHS:
+            tidied = f"{day[4]}-{_MONTHS.index(day[1]) // 3 + 1:02}-{day[2]:0>2} {day[3]}"
         return math.nan if tidied == text else _date(tidied, None)
     if not pattern and len(text) < _SHORTEST_MOMENT:
         return math.nan

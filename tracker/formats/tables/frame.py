@@ -8,7 +8,7 @@ from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import TableSpec
 from tracker.formats.load_report import LoadReport, counted, listed
 from tracker.formats.tables import header
-from tracker.formats.tables.cells import NO_VALUE
+from tracker.formats.tables.cells import NO_VALUE, in_decimal
 from tracker.formats.tables.header import ColumnLayout
 from tracker.formats.tables.source import Block as Block
 from tracker.formats.tables.source import Rows, TableSource
@@ -28,8 +28,9 @@ def framed(
     first = next((rows for rows in blocks if any(map(is_filled, rows.cells))), None)
     if first is None:
         raise InputError(f"{spec.file}: the file holds no rows.")
-    start = _header_row(first.cells, spec, layout)
-    names, place = first.cells[start - 1] if start else [], int(first.places[max(start - 1, 0)])
+    start = 0 if spec.header else _header_row(first.cells, spec, layout)
+    names = first.cells[start - 1] if start else list(spec.header)
+    place = int(first.places[max(start - 1, 0)])
     if names and names[0].strip() in ("#", "%") and source.separator == " ":
         del names[0]
     if titles := [first.places[row] for row in range(start - 1) if is_data(first.cells[row])]:
@@ -47,9 +48,23 @@ def framed(
     for rows in chain([Rows(first.places[start:], first.cells[start:])], blocks):
         if data := list(islice(filter(is_data, filter(chooses, rows.cells)), SAMPLE_ROWS)):
             rest, width = chain([rows], source.blocks), header.usual_width(data)
+            if spec.header:
+                _require_width(spec, data)
             return replace(source, blocks=rest, names=names, width=width, start=place)
     wanted = " that fit `where`" if spec.where else ""
     raise InputError(f"{spec.file}: the table has no rows of data{wanted}.")
+
+
+def _require_width(spec: TableSpec, rows: Sequence[list[str]]) -> None:
+    """A name too few or too many would shift the others onto the wrong columns."""
+    width = len(spec.header)
+    rows = [row for row in rows if is_round(row, width)]
+    fitting = [row for row in rows if len(row) >= width and not is_filled(row[width:])]
+    if len(fitting) < len(rows) / 10:
+        raise InputError(
+            f"{spec.file}: `header` has {counted(len(spec.header), 'name')}, but the rows have "
+            f"{counted(header.usual_width(rows), 'cell')}. Give each column a name, used or not."
+        )
 
 
 def chooser(spec: TableSpec, names: Sequence[str], place: str) -> Callable[[Sequence[str]], bool]:
@@ -84,12 +99,13 @@ def is_data(row: Sequence[str]) -> bool:
     return not lead.startswith("#") or lead.endswith(("!", "?", "N/A", "##"))
 
 
-def is_round(row: Sequence[str], width: int) -> bool:
+def is_round(row: Sequence[str], width: int, hexadecimal: bool = False) -> bool:
     """Whether a row is a line of data, even one that heard nothing, and not a board's chatter."""
     if row and row[0].lstrip().startswith("#") and not is_data(row):
         return False
     unheard = len(row) == width and any(cell.strip().lower() in NO_VALUE for cell in row[1:])
-    return unheard or any(map(header.looks_numeric, row))
+    lettered = hexadecimal and len(row) == width and any(map(in_decimal, row))
+    return unheard or lettered or any(map(header.looks_numeric, row))
 
 
 def _header_row(rows: Sequence[list[str]], spec: TableSpec, layout: ColumnLayout) -> int:

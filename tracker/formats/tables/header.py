@@ -18,9 +18,16 @@ _UNITS = {
 _UNIT_OF_WORD = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _STRAY = re.compile(r"^.*[^ -~]")
 """What a serial port may have put before a header."""
+_PATTERN = " If its lines are no table, describe them with `pattern`."
+_POSITIONS = (
+    "It seems to hold positions, and no ranges or signal strengths. Make the kit log those, or "
+    "name them with `columns`. Positions can serve as `truth`."
+)
 
 TIME = "time timestamp ts t stamp datetime unixtime epochtime timeutc epoch tst loggertime"
 TAG = "tag tagid"
+SLOT = "{n}"
+"""In a column's name, the number of any of several groups of columns that repeat."""
 
 
 @dataclass(frozen=True)
@@ -94,9 +101,22 @@ def columns_named(column: str, names: Sequence[str]) -> list[int]:
     """The positions that `column`, a position or a name, may stand for."""
     if is_position(column):
         return [int(column)]
+    if SLOT in column:
+        return list(slots_of(column, names).values())[:1]
     exact = [i for i, name in enumerate(names) if name.strip() == column.strip()]
     plain = name_and_unit(column)[0]
     return exact or [i for i, name in enumerate(names) if name_and_unit(name)[0] == plain]
+
+
+def slots_of(column: str, names: Sequence[str]) -> dict[str, int]:
+    """The position of each name that fits a `column` with `{n}`, by the number in its place."""
+    before, _, after = (re.sub(r"[\s_]", "", part).lower() for part in column.partition(SLOT))
+    pattern, found = re.compile(rf"{re.escape(before)}(\d+){re.escape(after)}"), {}
+    for position, name in enumerate(names):
+        for text in (name, without_unit(name)):
+            if match := pattern.fullmatch(re.sub(r"[\s_]", "", text).lower()):
+                found[match[1]] = position
+    return found
 
 
 def candidates(
@@ -168,8 +188,9 @@ def assign(
             positions[role] = found[0]
         elif not shown and (role in chosen or role in layout.required):
             raise InputError(
-                f"{place}: the table has no header. Add one with {', '.join(layout.required)}, "
-                f"or give each position from 0, as in {example}."
+                f"{place}: the table has no header. Name its {width} columns with `header: [...]`, "
+                f"among them {', '.join(layout.required)}; or give each position from 0, as in "
+                f"{example}.{_PATTERN}"
             )
         elif role in chosen:
             hint = suggestion(chosen[role], shown)
@@ -177,8 +198,16 @@ def assign(
         elif role in layout.required:
             wide = ', or set `wide: "{anchor}"` for a column per anchor' if role == "anchor" else ""
             wide += ". Set `rate` to the lines a second, if it has no clock" * (role == "time")
+            mend = f"Name it with {example}{wide}.{_PATTERN * (not fields)}"
+            if "value" in layout.roles and _holds_positions_alone(shown):
+                mend = _POSITIONS
             raise InputError(
                 f"{place}: no column gives the {role}; there are {', '.join(shown[:20]):.400}. "
-                f"Name it with {example}{wide}."
+                f"{mend}"
             )
     return positions
+
+
+def _holds_positions_alone(names: Sequence[str]) -> bool:
+    plain = {name_and_unit(name.rpartition(".")[2])[0].removeprefix("pos") for name in names}
+    return {"x", "y"} <= plain and not re.search(r"(?i)ran?g|dis|rss|pow|rtt|to[af]", str(names))

@@ -18,7 +18,9 @@ from tracker.formats.text import read_chunks, suffix_of
 
 _HEAD = 1_000_000
 """Characters, within which a kit's first reading must come."""
+_ANY = ColumnLayout({"time": TIME})
 _OWNERS = {
+    "header": "a table in text or a workbook",
     "sheet": "a workbook",
     "topic": "a ROS bag",
     "definitions": "a ROS bag",
@@ -32,15 +34,15 @@ def open_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Ta
         _allow(spec, "topic", "definitions")
         return bag_source(spec, layout, report)
     if suffix_of(spec.file) in (".xlsx", ".xlsm"):
-        _allow(spec, "sheet")
+        _allow(spec, "sheet", "header")
         return workbook_source(spec, layout, report)
     if suffix_of(spec.file) == ".geojson":
         _allow(spec)
         return records.points_source(spec, report)
-    _allow(spec, "pattern")
+    _allow(spec, "pattern" if spec.pattern else "header")
     chunks = read_chunks(spec.file, report, spec.encoding)
     head = list(islice(chunks, 2))  # A last line with no end comes by itself.
-    if form := records.form_of("\n".join(head)[:_HEAD], spec, layout):
+    if not spec.header and (form := records.form_of("\n".join(head)[:_HEAD], spec, layout)):
         return records.lines_source(spec, layout, form, report)
     return delimited_source(
         spec.file, chain(head, chunks), partial(is_header, layout, spec.columns)
@@ -49,9 +51,14 @@ def open_source(spec: TableSpec, layout: ColumnLayout, report: LoadReport) -> Ta
 
 def column_names(path: Path) -> list[str]:
     """The names in a table's header, or the paths in its JSON, whatever they may mean."""
-    spec, layout, report = TableSpec(file=path), ColumnLayout({"time": TIME}), LoadReport()
-    source = framed(open_source(spec, layout, report), spec, layout, report)
+    spec, report = TableSpec(file=path), LoadReport()
+    source = framed(open_source(spec, _ANY, report), spec, _ANY, report)
     return [name.strip() for name in source.fields or source.names]
+
+
+def holds_records(path: Path) -> bool:
+    """Whether a file's lines are JSON or a kit's."""
+    return bool(open_source(TableSpec(file=path), _ANY, LoadReport()).form)
 
 
 def _allow(spec: TableSpec, *keys: str) -> None:

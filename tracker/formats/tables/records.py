@@ -92,7 +92,13 @@ def lines_source(
     fields = _fields(sample)
     if not fields:
         cause = "fits `pattern`" if spec.pattern else f"holds a whole record of {form} with values"
-        raise InputError(f"{spec.file}: none of its lines {cause}.")
+        mend = (
+            " It is tried on one line at a time. For an id on an earlier line, match either line, "
+            "as in 'from (?P<anchor>.+)|range (?P<value>.+)', and set `carry: anchor`."
+        )
+        raise InputError(f"{spec.file}: none of its lines {cause}.{mend * bool(spec.pattern)}")
+    if spec.rate and STAMP in fields and "time" not in spec.columns:
+        report.note(spec.file, "`rate` overrides the logger's stamps. Remove it to use them.")
     names = _names(spec, fields)
     # An object with neither an anchor nor a value, such as a board's status, is not data.
     found = candidates(layout, spec.columns, names)
@@ -109,7 +115,7 @@ def lines_source(
 
 def field_names(fields: Collection[str], asked: Iterable[str]) -> list[str]:
     """The paths that make columns. Those within lists do so only if they are `asked` for."""
-    lists = {path.partition("[")[0] for path in fields if "[" in path}
+    lists = {path.partition("[")[0] for path in fields if "[" in path} | ({"topic"} & {*fields})
     names = [path for path in fields if "[]" not in path]
     return names + [
         p for p in asked if p.partition("[")[0] in lists and p not in names and "[" in p

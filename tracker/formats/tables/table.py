@@ -50,26 +50,30 @@ class Table:
         self.from_sheet = source.separator is not None or source.place == "row"
         """Whether a spreadsheet may have written it."""
         self.form = source.form
-        self._width = len(self.names) or source.width
+        self.width = len(self.names) or source.width
+        self.advice = "Check `columns`, the separator and the decimal mark."
+        """What to try if most rows are unusable."""
+        if self.from_sheet:
+            self.advice += (
+                " Choose one kind of row with `where`. If its lines are no table, set `pattern`."
+            )
         self._titles = list(map(header.without_unit, self.names))
         start = self.at(source.start) if source.start else str(self.path)
         self.chooses = chooser(spec, self.names, start)
         """Whether a row fits `where`."""
         chosen = source.columns or spec.columns
-        if not chosen and not self.names and (order := layout.bare.get(self._width)):
+        if not chosen and not self.names and (order := layout.bare.get(self.width)):
             chosen = {role: str(position) for position, role in enumerate(order) if role}
-            if self._width < 8:
+            if self.width < 8:
                 report.note(self.path, f"it has no header, and was read as {', '.join(order)}.")
-        self.positions = header.assign(
-            layout, chosen, self.names, self._width, start, source.fields
-        )
+        self.positions = header.assign(layout, chosen, self.names, self.width, start, source.fields)
         """The position of each role that the table has."""
         if spec.rate and "time" in self.positions:
             report.note(self.path, "it has times of its own, so `rate` was not used.")
         self._rounds = self._rows_read = self._rows_lost = self._rows_untimed = 0
         unit = self.unit_at(self.positions["time"]) if "time" in self.positions else None
         self._clock = Clock(spec, unit, report, typed=source.place == "row")
-        self._marks = [Counter[str]() for _ in range(self._width)]
+        self._marks = [Counter[str]() for _ in range(self.width)]
         self._missing = cells.numbers(spec.missing)
 
     def at(self, place: int) -> str:
@@ -95,19 +99,20 @@ class Table:
 
     def _regular(self, found: Rows | Block) -> Block:
         """The rows that fit `where`, at one width, less blanks, comments and repeated headers."""
-        spec, width = self._spec, self._width
+        spec, width = self._spec, self.width
         clock = found.clock if isinstance(found, Block) else None
         rate = spec.rate if clock is None and "time" not in self.positions else None
         if isinstance(found, Block) and len(found.columns) == width and not (spec.where or rate):
             title = self._titles[0] if self._source.start and self.names else None
             if title is None or title not in found.columns[0]:
                 return found
+        hexadecimal = bool(getattr(spec, "hex", ()))
         rows, kept, rounds = as_rows(found), [], []
         for index, row in enumerate(rows.cells):
             if row in (self.names, self._titles) or (spec.where and not self.chooses(row)):
                 continue
             regular = len(row) == width and not rate
-            self._rounds += (counts := regular or is_round(row, width))
+            self._rounds += (counts := regular or is_round(row, width, hexadecimal))
             if not is_data(row) or not (regular or self._widened(row, rows.places[index], counts)):
                 continue
             kept.append(index)
@@ -118,7 +123,7 @@ class Table:
 
     def _widened(self, row: list[str], place: int, counts: bool) -> bool:
         """Bring `row` to the table's width, or else skip it. If it `counts`, it is no chatter."""
-        width = self._width
+        width = self.width
         if not counts and not self._strict:
             self.skip(np.array([place]), OTHER_TEXT, unreadable=False)
         elif is_filled(row[width:]) or (len(row) < width and self._source.separator == " "):
@@ -152,7 +157,7 @@ class Table:
                 raise InputError(f"{self.path}: it holds no {what}.")
             raise InputError(
                 f"{self.path}: {'most rows are' if kept else 'every row is'} unusable: {reasons}. "
-                "Check `columns`, the separator and the decimal mark."
+                f"{self.advice}"
             )
 
     def numbers(self, block: Block, position: int) -> Floats:
@@ -199,6 +204,8 @@ class Table:
         return time, tag, usable
 
     def _times(self, block: Block) -> Floats:
+        if not len(block.places):
+            return np.zeros(0)
         if "time" not in self.positions and block.clock is not None:
             return block.clock
         position = self.positions["time"]

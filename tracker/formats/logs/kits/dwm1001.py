@@ -9,7 +9,7 @@ The tag has no clock, so any time is one that a logger put before the line.
 import math
 import re
 
-from tracker.formats.logs.kits import CUT, STAMP, Round
+from tracker.formats.logs.kits import CUT, MOMENT, STAMP, Round
 from tracker.formats.tables import cells
 
 FORM = "DWM1001"
@@ -41,6 +41,6 @@ def rounds(line: str) -> list[Round]:
         whole &= len(found) == int(start[1]) if start[1] else bool(found)
         # A range has two decimals, so a line that ends with fewer was cut within it.
         ended = _END.fullmatch(line, at) if at < len(line) else re.search(r"\.\d\d+$|^.*,0$", line)
-        if whole and ended and math.isfinite(time):
+        if whole and ended and (math.isfinite(time) or MOMENT.fullmatch(stamp)):
             return [Round(FORM, [ranging | ({STAMP: stamp} if stamp else {}) for ranging in found])]
     return [Round(FORM, [], CUT)]
