@@ -180,6 +180,20 @@ def test_what_is_in_doubt_is_said(header, row, reach, doubt, tmp_path):
     assert doubt in " ".join(guess_log(tmp_path / "log.csv", reach).doubts)
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "key"),
+    [
+        ("", "{ms}\t1,{cm}\t2,{cm}\t3,{cm}", "`decimal"),
+        ("t,id,range", "{ms:x},A{i},{cm:x}", "`hex"),
+        ("t,id,range", "04/03/2026 10:00:{s:04.1f},A{i},{m}", "`time_format"),
+    ],
+)
+def test_cells_that_cannot_be_read_are_refused_with_their_key(header, row, key, tmp_path):
+    (tmp_path / "log.csv").write_text(walk(row, header=header, each=bool(header))[0])
+    with pytest.raises(InputError, match=key):
+        guess_log(tmp_path / "log.csv", 13)
+
+
 def test_tags_are_told_apart_under_another_name(tmp_path):
     rows = "{s},left,A{i},{m}\n{s},right,A{i},1{m}"
     (tmp_path / "log.csv").write_text(walk(rows, header="time,device_id,anchor,range")[0])

@@ -58,8 +58,8 @@ class _Field:
     @cached_property
     def values(self) -> Floats:
         """NaN where there is no number."""
-        cells = map(in_decimal, self.cells) if self.is_hex else self.cells
-        return numbers([cell.replace(",", ".") for cell in cells])
+        cells = list(map(in_decimal, self.cells)) if self.is_hex else self.cells
+        return min((numbers(cells, mark) for mark in ".,"), key=lambda v: np.isnan(v).sum())
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -113,8 +113,7 @@ def by_behaviour(lines: Sequence[str]) -> Iterator[Keys]:
     separator = separator_of(lines, lambda _: False)
     rows = [[cell.strip() for cell in split_line(line, separator)] for line in lines]
     plain = [row for row in rows if len(row) > 1 and all(map(_is_cell, row))]
-    yield from _tables(plain) if len(plain) > len(rows) / 2 else ()
-    yield from _patterns(lines)
+    yield from (len(plain) > len(rows) / 2 and list(_tables(plain))) or _patterns(lines)
 
 
 def is_data_line(names: Sequence[str], lines: Sequence[str]) -> bool:
@@ -124,7 +123,7 @@ def is_data_line(names: Sequence[str], lines: Sequence[str]) -> bool:
 
 
 def _is_cell(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\w:.,+/-]*", cell) or MOMENT.fullmatch(cell))
+    return bool(re.fullmatch(r"[\w:.,+/-]*|[\d\s]+", cell) or MOMENT.fullmatch(cell))
 
 
 def _tables(rows: list[list[str]]) -> Iterator[Keys]:
@@ -167,9 +166,6 @@ def _header(fields: list[_Field]) -> Keys:
     names, keys = _roles(fields)
     if not _has_ids(names):
         return {}
-    if "wide" in keys and len(names) == len(fields):  # Their positions will do as the anchors' ids.
-        roles = {names[f]: at for at, f in enumerate(fields) if names[f] in ("time", "tag")}
-        return keys | {"wide": "{anchor}", "columns": roles}
     return keys | {"header": [names.get(field, "other") for field in fields]}
 
 

@@ -115,7 +115,7 @@ def guess_log(path: Path, reach: float) -> LogGuess:
         trials, unread, names = [], [], []
     # Names that fit are believed. Their fault, such as an odd date, says which key is needed.
     if not unread and not any(trial.table.names or trial.is_plausible for trial in trials):
-        others = _trials(path, _nameless(path, names, lines))[0]
+        others, unread = _trials(path, _nameless(path, names, lines))
         if others := [trial for trial in others if trial.is_plausible]:
             return _refined(path, others, reach, nameless=True)
     if trials:

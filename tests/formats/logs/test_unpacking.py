@@ -31,6 +31,7 @@ TWO = [(1, "A", 2.5), (1, "B", 3), (2, "B", 4)]
         ("to A\n1: 2.5\nto A\nto B\n1: 3\nto B\n2: 4", EITHER, TWO, 0),
         ("0: 9\nto A\n1: 2.5\n1: 9\nto B\n1: 3\nto B\n2: 4", EITHER, TWO, 2),
         ("t,id,range\n1,A,2.5\n,B,3\n2,,4", {"carry": ["time", "anchor"]}, TWO, 0),
+        ("t,id,range\n1,0,\n,A,2.5\n,B,3\n2,,\n,B,4", {"carry": "time"}, TWO, 1),
         (
             "t_ms,id,range_cm\n3E8,A,0xfa\n3e8,B,12C\n400,A,ffff\n500,A,1.5\n7d0,B,0190",
             {"hex": ["time", "value"], "missing": "FFFF"},

@@ -260,7 +260,7 @@ class LogReader:
         if not columns:
             raise InputError(
                 f"{table.path}: no column fits `wide: {wide}` and an anchor's id; there are "
-                f"{', '.join(table.names[:20]):.400}. Correct the pattern."
+                f"{', '.join(table.names[:20]):.400}. Correct the pattern, or give a `header`."
             )
         return columns
 

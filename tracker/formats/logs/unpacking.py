@@ -90,7 +90,9 @@ class Unpacker:
         at, kept = self._table.positions, []
         filled = {position: list(column) for position, column in cells.items()}
         carried = {role: filled[at[role]] for role in self._held}
-        others = [column for p, column in filled.items() if p not in map(at.get, carried)]
+        ids = (
+            [filled[at["anchor"]]] if at.get("anchor") in filled and "anchor" not in carried else []
+        )
         tags = filled[at["tag"]] if "tag" in at else [""] * len(rows)
         values = [filled[p] for first in self._values for p in self._slots.get(first, [first])]
         for row in range(len(rows)):
@@ -106,7 +108,7 @@ class Unpacker:
                 if tags[row] in self._served:
                     carried["anchor"][row] = ""
                 self._served.add(tags[row])
-            if valued or (not announces and any(column[row].strip() for column in others)):
+            if valued or not announces or any(column[row].strip() for column in ids):
                 kept.append(row)
         return _taken(filled, kept), rows[kept]
 
