@@ -105,6 +105,45 @@ def test_an_imu_file_and_its_stream_give_the_same_steps(scenario):
     assert reading.age == 1.5
 
 
+def scaled_imu(factor):
+    samples = imu_samples(np.linspace(0, 1.5, 6))[:, :7]
+    return "\n".join(
+        [",".join(IMU_COLUMNS[:7])]
+        + [",".join(map(repr, row)) for row in (samples * [1, *[factor] * 3, 1, 1, 1]).tolist()]
+    )
+
+
+@pytest.mark.parametrize("scale", [-1, -9.81, 9.81])
+def test_scale_gives_the_turns_of_an_iphone_or_of_values_in_g(scenario, scale):
+    right, scaled = (
+        load_scenario(scenario({"i.csv": scaled_imu(1 / k)}, imu={"file": "i.csv", "scale": k}))
+        for k in (1, scale)
+    )
+    assert np.array(scaled.recording.steps) == pytest.approx(np.array(right.recording.steps))
+    assert scaled.warnings == ()
+
+
+def test_without_scale_they_are_warned_of(scenario):
+    loaded = load_scenario(scenario({"i.csv": scaled_imu(-1)}, imu={"file": "i.csv"}))
+    assert ["`scale: -1`" in said for said in loaded.warnings] == [True]
+    for factor, key in ((-1, "`scale: -1`"), (1 / 9.81, "`scale: 9.81`")):
+        reader = LineReader(loaded, (warnings := []).append)
+        for line in scaled_imu(factor).splitlines():
+            reader.read(line)
+        assert [key in said for said in warnings] == [True]
+
+
+def test_an_imu_with_no_steps_is_noted(scenario):
+    table = imu_table(imu_samples(np.zeros(6), bounce=0))
+    assert "no steps" in load_scenario(scenario({"i.csv": table}, imu={"file": "i.csv"})).notes[-1]
+
+
+def test_a_row_of_dashes_among_the_anchors_is_counted(scenario):
+    anchors = FILES["anchors.csv"].replace("\nA", "\n,-,-,-,\nA")
+    loaded = load_scenario(scenario({"anchors.csv": anchors}))
+    assert (list(loaded.site.anchors), loaded.skipped) == (["A", "B"], 1)
+
+
 @pytest.mark.parametrize(
     ("files", "keys", "reason"),
     [

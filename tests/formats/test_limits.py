@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from PIL import Image
 
 from tracker.errors import InputError
 from tracker.formats import limits
+from tracker.formats.plans import xml_file
 
 
 def png(pixels):
@@ -45,6 +47,37 @@ def test_deep_nesting(load):
     for name in ("plan.geojson", "plan.yaml"):
         with pytest.raises(InputError, match="limit of 32 levels"):
             load({name: "[" * 200}, map={"file": name})
+
+
+def zipped(unit):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("level.geojson", '{"features": []}')
+        archive.writestr("unit.geojson", unit)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "what"),
+    [
+        ("plan.osm", "<osm>" + '<node id="1"/>' * 101, "100 elements"),
+        ("plan.zip", zipped("[1,2]," * 101), "100 segment ends"),
+        ("plan.zip", zipped("[]," * 100_001), "100,000 arrays"),
+        ("plan.zip", zipped("[" * 90_000), "32 levels"),
+        ("plan.geojson", "[1,2]," * 101, "100 segment ends"),
+        ("plan.svg", f'<svg><path d="?{"L1 2" * 51}"/></svg>', "50 segments"),
+        ("plan.dxf", "0\nLINE\n8\nWALL\n10\n0\n11\n1\n" * 51, "100 segment ends"),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_a_plan_is_counted_before_it_is_parsed(load, monkeypatch, name, content, what):
+    """Each is damaged too, which parsing it would show first."""
+    pytest.importorskip("svgelements")
+    monkeypatch.setattr(limits, "SEGMENTS", 50)
+    monkeypatch.setattr(limits, "JSON_PARTS", 100_000)
+    monkeypatch.setattr(xml_file, "MOST_ELEMENTS", 100)
+    keys = {"resolution": 1} if "svg" in name else {}
+    with pytest.raises(InputError, match=f"more than the limit of {what}"):
+        load({name: content}, map={"file": name, **keys})
 
 
 def test_aliases_count_in_full(load):

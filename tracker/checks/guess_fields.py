@@ -140,13 +140,12 @@ def _tables(rows: list[list[str]]) -> Iterator[Keys]:
             if keys := _header(_columns(kinds[word])):
                 yield keys | {"where": {"0": word}}
     elif keys := _header(fields):
+        if "wide" in keys and "other" not in keys["header"]:  # Positions will do as ids.
+            roles = {name: at for at, name in enumerate(keys["header"]) if name in ("time", "tag")}
+            yield keys | {"wide": "{anchor}", "columns": roles, "header": []}
         # Rows of other kinds may follow those at hand.
         word = fields[0].cells[0]
-        marked = (
-            keys.get("header", [""])[0] == "other"
-            and word[:1].isalpha()
-            and not fields[0].codes.any()
-        )
+        marked = keys["header"][0] == "other" and word[:1].isalpha() and not fields[0].codes.any()
         yield keys | {"where": {"0": word} if marked else {}}
 
 

@@ -21,6 +21,8 @@ PATTERN_SECONDS = 0.5
 """For a `pattern` on one line."""
 JSON_LINES = 10_000
 """Lines that one JSON object of a log may span."""
+JSON_PARTS = 10_000_000
+"""Arrays and objects in a plan."""
 READINGS = 50_000_000
 PIXELS = 100_000_000
 SEGMENTS = 1_000_000

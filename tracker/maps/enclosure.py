@@ -29,8 +29,8 @@ _LEAST_HELD = 0.8
 """The share of the walls' length that lies in or around the rooms of a sound drawing."""
 _DETAILED = 5000
 """Corners in a plan that is smoothed before its gaps are shut."""
-_APART = 1.5
-"""Metres between two drawings on one sheet, at the least."""
+_APART = (1.5, 0.3)
+"""Metres between two drawings on one sheet at the least, and between two that are staggered."""
 
 
 class Enclosure(NamedTuple):
@@ -69,7 +69,9 @@ def enclose(walls: list[Geometry], *, sheet: bool = False) -> Enclosure:
         if not sheet or held < _LEAST_HELD:
             return Enclosure(box, (UNENCLOSED,))
         floor = area_of(floor.intersection(rooms))
-    warnings = several_drawings(_drawings(parts, floor))
+    warnings = several_drawings(drawings := _drawings(parts, floor))
+    if sheet and len(drawings) == 2 and len(separate_parts(floor)) == 1 and _staggered(*drawings):
+        floor = area_of(floor.intersection(shapely.union_all(drawings)))
     if held < _LEAST_HELD and rooms.area:
         warnings += (
             f"{1 - held:.0%} of the walls stand outside the floor that the others enclose. If "
@@ -133,13 +135,22 @@ def _drawings(parts: np.ndarray, floor: Geometry) -> list[Geometry]:
     for axis in (0, 1):
         order = np.argsort(bounds[:, axis])
         lanes = bounds[order[1:], axis] - np.maximum.accumulate(bounds[order, axis + 2])[:-1]
-        groups = np.split(parts[order], np.flatnonzero(lanes > _APART) + 1)
-        if 1 < len(groups) < 20:
-            floors = [_shut(group, WIDEST_GAP) for group in groups]
-            large = [each for each in floors if each.area > 0.15 * floor.area]
-            if len(large) > 1 and all(map(_is_walled_round, large, [parts] * len(large))):
-                return large
+        for width in (
+            _APART if (lanes > _APART[1]).sum() > (lanes > _APART[0]).sum() else _APART[:1]
+        ):
+            groups = np.split(parts[order], np.flatnonzero(lanes > width) + 1)
+            if 1 < len(groups) < 20:
+                floors = [_shut(group, WIDEST_GAP) for group in groups]
+                large = [each for each in floors if each.area > 0.15 * floor.area]
+                apart = len(large) > 1 and (width == _APART[0] or _staggered(*large[:2]))
+                if apart and all(map(_is_walled_round, large, [parts] * len(large))):
+                    return large
     return found
+
+
+def _staggered(one: Geometry, other: Geometry) -> bool:
+    """Whether no sides are in line, as the outer walls are at each end of an open corridor."""
+    return bool((np.abs(np.subtract(one.bounds, other.bounds)) > _APART[0]).all())
 
 
 def _is_walled_round(floor: Geometry, parts: np.ndarray) -> bool:

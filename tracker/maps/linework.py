@@ -22,6 +22,8 @@ SMALLEST_BUILDING = 1.8
 
 _SMALLEST_WALL, _LARGEST_SYMBOL = 0.25, 3.75
 """Metres across a mark that stands free."""
+_CLEARANCE = 1.2
+"""Metres between a rule of the page and the building, at the least."""
 _SNAP = 1e-3
 _MOST_FACES = 1000
 
@@ -119,6 +121,23 @@ def floor_of_rooms(areas: list[Geometry]) -> tuple[Geometry, list[Geometry]]:
     return shut, list(gaps)
 
 
+def _rules(parts: np.ndarray, long: Bools) -> Bools:
+    """(n,): the straight bars that stand clear of other long parts, and jut out at both ends."""
+    bars = long & (shapely.area(shapely.convex_hull(parts)) < 0.15 * shapely.length(parts))
+    if not bars.any() or not (long & ~bars).any():
+        return bars & False
+    hull = shapely.GeometryCollection(list(parts[long & ~bars])).convex_hull
+    beyond = (shapely.bounds(parts) - hull.bounds) * (-1, -1, 1, 1) > _CLEARANCE
+    juts = (beyond[:, :2] & beyond[:, 2:]).any(axis=1)
+    # The outer walls of a hall may be four such bars, but those meet or nearly so.
+    alone = [
+        shapely.dwithin(part, parts[long], _CLEARANCE).sum() == 1 for part in parts[bars & juts]
+    ]
+    rules = np.zeros(len(parts), bool)
+    rules[bars & juts] = alone
+    return rules & ~shapely.intersects(hull, parts)
+
+
 def main_body(walls: list[Geometry]) -> list[Geometry]:
     """The long walls, and the pieces among them or in line with them. The rest are symbols."""
     parts = np.array(walls, dtype=object)
@@ -128,6 +147,8 @@ def main_body(walls: list[Geometry]) -> list[Geometry]:
     if not len(parts):
         return []
     body = (sizes > sizes.max() / 3) | (sizes > _LARGEST_SYMBOL)
+    if (rules := _rules(parts, body)).any():
+        return main_body(list(parts[~rules]))
     solid = shapely.get_dimensions(parts) == 2
     while not body.all():
         hull = shapely.GeometryCollection(list(parts[body])).convex_hull

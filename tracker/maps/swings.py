@@ -17,6 +17,7 @@ LEAF = (0.5, 1.5)
 """Metres from hinge to latch, at the least and the most."""
 
 _SWEEP = np.radians((25, 115))
+_AJAR = np.radians(12)
 _TURN = np.radians((0.2, 35))
 """By how much a curve turns from one of its segments to the next."""
 _SLACK = 0.08
@@ -55,10 +56,13 @@ def find_swings(
         [shapely.line_merge(shapely.multilinestrings(rounded))] * len(rounded[:1])
     )[0]
     fits = (_fitted(run) for run in _curves([*lines[~straight], *chains], radii[0] * _SWEEP[0]))
-    swings = [swing for swing in fits if swing and radii[0] <= swing.radius <= radii[1]]
-    if not need_leaf or not swings:
-        return swings
+    if not (arcs := [swing for swing in fits if swing]):
+        return []
     tree = shapely.STRtree(_segments(lines))
+    swings = [_ajar(swing, tree, radii) or swing for swing in arcs]
+    swings = [swing for swing in swings if radii[0] <= swing.radius <= radii[1]]
+    if not need_leaf:
+        return swings
     return [swing for swing in swings if _covered(tree, swing, _SLACK * swing.radius).any()]
 
 
@@ -149,6 +153,23 @@ def _fitted(run: np.ndarray) -> Swing | None:
             if np.ptp(np.abs(radii)) < 0.025 * np.abs(radii).min():
                 sweep = abs(np.angle(radii[1:] / radii[:-1]).sum())
                 return Swing(complex(hinge), arc) if _SWEEP[0] < sweep < _SWEEP[1] else None
+    return None
+
+
+def _ajar(swing: Swing, tree: shapely.STRtree, radii: tuple[float, float]) -> Swing | None:
+    """A door that is drawn barely open. Its short arc is a symbol, with any centre.
+
+    The leaf is a line that ends at one tip, and starts equally far from both.
+    """
+    chord = abs(swing.tips[1] - swing.tips[0])
+    tips, near = tree.query(shapely.points(_pairs(swing.tips)), "dwithin", chord / 3)
+    for tip, line in zip(swing.tips[tips], tree.geometries[near], strict=True):
+        end, hinge = sorted(shapely.get_coordinates(line) @ (1, 1j), key=lambda z: abs(z - tip))
+        leaf, found = abs(end - hinge), Swing(complex(hinge), swing.arc)
+        even = np.abs(np.abs(swing.tips - hinge) - leaf).max() < _SLACK * leaf
+        narrow = _AJAR < chord / leaf < _SWEEP[0] and radii[0] <= leaf <= radii[1]
+        if even and narrow and abs(end - tip) < chord / 3:
+            return found
     return None
 
 

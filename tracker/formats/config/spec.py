@@ -119,6 +119,8 @@ class OdometrySpec(TableSpec):
 class ImuSpec(TableSpec):
     """A phone's inertial sensors."""
 
+    scale: Annotated[float, Field(ge=-1e3, le=1e3)] | None = None
+
 
 class FloorSpec(MapSpec):
     """One floor of a building, or all the levels of one file."""

@@ -67,7 +67,7 @@ class RowReader:
         elif isinstance(spec, OdometrySpec):
             self._reader = OdometryReader(self.table, spec)
         else:
-            self._reader = ImuReader(self.table)
+            self._reader = ImuReader(self.table, spec)
 
     @property
     def has_clock(self) -> bool:
@@ -117,6 +117,8 @@ class RowReader:
             time, values, tag, self.origins = usable_rows(
                 self.table, block, reader.values, tags, "acceleration"
             )
+            if doubt := reader.first_doubt(values):
+                warn(doubt, places[0])
             contents = list(map(ImuSample._make, reader.samples(time, values).tolist()))
         else:
             time, values, tag, self.origins = usable_rows(

@@ -104,6 +104,9 @@ def read_anchor_table(
             name, place = label(ids[row]), int(block.places[row])
             z = None if np.isnan(heights[row]) else float(heights[row])
             reach = math.inf if np.isnan(reaches[row]) else float(reaches[row])
+            if not name and blank[row]:  # Such as dashes, in the place of units.
+                report.skip(table.path, "with no id and no position", [place], "line")
+                continue
             if name.lower() in _SUMMARIES:
                 report.note(table.path, f"its row {name!r} was passed over, as no anchor.")
                 continue

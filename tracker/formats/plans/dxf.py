@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ class _Sheet:
 
     def __init__(self, spec: MapSpec, path: Path, report: LoadReport):
         self._path, self._report = path, report
-        self._document, stated = open_dxf(path, report)
+        self._document, stated = open_dxf(path, report, partial(_named_walls, spec))
         self.warnings: list[str] = []
         self._use(spec.unit or stated or "m")
         with guarded(path):
@@ -106,8 +107,8 @@ class _Sheet:
         """Names may mislead, or say nothing. A layer of walls is one of long pairs of lines."""
         unknown = [name for name in self.shown if content_of(name) == "unknown"][:_MOST_TRIED]
         if any(content_of(name) == "wall" for name in self.layers):
-            named = shapely.length(self.shapes(self.layers)).sum()
-            if found := [name for name in unknown if _paired(self._tried([name]))[0] > 2 * named]:
+            named = self.shapes(self.layers)
+            if found := [name for name in unknown if _outweighs(self._tried([name]), named)]:
                 self.layers = sorted([*self.layers, *found])
                 self.warnings.append(
                     f"The layers named as walls hold little, so {names(found)} was taken too. "
@@ -131,6 +132,12 @@ class _Sheet:
         elif len(self.used) > 1:
             taken = f"every layer was taken as walls. Choose with `layers`: {names(self.used)}."
             self._report.note(self._path, taken)
+
+
+def _named_walls(spec: MapSpec, layers: list[str]) -> list[str]:
+    with suppress(InputError):  # The drawing's own encoding may spell its layers otherwise.
+        return matching(spec.layers, layers, Path()) if spec.layers else likely_walls(layers)
+    return []
 
 
 def survey_dxf(path: Path) -> tuple[dict[str, str | list[str]], list[str]]:
@@ -231,6 +238,19 @@ def _furniture(shapes: np.ndarray) -> list[Geometry]:
     faces = shapely.get_parts(shapely.polygonize([lines]))
     filled = shapely.union_all(faces[shapely.is_empty(shapely.buffer(faces, -0.8))])
     return list(simple_parts([filled, shapely.line_merge(lines.difference(filled))])[0])
+
+
+def _outweighs(shapes: np.ndarray, walls: np.ndarray) -> bool:
+    """Whether a layer has far more wall than `walls`, or a far larger shell that they adjoin."""
+    if _paired(shapes)[0] > 2 * shapely.length(walls).sum():
+        return True
+    lines, inner = outlines(shapes), shapely.GeometryCollection(list(walls)).convex_hull
+    if not shapely.multilinestrings(lines).convex_hull.area > 2 * inner.area:
+        return False
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines, grid_size=1e-3)]))
+    shell = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(faces)))
+    adjoins = shell.area > 2 * inner.area and shapely.dwithin(shell.boundary, walls, 0.05).any()
+    return bool(adjoins and shell.buffer(WIDEST_CAVITY).covers(inner))
 
 
 def _paired(shapes: np.ndarray) -> tuple[float, float]:

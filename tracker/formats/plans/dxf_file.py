@@ -4,28 +4,52 @@ import codecs
 import io
 import logging
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from tracker.errors import InputError, require_extra
+from tracker.formats import limits
 from tracker.formats.load_report import LoadReport
 from tracker.formats.plans.dxf_units import INSUNITS
 from tracker.formats.text import read_bytes
 
 _BINARY = b"AutoCAD Binary DXF"
+_POINT_BYTES = 20
+"""Two points take no less."""
 
 
-def open_dxf(path: Path, report: LoadReport) -> tuple[Any, str | None]:
-    """The document, and the unit that its header names."""
-    content = _tidied(read_bytes(path, report))
+def open_dxf(
+    path: Path, report: LoadReport, walls_among: Callable[[list[str]], list[str]]
+) -> tuple[Any, str | None]:
+    """The document, and the unit that its header names. `walls_among` picks layers by name."""
+    content = read_bytes(path, report)
+    if len(content) > _POINT_BYTES * limits.SEGMENTS and not content.startswith(_BINARY):
+        points = _points_by_layer(content)
+        ends = sum(points[layer] for layer in walls_among(list(points)))
+        limits.require_at_most(
+            ends, 2 * limits.SEGMENTS, "segment ends", path, "Keep only the walls."
+        )
+    content = _tidied(content)
     ezdxf = require_extra("ezdxf", "dxf")
     with guarded(path):
         document = _parsed(ezdxf, content, path, report)
         # ezdxf fills in a header that the file lacks.
         stated = document.header.get("$INSUNITS") if b"$INSUNITS" in content else None
         return document, INSUNITS.get(stated or 0)
+
+
+def _points_by_layer(content: bytes) -> Counter[str]:
+    """A count from the bare text, since ezdxf takes minutes over a drawing that is too large."""
+    points, layer, lines = Counter[bytes](), b"0", map(bytes.strip, io.BytesIO(content))
+    for code, value in zip(lines, lines, strict=False):
+        if code == b"8":
+            layer = value
+        elif code in (b"10", b"11"):
+            points[layer] += 1
+    return Counter({name.decode(errors="replace"): count for name, count in points.items()})
 
 
 def _tidied(content: bytes) -> bytes:

@@ -100,7 +100,7 @@ def espresense_anchors(
     """The fixed nodes that serve a floor, or only its `own`, with their heights above it."""
     configuration = _read(path, report)
     floors = _floors(configuration)
-    anchors, unfit = {}, []
+    anchors, unfit, sunken = {}, [], []
     with blamed_on(spec):
         level = choose_level(list(floors), spec.level)
         for node in configuration.nodes:
@@ -115,6 +115,14 @@ def espresense_anchors(
                 if node.key in anchors:
                     raise InputError(f"two nodes have the id {node.key!r}. Rename one.")
                 anchors[node.key] = Anchor(x, y, z[0] - (level.elevation or 0) if z else None)
+                sunken += [node.key] * bool(z and not below)
+    if sunken:
+        report.warn(
+            path,
+            f"the z of the {listed('node', sunken)} is below the `bounds` of {level.name}, which "
+            f"start at {level.elevation or 0:g} m. A `point` is in the frame of the whole home. If "
+            f"z is a height above the floor, add {level.elevation or 0:g} to it.",
+        )
     if unfit:
         why = "disabled, moving, or with no point or known floor"
         report.note(path, f"passed over the {listed('node', unfit)}: {why}.")

@@ -1,6 +1,7 @@
 """The features of a GeoJSON document: each a geometry with its properties."""
 
 import re
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,9 +10,13 @@ import shapely
 from shapely import Geometry
 
 from tracker.errors import InputError
+from tracker.formats import limits
+from tracker.formats.json_file import read_json
 from tracker.formats.load_report import LoadReport, listed
 from tracker.formats.tables.cells import label
+from tracker.formats.text import read_bytes
 
+_POSITION = re.compile(rb"\[\s*+[-\d]")
 _HSTORE = re.compile(r'"([^"]{1,255})"=>"([^"]{0,255})"')
 
 
@@ -32,6 +37,20 @@ class Feature(NamedTuple):
             if isinstance(value, str) and value.strip():
                 return label(value.encode(errors="replace").decode())
         return ""
+
+
+def read_plan_json(path: Path, report: LoadReport) -> Any:
+    """The content of a plan's JSON file."""
+    require_few_positions(read_bytes(path, report), path)
+    return read_json(path, report)
+
+
+def require_few_positions(content: bytes, path: Path) -> None:
+    """Refuse GeoJSON before it is parsed, which takes twenty times its size in memory."""
+    parts = content.count(b"[") + content.count(b"{")
+    limits.require_at_most(parts, limits.JSON_PARTS, "arrays and objects", path, "Crop it.")
+    positions = sum(1 for _ in islice(_POSITION.finditer(content), 2 * limits.SEGMENTS + 1))
+    limits.require_at_most(positions, 2 * limits.SEGMENTS, "segment ends", path, "Crop it.")
 
 
 def features_of(document: Any, path: Path, report: LoadReport) -> list[Feature]:

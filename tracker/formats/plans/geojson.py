@@ -1,6 +1,9 @@
 """Plans made of features: GeoJSON, our own or that of other tools, IMDF and OpenStreetMap."""
 
+import re
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,10 @@ from shapely import Geometry
 
 from tracker.errors import InputError
 from tracker.formats.config.map_spec import MapSpec
-from tracker.formats.json_file import read_json
 from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.plans import imdf, roles
 from tracker.formats.plans.drawing import Drawing, blamed_on, require_drawable
-from tracker.formats.plans.features import Feature, features_of
+from tracker.formats.plans.features import Feature, features_of, read_plan_json
 from tracker.formats.plans.georeference import WIDEST_IN_DEGREES, in_metres
 from tracker.formats.plans.levels import Level, choose_level, no_such_level
 from tracker.formats.plans.osm import osm_features, read_osm
@@ -47,6 +49,8 @@ def read_geojson(path: Path, spec: MapSpec, report: LoadReport) -> Drawing:
         else:
             features = _on_level(features, spec.level, is_osm)
         found = _by_role(features, is_osm, path, report)
+        if is_osm:
+            _drop_odd_thickness(found, path, report)
         drawing = _parts(found, PER_METRE.get(spec.unit or "m", 1), is_osm)
         drawing.doors_optional = is_imdf or is_osm
         _add_floor(drawing, found, path, report)
@@ -78,7 +82,7 @@ def _read(path: Path, report: LoadReport) -> tuple[list[Feature], Any]:
         features = imdf.read_imdf(path.parent, report)
     elif suffix_of(path) in (".osm", ".xml"):
         features = read_osm(path, report)
-    elif isinstance(document := read_json(path, report), dict) and "elements" in document:
+    elif isinstance(document := read_plan_json(path, report), dict) and "elements" in document:
         features = osm_features(document["elements"], path, report)
     else:
         features, crs = features_of(document, path, report), document.get("crs")
@@ -214,28 +218,43 @@ def _add_floor(drawing: Drawing, found: _ByRole, path: Path, report: LoadReport)
 
 
 def _door(feature: Feature, per_metre: float) -> Geometry:
-    width = numbers([feature.text("width").removesuffix("m").strip()])[0] / per_metre
+    width = _metres(feature.text("width"), per_metre)
     wide = feature.shape.geom_type == "Point" and DOOR_WIDTH < width < 10
     return feature.shape.buffer(width / 2) if wide else feature.shape
 
 
 def _wall(feature: Feature, per_metre: float, material: str | None, osm: bool) -> Wall:
     try:
-        thickness, permittivity = (_number(feature.about, k) for k in ("thickness", "permittivity"))
+        thickness = _number(feature.about, "thickness", partial(_metres, per_metre=per_metre))
+        permittivity = _number(feature.about, "permittivity", _plain)
         use = feature.text("category")
         material = feature.text("material") or (use if use in roles.MATERIALS else material)
         permeable = is_yes(feature.about.get("permeable"), "permeable", strict=not osm)
-        thickness = thickness and thickness / per_metre
         return Wall(feature.shape, thickness, permittivity, material, permeable)
     except InputError as error:
         raise InputError(f"feature {feature.number}: {error}") from None
 
 
-def _number(about: dict[str, Any], key: str) -> float | None:
-    value = about.get(key)
-    if value is None or isinstance(value, float):
-        return value
-    text = str(value).strip()
-    if text and np.isnan(number := numbers([text.replace(",", ".")])[0]):
+def _drop_odd_thickness(found: _ByRole, path: Path, report: LoadReport) -> None:
+    """Anyone may tag OpenStreetMap, and its user cannot correct it."""
+    for feature in (feature for features in found.values() for feature in features):
+        if (text := feature.text("thickness")) and not _metres(text, 1) > 0:
+            report.note(path, f"passed over the thickness {text!r:.40}, which is no length.")
+            del feature.about["thickness"]
+
+
+def _number(about: dict[str, Any], key: str, read: Callable[[str], float]) -> float | None:
+    text = "" if about.get(key) is None else str(about[key]).strip()
+    if text and np.isnan(read(text)):
         raise InputError(f"its {key} is {text!r:.40}. Give a plain number.")
-    return float(number) if text else None
+    return read(text) if text else None
+
+
+def _plain(text: str) -> float:
+    return float(numbers([text.replace(",", ".")])[0])
+
+
+def _metres(text: str, per_metre: float) -> float:
+    """A length in the plan's unit, or in its own, as `20 cm` is. NaN if it is none."""
+    own = re.fullmatch(r"(.*\d)\s*(m|cm|mm|ft|in)", text.replace('"', "in").replace("'", "ft"))
+    return _plain(own[1]) / PER_METRE[own[2]] if own else _plain(text) / per_metre

@@ -6,9 +6,13 @@ from pathlib import Path, PurePosixPath
 
 from tracker.errors import InputError
 from tracker.formats import limits
-from tracker.formats.json_file import read_json
 from tracker.formats.load_report import LoadReport, listed
-from tracker.formats.plans.features import Feature, features_of
+from tracker.formats.plans.features import (
+    Feature,
+    features_of,
+    read_plan_json,
+    require_few_positions,
+)
 from tracker.formats.plans.levels import Level, no_such_level, plain_number
 from tracker.formats.text import require_file
 
@@ -45,7 +49,9 @@ def _members(names: list[str], path: Path) -> dict[str, str]:
 
 def _from_folder(path: Path, report: LoadReport) -> dict[str, tuple[Path, object]]:
     files = _members(sorted(file.name for file in path.glob("*")), path)
-    return {kind: (path / name, read_json(path / name, report)) for kind, name in files.items()}
+    return {
+        kind: (path / name, read_plan_json(path / name, report)) for kind, name in files.items()
+    }
 
 
 def _from_archive(path: Path, report: LoadReport) -> dict[str, tuple[Path, object]]:
@@ -61,10 +67,15 @@ def _from_archive(path: Path, report: LoadReport) -> dict[str, tuple[Path, objec
                     content = member.read(limits.DOCUMENT_BYTES + 1)
                 most = limits.DOCUMENT_BYTES
                 limits.require_at_most(len(content), most, "bytes unzipped", path, "Split it.")
+                require_few_positions(content, path)
                 document = json.loads(content, parse_int=float, strict=False)
                 documents[kind] = path / f"{kind}.geojson", document
     except InputError:
         raise
+    except RecursionError:
+        raise InputError(
+            f"{path}: it has more than the limit of {limits.NESTING} levels. Flatten it."
+        ) from None
     except Exception as error:  # zipfile, zlib and json each have errors of their own.
         raise InputError(
             f"{path}: the archive is damaged or locked ({error!s:.80}). Unzip it, or copy it again."

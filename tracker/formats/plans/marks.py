@@ -11,7 +11,7 @@ from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.load_report import LoadReport, counted
 from tracker.formats.plans.drawing import Drawing, blamed_on
 from tracker.formats.plans.projection import Projection, degrees_of
-from tracker.maps.enclosure import enclose
+from tracker.maps.enclosure import SMALLEST_ROOM, enclose
 from tracker.maps.features import Wall, simple_parts
 from tracker.maps.linework import WIDEST_CAVITY
 from tracker.maps.plan import FloorPlan
@@ -78,6 +78,11 @@ def marked_plan(drawing: Drawing, spec: MapSpec, report: LoadReport) -> FloorPla
             obstacles=[*drawing.obstacles, *low, *obstacles],
             stairs=map(_landing, [*drawing.stairs, *marked("stairs")]),
             lifts=map(_landing, [*drawing.lifts, *marked("lifts")]),
+        )
+    if len(plan.rooms) > 4 and (each := plan.outline.area / len(plan.rooms)) < SMALLEST_ROOM:
+        warnings.append(
+            f"The plan has {len(plan.rooms)} rooms, with only {each:.2g} m2 of floor for each. "
+            "Check its extent, and `unit` under `map`."
         )
     plan.warnings = (*warnings, *plan.warnings)
     return plan

@@ -22,7 +22,9 @@ def read_osm(path: Path, report: LoadReport) -> list[Feature]:
     if root.tag != "osm":
         raise InputError(f"{path}: it is XML, but not OpenStreetMap's. Export GeoJSON, DXF or SVG.")
     elements = [
-        item.attrib
+        item.attrib | {"type": "node"}
+        if item.tag == "node" and not len(item)
+        else item.attrib
         | {
             "type": item.tag,
             "tags": {tag.get("k", ""): tag.get("v") for tag in item.findall("tag")},

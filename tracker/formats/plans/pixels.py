@@ -19,10 +19,13 @@ from tracker.formats.plans.drawing import Drawing, blamed_on
 from tracker.formats.plans.marks import marked_plan, marks
 from tracker.formats.plans.traced import COARSEST, FINEST, trace_ink
 from tracker.formats.text import read_bytes
+from tracker.maps.linework import WIDEST_SOLID
 from tracker.maps.plan import FloorPlan
 from tracker.numeric import Bools, Ints
 
 _UNKNOWN_GREY = 205
+_UNKNOWN_GREYS = (127, 128, 204, 205, 206)
+_ALL_INK = "`tidy: false` takes all ink as walls."
 _FAINT_INK = 176
 """A line thinner than a pixel comes out grey."""
 _FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
@@ -59,7 +62,7 @@ class _RosMap(BaseModel):
 
 def read_image(path: Path, spec: MapSpec, report: LoadReport) -> Drawing | FloorPlan:
     """A drawing with dark walls on a light or transparent ground."""
-    grey, alpha = _read_pixels(path, report)
+    grey, alpha, coloured = _read_pixels(path, report)
     if spec.resolution is None:
         raise InputError(
             f"{path}: an image needs a scale. Set `resolution` to the metres in a pixel: a known "
@@ -67,17 +70,72 @@ def read_image(path: Path, spec: MapSpec, report: LoadReport) -> Drawing | Floor
         )
     if alpha is not None:
         grey = 255 - ((255 - grey.astype(np.uint16)) * alpha + 254) // 255
+    return plan_of_pixels(grey, coloured, spec.resolution, spec, report)
+
+
+def plan_of_pixels(
+    grey: Ints, coloured: Bools | None, resolution: float, spec: MapSpec, report: LoadReport
+) -> Drawing | FloorPlan:
+    """The plan in (rows, columns) grey levels. `coloured` pixels are of a clear hue."""
+    path, origin, guessing = spec.file or Path(), spec.origin or (0.0, 0.0), spec.tidy is not False
+    if (
+        guessing
+        and coloured is not None
+        and _has_wide_area(coloured & (grey < _FAINT_INK), resolution)
+    ):
+        report.note(path, f"its areas of colour were read as floor. {_ALL_INK}")
+        grey = np.where(coloured, 255, grey)
+    if spec.tidy is None and (unknown := _unknown_grey(grey)):
+        report.note(
+            path,
+            f"it was read as a robot's map, whose grey {unknown} is unknown space and no floor. "
+            "`tidy: false` takes all that is light as floor.",
+        )
+        return _plan(grey < 90, grey > (unknown + 255) // 2, resolution, origin, spec, report)
     dark = grey < 128
-    if dark.mean() > 0.5:
-        report.note(path, "most of it is dark, and dark is read as wall. Is it inverted?")
-    elif spec.tidy is not False and (drawing := _tidied(grey < _FAINT_INK, spec.resolution, spec)):
+    if (
+        dark.mean() <= 0.5
+        and guessing
+        and (drawing := _tidied(grey < _FAINT_INK, resolution, spec))
+    ):
         report.note(
             path,
             f"it was read as an architect's drawing, with {counted(len(drawing.doors), 'door')}, "
-            "and without lettering or dimension lines. `tidy: false` takes all ink as walls.",
+            f"and without lettering or dimension lines. {_ALL_INK}",
         )
         return drawing
-    return _plan(dark, None, spec.resolution, spec.origin or (0.0, 0.0), spec, report)
+    plan = _plan(dark, None, resolution, origin, spec, report)
+    if guessing and dark.mean() > 0.5:
+        plan.warnings += (
+            "Most of the image is dark, and dark is read as wall. If it is inverted, or its rooms "
+            "are dark, make them light. If it is right, set `tidy: false` under `map`.",
+        )
+    elif guessing and _has_wide_area(grey == _UNKNOWN_GREY, resolution / 2):
+        plan.warnings += (
+            f"The image has areas of grey {_UNKNOWN_GREY}, which robots save for unknown space. "
+            "They were read as floor. Name the map's YAML file or, if that is right, set "
+            "`tidy: false` under `map`.",
+        )
+    return plan
+
+
+def _has_wide_area(mask: Bools, resolution: float) -> bool:
+    """Whether a square that is too wide for a wall fits in `mask`."""
+    from scipy import ndimage
+
+    stride = max(int(WIDEST_SOLID / resolution / 16), 1)
+    size, sample = int(WIDEST_SOLID / resolution / stride) + 2, mask[::stride, ::stride]
+    return bool(sample.any() and ndimage.minimum_filter(sample, size, mode="constant").any())
+
+
+def _unknown_grey(grey: Ints) -> int | None:
+    """The grey of unknown space, if it surrounds some free space as in a robot's map."""
+    border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
+    usual = int(np.bincount(border).argmax())
+    mapped = (
+        usual in _UNKNOWN_GREYS and np.mean(border == usual) > 0.5 and np.mean(grey > 250) > 0.005
+    )
+    return usual if mapped else None
 
 
 def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
@@ -92,7 +150,7 @@ def read_ros_map(path: Path, spec: MapSpec, report: LoadReport) -> FloorPlan:
     if not image.exists() and (path.parent / image.name).is_file():
         report.note(path, f"{keys.image} is missing, so the {image.name} beside it was read.")
         image = path.parent / image.name
-    grey, alpha = _read_pixels(image, report)
+    grey, alpha, _ = _read_pixels(image, report)
 
     levels = np.arange(256)
     if keys.mode == "raw":
@@ -167,8 +225,8 @@ def _corners(mask: Bools) -> int:
     return int(np.count_nonzero(edges[:, 1:] ^ edges[:, :-1]))
 
 
-def _read_pixels(path: Path, report: LoadReport) -> tuple[Ints, Ints | None]:
-    """(rows, columns) grey levels from 0 to 255, and opacities if any pixel is not opaque."""
+def _read_pixels(path: Path, report: LoadReport) -> tuple[Ints, Ints | None, Bools | None]:
+    """The `channels` of an image file."""
     from PIL import Image, ImageOps
 
     content = io.BytesIO(read_bytes(path, report))
@@ -179,7 +237,7 @@ def _read_pixels(path: Path, report: LoadReport) -> tuple[Ints, Ints | None]:
             pixels = opened.width * opened.height
             if pixels <= limits.PIXELS:
                 ImageOps.exif_transpose(opened, in_place=True)
-                return _grey_and_alpha(opened)
+                return channels(opened)
     except Image.DecompressionBombError:
         pass
     except Exception:  # Pillow's decoders raise many kinds of error on damaged files.
@@ -189,12 +247,14 @@ def _read_pixels(path: Path, report: LoadReport) -> tuple[Ints, Ints | None]:
     )
 
 
-def _grey_and_alpha(image: Any) -> tuple[Ints, Ints | None]:
+def channels(image: Any) -> tuple[Ints, Ints | None, Bools | None]:
+    """(rows, columns) grey levels from 0 to 255; any opacities; and any pixels of a clear hue."""
     if image.mode.startswith("I"):
-        return (np.asarray(image) >> 8).clip(0, 255).astype(np.uint8), None
+        return (np.asarray(image) >> 8).clip(0, 255).astype(np.uint8), None, None
     if image.mode in ("1", "L") and not image.has_transparency_data:
-        return np.asarray(image.convert("L")), None
-    channels = np.asarray(image.convert("RGBA"))
-    total = channels[..., 0].astype(np.uint16) + channels[..., 1] + channels[..., 2]
-    alpha = channels[..., 3]
-    return ((total + 1) // 3).astype(np.uint8), None if alpha.min() == 255 else alpha
+        return np.asarray(image.convert("L")), None, None
+    red, green, blue, alpha = np.moveaxis(np.asarray(image.convert("RGBA")), 2, 0)
+    grey = ((red.astype(np.uint16) + green + blue + 1) // 3).astype(np.uint8)
+    brightest = np.maximum(np.maximum(red, green), blue)
+    coloured = (brightest - grey > 25) & (brightest > 100)
+    return grey, None if alpha.min() == 255 else alpha, coloured

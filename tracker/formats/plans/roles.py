@@ -22,6 +22,8 @@ TYPES = {
 MATERIALS = ("brick", "concrete", "drywall", "glass", "wood")
 """The categories of IMDF units that are solid, beside `column` and `structure`."""
 
+_OPEN_UNITS = ("ramp", "steps", "movingwalkway", "platform", "vegetation", "road")
+"""Other categories of IMDF units whose edges need not be barriers."""
 _ROLES = {name: role for role, names in TYPES.items() for name in names.split()}
 _TYPE_KEYS = ("type", "indoor", "feature_type", "buildingpart")
 _OSM_KEYS = (
@@ -57,6 +59,8 @@ def role_of(feature: Feature, osm: bool) -> tuple[str, str | None]:
     for name in names:
         if name == "unit":  # IMDF tells a unit's use by its category.
             use = word(feature.text("category"))
+            if use in _OPEN_UNITS:
+                return name, "area"
             return name, "column" if use in ("structure", *MATERIALS) else _ROLES.get(use, "room")
         if role := _ROLES.get(name) or _ROLES.get(name.removesuffix("s")):
             return name, role

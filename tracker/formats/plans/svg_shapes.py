@@ -5,6 +5,10 @@ so that `use` is bounded, and nothing outside the file is ever opened.
 """
 
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -25,6 +29,8 @@ MOST_SHAPES = 200_000
 
 _DEEPEST = 100
 _CURVE_STEPS = 8
+_NUMBER = re.compile(r"\d*\.\d+|\d+")
+_SIDES = {"left": "0", "top": "0", "center": "50%", "right": "100%", "bottom": "100%"}
 _GROUPS = ("svg", "g", "a", "switch")
 _SHAPES = {
     "rect": "x y width height rx ry", "circle": "cx cy r", "ellipse": "cx cy rx ry",
@@ -52,8 +58,10 @@ class Page:
 
     def __init__(self, root: Element, source: Path):
         self._svg, self._source = require_extra("svgelements", "svg"), source
+        _require_few_segments(root, source)
         self._sheet, self._drawn, self._corners = StyleSheet(root), 0, 0
         self._by_id = {element.get("id"): element for element in root.iter()}
+        self._shapes: list[tuple[str, dict[str, str], Any, tuple[float, float], float]] = []
         self.paints: list[Paint] = []
         self.images: list[Geometry] = []
         self.faults = 0
@@ -65,6 +73,10 @@ class Page:
         except ValueError:
             raise InputError(f"{source}: its viewBox or its size is malformed.") from None
         self._draw([root], DEFAULTS, self._svg.Matrix(), self.box[2:], 1.0)
+        # Painting is the slow part, so it waits until the walk has passed the limits.
+        for shape in self._shapes:
+            with self._counting_faults():
+                self._paint(*shape)
         self.box = self.box if min(self.box[2:]) > 0 else None
 
     def _draw(
@@ -78,18 +90,25 @@ class Page:
         limits.require_at_most(len(lineage), _DEEPEST, "nested elements", self._source, mend)
         used = len(lineage) > 1 and tag_of(lineage[-2]) == "use"
         style = self._sheet.style(lineage, parent)
-        if style.get("display") == "none" or not (
-            tag in (*_GROUPS, *_SHAPES, "use") or (used and tag == "symbol")
+        if (
+            style.get("display") == "none"
+            or not _applies(element)
+            or not (tag in (*_GROUPS, *_SHAPES, "use") or (used and tag == "symbol"))
         ):
             return
         children = list(element)
-        try:
+        if tag == "switch":
+            drawable = (c for c in children if tag_of(c) not in ("title", "desc", "metadata"))
+            children = list(filter(_applies, drawable))[:1]
+        with self._counting_faults():
             if (transform := style.get("transform", "none")) != "none":
-                matrix = self._svg.Matrix(transform) * matrix
+                x, y = self._pivot(style, view)
+                shift = self._svg.Matrix.translate
+                matrix = shift(-x, -y) * self._svg.Matrix(transform) * shift(x, y) * matrix
             opacity *= _share(style.get("opacity", "1"))
             if tag in _SHAPES:
                 if style["visibility"] == "visible":
-                    self._paint(tag, style, matrix, view, opacity)
+                    self._shapes.append((tag, style, matrix, view, opacity))
                 return
             if tag in ("use", "svg", "symbol") and len(lineage) > 1:
                 x, y = (
@@ -107,13 +126,17 @@ class Page:
                     0, 0, *size, *box, style.get("preserveAspectRatio")
                 )
                 matrix, view = self._svg.Matrix(fit) * matrix, box[2:]
+            for child in children:
+                self._draw([*lineage, child], style, matrix, view, opacity)
+
+    @contextmanager
+    def _counting_faults(self) -> Iterator[None]:
+        try:
+            yield
         except InputError:
             raise
         except Exception:  # svgelements raises whatever a malformed value happens to cause.
             self.faults += 1
-            return
-        for child in children:
-            self._draw([*lineage, child], style, matrix, view, opacity)
 
     def _paint(
         self,
@@ -141,7 +164,7 @@ class Page:
                 continue
             alpha, colour = opacity * _share(style[f"{kind}-opacity"]), None
             if not name.startswith("url"):
-                rgba = self._svg.Color(name)
+                rgba = self._colour(name)
                 alpha *= rgba.opacity
                 red, green, blue = (
                     round(255 - alpha * (255 - c)) for c in (rgba.red, rgba.green, rgba.blue)
@@ -152,7 +175,7 @@ class Page:
             if kind == "fill":
                 area = _filled(lines, style["fill-rule"])
                 self.paints += [Paint(area, colour, alpha > 0.95, curved)] * (area.area > 0)
-            elif not any(digit in style["stroke-dasharray"] for digit in "123456789"):
+            elif not _is_dashed(style["stroke-dasharray"]):
                 width = self._length(style["stroke-width"], math.hypot(*view) / math.sqrt(2))
                 if style.get("vector-effect") != "non-scaling-stroke":
                     width *= math.sqrt(abs(matrix.determinant))
@@ -196,6 +219,29 @@ class Page:
             shut = isinstance(segment, svg.Close)
         return [np.array(piece, dtype=float) for piece in pieces if len(piece) > 1], curved
 
+    def _colour(self, name: str) -> Any:
+        """svgelements knows only the forms with commas, and takes all that it lacks as black."""
+        from PIL import ImageColor
+
+        if call := re.fullmatch(r"(rgb|hsl)a?\(([^()]*)\)", name := name.lower()):
+            parts = re.split(r"[\s,/]+", call[2].strip().replace("deg", ""))
+            opacity = [str(_share(part)) for part in parts[3:]]
+            name = f"{call[1]}{'a' * len(opacity)}({','.join(parts[:3] + opacity)})"
+        else:
+            ImageColor.getrgb(name := name.split()[0])  # A colour of a profile may follow.
+        return self._svg.Color(name)
+
+    def _pivot(self, style: dict[str, str], view: tuple[float, float]) -> tuple[float, float]:
+        """The `transform-origin`."""
+        words = style.get("transform-origin", "0 0").lower().split()[:2]
+        if "transform-origin" in style and style.get("transform-box", "view-box") != "view-box":
+            raise ValueError(style["transform-box"])
+        words += ["center"] * (len(words) == 1)
+        if words[0] in ("top", "bottom") or words[1] in ("left", "right"):
+            words.reverse()
+        x, y = (self._length(_SIDES.get(w, w), side) for w, side in zip(words, view, strict=True))
+        return x, y
+
     def _length(self, text: str, whole: float) -> float:
         value = self._svg.Length(text).value(ppi=96, relative_length=whole, font_size=16)
         if not isinstance(value, float | int) or not abs(value) < 1e12:
@@ -211,6 +257,28 @@ class Page:
             return None
         x, y, width, height = (self._length(number, 0) for number in text)
         return x, y, width, height
+
+
+def _applies(element: Element) -> bool:
+    """Whether an element's conditions hold, for a viewer in English that has no extensions."""
+    languages = element.get("systemLanguage", "en")
+    return (
+        bool(re.search(r"(^|,)\s*en\b", languages)) and "requiredExtensions" not in element.attrib
+    )
+
+
+def _is_dashed(pattern: str) -> bool:
+    """Whether a `stroke-dasharray` has a gap. One of odd length is repeated."""
+    lengths = re.findall(r"[\d.]+", pattern)
+    return any(gap.strip("0.") for gap in (2 * lengths)[1::2])
+
+
+def _require_few_segments(root: Element, source: Path) -> None:
+    """Counting the numbers in paths is far quicker than parsing them. A corner has two at most."""
+    text = " ".join(element.get("d") or element.get("points", "") for element in root.iter())
+    numbers = sum(1 for _ in islice(_NUMBER.finditer(text), 2 * limits.SEGMENTS + 2))
+    corners = max(numbers / 2, sum(map(text.count, "HhVv")))
+    limits.require_at_most(corners, limits.SEGMENTS, "segments", source, "Crop it.")
 
 
 def _share(text: str) -> float:

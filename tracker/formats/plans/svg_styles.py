@@ -9,7 +9,11 @@ DEFAULTS = {
     "stroke-opacity": "1", "stroke-width": "1", "stroke-linecap": "butt",
     "stroke-dasharray": "none", "color": "black", "visibility": "visible",
 }  # fmt: skip
-"""The properties that an element inherits."""
+"""The properties that an element inherits, beside the custom ones."""
+_CALL = re.compile(
+    r"(var|light-dark)\(((?:[^(),]|\([^()]*\))*+)(?:,((?:[^()]|\([^()]*\))*+))?\)", re.IGNORECASE
+)
+_MOST_CALLS, _LONGEST_VALUE = 16, 1000
 
 
 def tag_of(element: Element) -> str:
@@ -23,6 +27,7 @@ class StyleSheet:
     def __init__(self, root: Element):
         text = " ".join("".join(e.itertext()) for e in root.iter() if tag_of(e) == "style")
         text = re.sub(r"(?s)/\*.*?(?:\*/|$)|@import[^;]*;?", "", text)
+        text = text.replace(":root", "svg")
         self._rules = defaultdict(list)
         depth = 0
         for order, block in enumerate(text.split("}")):
@@ -47,9 +52,21 @@ class StyleSheet:
             if path[-1] <= own and all(any(step <= e for e in above) for step in path[:-1]):
                 found |= declared
         found |= _declared(element.get("style", ""))
-        stated = {key: value.strip() for key, value in found.items()}
-        inherited = {key: parent[key] for key in DEFAULTS}
+        inherited = {k: v for k, v in parent.items() if k in DEFAULTS or k.startswith("--")}
+        variables = inherited | {key: value for key, value in found.items() if key[:2] == "--"}
+        stated = {key: _resolved(value, variables).strip() for key, value in found.items()}
         return inherited | {k: v for k, v in stated.items() if v not in ("inherit", "")}
+
+
+def _resolved(value: str, variables: dict[str, str]) -> str:
+    """`value` with each `var()` filled in, and each `light-dark()` as on a light page."""
+    for _ in range(_MOST_CALLS):
+        if "(" not in value or len(value) > _LONGEST_VALUE or not (call := _CALL.search(value)):
+            break
+        first, rest = call[2].strip(), call[3] or ""
+        own = variables.get(first.lower(), rest) if call[1].lower() == "var" else first
+        value = value[: call.start()] + own.strip() + value[call.end() :]
+    return value
 
 
 def _labels(element: Element) -> set[str]:

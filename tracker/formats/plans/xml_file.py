@@ -16,7 +16,8 @@ _LONGEST_ENTITY = 500
 def read_xml(path: Path, report: LoadReport) -> ElementTree.Element:
     """The root element. The parser loads no DTD, and refuses an external entity."""
     text = re.sub(r"^<\?xml[^>]*>", "", read_text(path, report).lstrip())
-    limits.require_at_most(text.count("<") / 2, MOST_ELEMENTS, "elements", path, "Crop it.")
+    elements = text.count("<") - text.count("</")
+    limits.require_at_most(elements, MOST_ELEMENTS, "elements", path, "Crop it.")
     # Illustrator names its namespaces and styles by entities, so plain short ones must pass.
     plain = re.findall(
         rf"""<!ENTITY\s+[\w.-]+\s+(["'])[^&%<]{{0,{_LONGEST_ENTITY}}}?\1\s*>""", text
