@@ -118,12 +118,13 @@ def _add_map(
     draft: Draft, plan: Path, folder: Path, given: Mapping[str, object]
 ) -> tuple[float, dict[str, Anchor]]:
     """Returns the plan's diagonal in metres, and any anchors that it holds."""
-    survey, report = survey_plan(plan), LoadReport()
+    survey, report = survey_plan(plan, str(given.get("level"))), LoadReport()
     keys = {**survey.keys, **given}
     levels = [level.name or level.id for level in survey.levels]
     comments = {
         "layers": f"the walls, of: {', '.join(survey.layers)}",
         "level": f"of: {', '.join(levels)}",
+        "resolution": "metres a pixel, or a point of a PDF",
         "unit": "check the plan's size against the building's",
     }
     draft.add("", "map")
@@ -132,6 +133,11 @@ def _add_map(
         draft.add("  ", key, value, comments.get(key, ""))
     if len(levels) > 1 and "level" not in given:
         draft.doubts.append(f"{plan.name} has the {listed('level', levels)}. Check `level`.")
+    if "resolution" in survey.keys and "resolution" not in given:
+        draft.doubts.append(
+            f"`resolution` is from the scale that {plan.name} states, which holds only if the page "
+            "has its original size. Check the plan's size against the building's."
+        )
     if lacking := [key for key in survey.needs if key not in keys]:
         for key in lacking:
             draft.add("  ", key, None, "needed: the metres that one pixel or unit stands for")

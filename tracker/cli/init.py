@@ -20,9 +20,12 @@ def init(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="PATH", help="The scenario, or its folder.")
     ] = Path("scenario.yaml"),
-    level: Annotated[str | None, typer.Option(metavar="NAME", help="The plan's floor.")] = None,
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The plan's floor, or a PDF's page.")
+    ] = None,
     resolution: Annotated[
-        float | None, typer.Option(metavar="METRES", help="The size of a pixel, for an image.")
+        float | None,
+        typer.Option(metavar="METRES", help="The size of a pixel, or of a PDF's point."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the scenario.")] = False,
 ) -> None:

@@ -24,6 +24,8 @@ JSON_LINES = 10_000
 JSON_PARTS = 10_000_000
 """Arrays and objects in a plan."""
 READINGS = 50_000_000
+PDF_SECONDS, PDF_MEMORY = 15, 1_200_000_000
+"""Processor time and bytes, to draw one page."""
 PIXELS = 100_000_000
 SEGMENTS = 1_000_000
 NESTING = 32

@@ -26,7 +26,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook. Unzip it, or name a workbook .xlsx",
     b"\xd0\xcf\x11\xe0": "an old Office file. Save it as .xlsx or CSV",
-    b"%PDF": "a PDF. Export it as DXF or PNG",
+    b"%PDF": "a PDF, which can only be a plan, named .pdf",
     b"\x89PNG": "an image",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it or, for a ROS 2 bag, name its folder",
     b"#ROSBAG": "a ROS bag. Name it .bag, and give its `topic`",

@@ -48,7 +48,7 @@ def test_tidy_false_takes_an_image_as_it_is():
     assert (plan.contains([(11, 7.5)])[0], plan.warnings) == (True, ())
 
 
-@pytest.mark.parametrize(("inside", "doubt"), [(205, "grey 205"), (0, "Most of the image is dark")])
+@pytest.mark.parametrize(("inside", "doubt"), [(205, "grey 205"), (0, "Most of the plan is dark")])
 def test_an_image_in_doubt_is_warned_of_until_tidy_settles_it(tmp_path, inside, doubt):
     pixels = np.pad(np.pad(np.full((90, 90), inside, np.uint8), 12, constant_values=255), 2)
     Image.fromarray(pixels).save(path := tmp_path / "plan.png")

@@ -26,6 +26,7 @@ _READERS = {
     "ROS map": ("pixels:read_ros_map", ""),
     "image": ("pixels:read_image", "resolution origin tidy"),
     "SVG": ("svg:read_svg", "resolution origin"),
+    "PDF": ("pdf:read_pdf", "resolution origin tidy level"),
     "GeoJSON": ("geojson:read_geojson", "unit level origin"),
     "IMDF": ("geojson:read_geojson", "level origin"),
     "OpenStreetMap": ("geojson:read_geojson", "level origin"),
@@ -60,6 +61,7 @@ def load_plan(
     An image or an SVG takes a `resolution` in metres a pixel, and the `origin` of its lower-left
     corner. A DXF drawing takes the patterns of its wall `layers` and its `obstacle_layers`. `unit`
     overrides that of a drawing or a table, and `level` is a floor's ordinal, id or name.
+    Of a PDF, `level` is the page, and `resolution` the metres in a point.
     `tidy` says whether an image is an architect's, whose lettering and swings are no walls.
 
     On any plan, `doors` open walls and an `outline` bounds the floor. `obstacles`, and the walls

@@ -19,11 +19,12 @@ _SUFFIXES = {
     "OpenStreetMap": ".osm .xml",
     "DXF": ".dxf",
     "SVG": ".svg .svgz",
+    "PDF": ".pdf",
 }
 _EXPORTS = {
     ".ifc .ifczip .ifcxml .rvt .pln .nwd": "Export one storey's plan as DXF or SVG",
     ".dwg .dwf .dwfx .dgn .vwx": "Export it as DXF",
-    ".pdf .eps .ai .vsd .vsdx .drawio .odg .cdr .emf .wmf": "Export the page as SVG or PNG",
+    ".eps .ai .vsd .vsdx .drawio .odg .cdr .emf .wmf": "Export the page as PDF, SVG or PNG",
     ".sh3d": "Export the plan as SVG",
     ".shp .gpkg .gdb .kml .kmz .gml .topojson": "Export it as GeoJSON, as with ogr2ogr",
     ".pbf .o5m": "Export the building as .osm, as with osmium",
@@ -55,7 +56,7 @@ def kind_of(path: Path) -> str:
         return _yaml_kind(path) or "ROS map"
     if suffix in _KINDS:
         return _KINDS[suffix]
-    mend = _ADVICE.get(suffix, "Export it as DXF, GeoJSON, SVG, PNG or CSV")
+    mend = _ADVICE.get(suffix, "Export it as DXF, GeoJSON, SVG, PDF, PNG or CSV")
     raise InputError(f"{path}: a plan cannot be a {suffix or 'nameless kind of'} file. {mend}.")
 
 

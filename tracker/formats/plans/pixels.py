@@ -26,6 +26,10 @@ from tracker.numeric import Bools, Ints
 _UNKNOWN_GREY = 205
 _UNKNOWN_GREYS = (127, 128, 204, 205, 206)
 _ALL_INK = "`tidy: false` takes all ink as walls."
+_MOSTLY_DARK = (
+    "Most of the plan is dark, and dark is read as wall. If it is inverted, or its rooms are "
+    "filled, make them light. If it is right, set `tidy: false` under `map`."
+)
 _FAINT_INK = 176
 """A line thinner than a pixel comes out grey."""
 _FORMATS = ("PNG", "PPM", "JPEG", "BMP", "GIF", "TIFF", "WEBP")
@@ -103,13 +107,14 @@ def plan_of_pixels(
             f"it was read as an architect's drawing, with {counted(len(drawing.doors), 'door')}, "
             f"and without lettering or dimension lines. {_ALL_INK}",
         )
+        solid = sum(wall.geometry.area for wall in drawing.walls)
+        drawing.warnings += [_MOSTLY_DARK] * bool(
+            drawing.outline and solid > drawing.outline.area / 2
+        )
         return drawing
     plan = _plan(dark, None, resolution, origin, spec, report)
-    if guessing and dark.mean() > 0.5:
-        plan.warnings += (
-            "Most of the image is dark, and dark is read as wall. If it is inverted, or its rooms "
-            "are dark, make them light. If it is right, set `tidy: false` under `map`.",
-        )
+    if guessing and (dark.mean() > 0.5 or plan.support.area < plan.outline.area / 2):
+        plan.warnings += (_MOSTLY_DARK,)
     elif guessing and _has_wide_area(grey == _UNKNOWN_GREY, resolution / 2):
         plan.warnings += (
             f"The image has areas of grey {_UNKNOWN_GREY}, which robots save for unknown space. "

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tracker.formats.config.map_spec import MapSpec
 from tracker.formats.load_report import LoadReport
@@ -10,6 +11,7 @@ from tracker.formats.plans.levels import Level
 from tracker.models.readings import Anchor
 
 _LEVELS = {
+    "PDF": "pdf:pdf_levels",
     "GeoJSON": "geojson:geojson_levels",
     "IMDF": "geojson:geojson_levels",
     "OpenStreetMap": "geojson:geojson_levels",
@@ -23,8 +25,8 @@ class PlanSurvey:
     """The best guesses at the keys of a scenario's `map`."""
 
     format: str
-    keys: dict[str, str | list[str]] = field(default_factory=dict)
-    """Guesses at `unit`, `layers` and `level`."""
+    keys: dict[str, Any] = field(default_factory=dict)
+    """Guesses at `unit`, `layers`, `level` and `resolution`."""
     layers: tuple[str, ...] = ()
     """Every layer with lines on it."""
     levels: tuple[Level, ...] = ()
@@ -33,8 +35,11 @@ class PlanSurvey:
     has_anchors: bool = False
 
 
-def survey_plan(path: Path) -> PlanSurvey:
-    """Look at a plan file. Of several levels, the one nearest the ground is the guess."""
+def survey_plan(path: Path, level: str | None = None) -> PlanSurvey:
+    """Look at a plan file. Of several levels, the one nearest the ground is the guess.
+
+    `level` is the page of a PDF whose scale is wanted.
+    """
     kind = kind_of(path)
     if kind == "DXF":
         keys, layers = reader("dxf:survey_dxf")(path)
@@ -43,6 +48,10 @@ def survey_plan(path: Path) -> PlanSurvey:
         return PlanSurvey(kind, needs=("resolution",))
     levels = tuple(plan_levels(path))
     ground = min(levels, key=lambda level: abs(level.ordinal)).id if len(levels) > 1 else None
+    if kind == "PDF":
+        scale = reader("pdf:pdf_resolution")(path, int(level) if level in map(str, levels) else 1)
+        keys = ({"level": ground} if ground else {}) | ({"resolution": scale} if scale else {})
+        return PlanSurvey(kind, keys, levels=levels, needs=("resolution",))
     anchors = plan_anchors(MapSpec(file=path, level=ground), LoadReport())
     keys = {"level": ground} if ground else {}
     return PlanSurvey(kind, keys, levels=levels, has_anchors=bool(anchors))
