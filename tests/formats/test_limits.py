@@ -43,6 +43,13 @@ def test_lowered_limits(load, monkeypatch, name, limit, files, keys):
         load(files, **keys)
 
 
+def test_a_log_that_is_counted_first_gives_the_same(load, rows, monkeypatch):
+    files = {"log.csv": LONG + "500,0090,far\n"}
+    whole = load(files)
+    monkeypatch.setattr(limits, "READINGS_UNCOUNTED", 100)
+    assert (rows(again := load(files)), again.notes) == (rows(whole), whole.notes)
+
+
 def test_deep_nesting(load):
     for name in ("plan.geojson", "plan.yaml"):
         with pytest.raises(InputError, match="limit of 32 levels"):

@@ -59,7 +59,8 @@ class _Field:
     def values(self) -> Floats:
         """NaN where there is no number."""
         cells = list(map(in_decimal, self.cells)) if self.is_hex else self.cells
-        return min((numbers(cells, mark) for mark in ".,"), key=lambda v: np.isnan(v).sum())
+        found = min((numbers(cells, mark) for mark in ".,"), key=lambda v: np.isnan(v).sum())
+        return np.where(np.abs(found) < 1e30, found, np.nan)
 
     @cached_property
     def is_numeric(self) -> bool:

@@ -24,6 +24,8 @@ JSON_LINES = 10_000
 JSON_PARTS = 10_000_000
 """Arrays and objects in a plan."""
 READINGS = 50_000_000
+READINGS_UNCOUNTED = 15_000_000
+"""A longer log is read twice, so that one past the limit is refused before it fills the memory."""
 PDF_SECONDS, PDF_MEMORY = 15, 1_200_000_000
 """Processor time and bytes, to draw one page."""
 PIXELS = 100_000_000

@@ -25,6 +25,10 @@ UNENCLOSED = (
     "`map`, or add the outer walls and windows that are missing."
 )
 
+_FRAMED = (
+    "The outermost wall is an unbroken rectangle, and a building stands free inside it. If it is "
+    "the frame of the sheet, or if it is right, give the `outline` under `map`."
+)
 _LEAST_HELD = 0.8
 """The share of the walls' length that lies in or around the rooms of a sound drawing."""
 _DETAILED = 5000
@@ -56,7 +60,8 @@ def enclose(walls: list[Geometry], *, sheet: bool = False) -> Enclosure:
     floor = shapely.union_all(shapely.get_parts(shapely.polygonize([linework])))
     walled_in = floor.area - shapely.area(parts).sum()
     if walled_in > least_area and floor.buffer(1e-6).covers(linework):
-        return Enclosure(floor, several_drawings(separate_parts(floor)))
+        framed = (_FRAMED,) if sheet and _is_frame(floor, parts) else ()
+        return Enclosure(floor, several_drawings(separate_parts(floor)) + framed)
 
     # Mitred corners overshoot where walls meet at a slant.
     box = shapely.box(*linework.bounds)
@@ -146,6 +151,19 @@ def _drawings(parts: np.ndarray, floor: Geometry) -> list[Geometry]:
                 if apart and all(map(_is_walled_round, large, [parts] * len(large))):
                     return large
     return found
+
+
+def _is_frame(floor: Geometry, parts: np.ndarray) -> bool:
+    """Whether `floor` is a rectangle whose edge stands clear of a walled building within."""
+    within = shapely.contains(floor.envelope.buffer(-_APART[0] / 3), parts)
+    if floor.area < 0.999 * floor.envelope.area or not within.any():
+        return False
+    hull = shapely.GeometryCollection(list(parts[within])).convex_hull
+    if shapely.dwithin(hull, parts[~within], _APART[1]).any():
+        return False
+    inner = _shut(parts[within], WIDEST_GAP)
+    rooms = inner.area - shapely.area(parts[within]).sum()
+    return rooms > 0.1 * floor.area and _is_walled_round(inner, parts[within])
 
 
 def _staggered(one: Geometry, other: Geometry) -> bool:

@@ -43,6 +43,19 @@ def test_each_case(name, area, on, off, link, doors, warning):
     assert sealed_rooms(plan) == []
 
 
+def test_a_frame_round_the_sheet_is_warned_of_until_the_outline_is_given(tmp_path):
+    text = (CASES / "svg-page-rules/plan.svg").read_text()
+    framed = text.replace(
+        'd="M300 180H2100M300 1470H2100"', 'd="M300 180H2100V1470H300Z" fill="none"'
+    )
+    (path := tmp_path / "plan.svg").write_text(framed)
+    assert ["frame of the sheet" in said for said in load_plan(path, resolution=0.01).warnings] == [
+        True
+    ]
+    plan = load_plan(path, resolution=0.01, outline=[(7, 5), (17, 5), (17, 13), (7, 13)])
+    assert (plan.support.area, plan.warnings) == (pytest.approx(73, rel=0.01), ())
+
+
 def test_tidy_false_takes_an_image_as_it_is():
     plan = load_plan(CASES / "png-slam-grey/plan.png", resolution=0.05, tidy=False)
     assert (plan.contains([(11, 7.5)])[0], plan.warnings) == (True, ())

@@ -97,13 +97,20 @@ def _joined(parts: list[_Readings]) -> _Readings:
     return joined
 
 
-def _read_log(spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadReport) -> _Readings:
+def _read_log(
+    spec: MeasurementSpec, ids: AnchorIds, tags: Labels, report: LoadReport, *, fits: bool = False
+) -> _Readings:
+    """Unless it is known that it `fits` the limit, a very long log is counted before it is kept."""
     table, parts, total = Table(spec, log_layout(spec, ids), report), [], 0
     reader = LogReader(table, spec, ids)
     for block in table.blocks():
         parts.append(reader.readings(block, tags))
         total += len(parts[-1].time)
         limits.require_at_most(total, limits.READINGS, "readings", table.path, "Split it.")
+        if total > limits.READINGS_UNCOUNTED and not fits:
+            parts.clear()
+    if total and not parts:
+        return _read_log(spec, ids, tags, report, fits=True)
     heard, left_out = total + reader.left_out.total(), list(reader.left_out)
     table.require_usable(heard, "readings")
     if unknown := reader.strangers():

@@ -34,14 +34,21 @@ class ArrowCells(Sequence[str]):
     def numbers(self) -> Floats | None:
         """(n,) the cells' values, if each is a plain number with a decimal point."""
         try:
-            return _as_numpy(self._array.cast("float64"), float)
+            return _as_numpy(_computed("cast", self._array, "float64"), float)
         except ValueError:
             return None
 
     def factorised(self) -> tuple[list[str], Ints]:
         """The distinct cells, and (n,) the index of each cell among them."""
-        coded = self._array.dictionary_encode()
+        coded = _computed("dictionary_encode", self._array)
         return coded.chunks[-1].dictionary.to_pylist(), _as_numpy(coded, np.int32)
+
+
+def _computed(function: str, *arguments: Any) -> Any:
+    """Arrow's own allocator reserves over 1 GB of addresses, which a cap on memory counts."""
+    from pyarrow import compute, system_memory_pool
+
+    return getattr(compute, function)(*arguments, memory_pool=system_memory_pool())
 
 
 def _as_numpy(array: Any, kind: type) -> Any:
@@ -51,7 +58,7 @@ def _as_numpy(array: Any, kind: type) -> Any:
 
 def arrow_columns(text: str, separator: str) -> list[ArrowCells] | None:
     """The columns of `text`, if its lines are of one width, and none is blank or a comment."""
-    from pyarrow import compute, csv, py_buffer
+    from pyarrow import csv, py_buffer, system_memory_pool
 
     if separator == " " or "#" in text or ('"' in text and ' "' in text):
         return None
@@ -62,11 +69,14 @@ def arrow_columns(text: str, separator: str) -> list[ArrowCells] | None:
             csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
             csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=dict.fromkeys(names, "string"), check_utf8=False),
+            system_memory_pool(),
         )
     except ValueError:
         return None
-    leads = compute.ascii_trim_whitespace(table[0]) if " " in text or "\t" in text else table[0]
-    plain = compute.min(compute.binary_length(leads)).as_py() and (
+    leads = (
+        _computed("ascii_trim_whitespace", table[0]) if " " in text or "\t" in text else table[0]
+    )
+    plain = _computed("min", _computed("binary_length", leads)).as_py() and (
         '"' not in text or len(table) == text.count("\n")
     )
     return [ArrowCells(column, text) for column in table.columns] if plain else None
