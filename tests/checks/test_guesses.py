@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from tests.buildings import imu_samples
 from tracker.checks.draft import draft_scenario
 from tracker.checks.guesses import guess_log
 from tracker.cli.app import app
 from tracker.errors import InputError
 from tracker.formats.logs.stream import LineReader
 from tracker.formats.scenario import load_scenario
+from tracker.models.steps import IMU_COLUMNS
 
 CASES = Path(__file__).parents[1] / "cases/files"
 STAMP = datetime(2026, 3, 4, 10, tzinfo=UTC).timestamp()
@@ -192,6 +194,18 @@ def test_cells_that_cannot_be_read_are_refused_with_their_key(header, row, key, 
     (tmp_path / "log.csv").write_text(walk(row, header=header, each=bool(header))[0])
     with pytest.raises(InputError, match=key):
         guess_log(tmp_path / "log.csv", 13)
+
+
+def test_a_log_in_order_of_anchor_draws_no_doubt(tmp_path):
+    rows = [f"{n / 5},{name},{3 + n % 7 / 10}" for name in "ABC" for n in range(2100)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,anchor,range", *rows]))
+    assert guess_log(tmp_path / "log.csv", 13).doubts == []
+
+
+def test_a_phones_sensors_are_not_taken_for_ranges(tmp_path):
+    rows = [",".join(map(str, row)) for row in imu_samples(np.linspace(0, 1, 6)).tolist()]
+    (tmp_path / "phone.csv").write_text("\n".join([",".join(IMU_COLUMNS), *rows]))
+    assert ("imu", "phone.csv") in drafted(tmp_path / "phone.csv", tmp_path).facts
 
 
 def test_tags_are_told_apart_under_another_name(tmp_path):

@@ -135,9 +135,9 @@ def _tables(rows: list[list[str]]) -> Iterator[Keys]:
     fields = _columns(rows)
     worded = len(kinds) > 1 and not (fields and fields[0].is_numeric) and len(kinds) < len(rows) / 3
     if worded and not any(fields[0].groups(field) for field in fields if field.kind):
-        for word in sorted(kinds, key=lambda k: (-round(5 * len(kinds[k]) / len(rows)), k))[
-            :_MOST_KINDS
-        ]:
+        # The commonest first. Kinds that alternate differ by a row, so their shares are rounded.
+        words = sorted(kinds, key=lambda word: (-round(5 * len(kinds[word]) / len(rows)), word))
+        for word in words[:_MOST_KINDS]:
             if keys := _header(_columns(kinds[word])):
                 yield keys | {"where": {"0": word}}
     elif keys := _header(fields):

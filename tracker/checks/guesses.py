@@ -110,7 +110,7 @@ def guess_log(path: Path, reach: float) -> LogGuess:
     """`reach` is the plan's diagonal in metres. A log that fits no guess raises `InputError`."""
     names, lines = ([], []) if is_bag(path) else (column_names(path), _first_lines(path))
     trials, faults = _trials(path, _in_bag(path) if is_bag(path) else _named(names))
-    unread = [fault for fault in faults if isinstance(fault, _Unreadable)]
+    unread: list[InputError] = [fault for fault in faults if isinstance(fault, _Unreadable)]
     if names and is_data_line(list(map(without_noise, names)), lines):
         trials, unread, names = [], [], []
     # Names that fit are believed. Their fault, such as an odd date, says which key is needed.
@@ -289,7 +289,8 @@ def _refined(path: Path, trials: list[_Trial], reach: float, *, nameless: bool) 
         for ids in (each.anchor, each.reference[each.reference >= 0]):
             guess.heard.update(dict(zip(each.anchor_ids, np.bincount(ids).tolist(), strict=False)))
     guess.heard = +guess.heard
-    if not best.is_plausible:
+    whole = best._replace(anchor=log.anchor, tag=np.zeros_like(log.anchor), value=log.value)
+    if not best.is_plausible and not whole.is_plausible:  # It may be in order of anchor.
         guess.doubts.append(
             f"{path.name} gives {counted(len(guess.heard), 'anchor')} in "
             f"{counted(guess.heard.total(), 'reading')}. A track needs several anchors, heard "

@@ -49,7 +49,8 @@ def survey_plan(path: Path, level: str | None = None) -> PlanSurvey:
     levels = tuple(plan_levels(path))
     ground = min(levels, key=lambda level: abs(level.ordinal)).id if len(levels) > 1 else None
     if kind == "PDF":
-        scale = reader("pdf:pdf_resolution")(path, int(level) if level in map(str, levels) else 1)
+        page = next((int(each.ordinal) for each in levels if each.id == level), 1)
+        scale = reader("pdf:pdf_resolution")(path, page)
         keys = ({"level": ground} if ground else {}) | ({"resolution": scale} if scale else {})
         return PlanSurvey(kind, keys, levels=levels, needs=("resolution",))
     anchors = plan_anchors(MapSpec(file=path, level=ground), LoadReport())
