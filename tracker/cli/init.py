@@ -20,16 +20,19 @@ def init(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="PATH", help="The scenario, or its folder.")
     ] = Path("scenario.yaml"),
-    level: Annotated[str | None, typer.Option(metavar="NAME", help="The plan's floor.")] = None,
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The plan's floor, or a PDF's page.")
+    ] = None,
     resolution: Annotated[
-        float | None, typer.Option(metavar="METRES", help="The size of a pixel, for an image.")
+        float | None,
+        typer.Option(metavar="METRES", help="The size of a pixel, or of a PDF's point."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the scenario.")] = False,
 ) -> None:
     """Write a first scenario for your plan and logs.
 
-    Each guess has a comment. The anchors that were heard go into anchors.csv, beside the scenario,
-    for you to fill in. A table that is there already is kept.
+    Each guess has a comment, and the first readings are printed. The anchors that were heard go
+    into anchors.csv, beside the scenario, for you to fill in. An existing table is kept.
     """
     from tracker.checks.draft import draft_scenario
     from tracker.errors import InputError
@@ -49,6 +52,9 @@ def init(
             write_table(table, ("id", "x", "y"), [(name, "", "") for name, _ in heard])
     for label, text in draft.facts:
         say(f"{label:<10}{text}")
+    for name, rows in draft.samples.items():
+        say(f"\nThe first readings of {name}:")
+        say_table(("time", "tag", "anchor", "value"), rows, left=3)
     if heard:
         say()
         most = draft.to_survey.most_common(_SHOWN)
@@ -59,4 +65,5 @@ def init(
     elif heard:
         say(f"Fill in x and y in {table}, and delete the row of any id that is no anchor.")
     say(f"Then run: tracker check {shlex.quote(str(output))} -o check.png")
+    remark("note", draft.notes)
     remark("to do", draft.doubts)

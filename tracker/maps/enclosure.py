@@ -25,12 +25,16 @@ UNENCLOSED = (
     "`map`, or add the outer walls and windows that are missing."
 )
 
+_FRAMED = (
+    "The outermost wall is an unbroken rectangle, and a building stands free inside it. If it is "
+    "the frame of the sheet, or if it is right, give the `outline` under `map`."
+)
 _LEAST_HELD = 0.8
 """The share of the walls' length that lies in or around the rooms of a sound drawing."""
 _DETAILED = 5000
 """Corners in a plan that is smoothed before its gaps are shut."""
-_APART = 1.5
-"""Metres between two drawings on one sheet, at the least."""
+_APART = (1.5, 0.3)
+"""Metres between two drawings on one sheet at the least, and between two that are staggered."""
 
 
 class Enclosure(NamedTuple):
@@ -56,7 +60,8 @@ def enclose(walls: list[Geometry], *, sheet: bool = False) -> Enclosure:
     floor = shapely.union_all(shapely.get_parts(shapely.polygonize([linework])))
     walled_in = floor.area - shapely.area(parts).sum()
     if walled_in > least_area and floor.buffer(1e-6).covers(linework):
-        return Enclosure(floor, several_drawings(separate_parts(floor)))
+        framed = (_FRAMED,) if sheet and _is_frame(floor, parts) else ()
+        return Enclosure(floor, several_drawings(separate_parts(floor)) + framed)
 
     # Mitred corners overshoot where walls meet at a slant.
     box = shapely.box(*linework.bounds)
@@ -69,7 +74,9 @@ def enclose(walls: list[Geometry], *, sheet: bool = False) -> Enclosure:
         if not sheet or held < _LEAST_HELD:
             return Enclosure(box, (UNENCLOSED,))
         floor = area_of(floor.intersection(rooms))
-    warnings = several_drawings(_drawings(parts, floor))
+    warnings = several_drawings(drawings := _drawings(parts, floor))
+    if sheet and len(drawings) == 2 and len(separate_parts(floor)) == 1 and _staggered(*drawings):
+        floor = area_of(floor.intersection(shapely.union_all(drawings)))
     if held < _LEAST_HELD and rooms.area:
         warnings += (
             f"{1 - held:.0%} of the walls stand outside the floor that the others enclose. If "
@@ -133,13 +140,35 @@ def _drawings(parts: np.ndarray, floor: Geometry) -> list[Geometry]:
     for axis in (0, 1):
         order = np.argsort(bounds[:, axis])
         lanes = bounds[order[1:], axis] - np.maximum.accumulate(bounds[order, axis + 2])[:-1]
-        groups = np.split(parts[order], np.flatnonzero(lanes > _APART) + 1)
-        if 1 < len(groups) < 20:
-            floors = [_shut(group, WIDEST_GAP) for group in groups]
-            large = [each for each in floors if each.area > 0.15 * floor.area]
-            if len(large) > 1 and all(map(_is_walled_round, large, [parts] * len(large))):
-                return large
+        for width in (
+            _APART if (lanes > _APART[1]).sum() > (lanes > _APART[0]).sum() else _APART[:1]
+        ):
+            groups = np.split(parts[order], np.flatnonzero(lanes > width) + 1)
+            if 1 < len(groups) < 20:
+                floors = [_shut(group, WIDEST_GAP) for group in groups]
+                large = [each for each in floors if each.area > 0.15 * floor.area]
+                apart = len(large) > 1 and (width == _APART[0] or _staggered(*large[:2]))
+                if apart and all(map(_is_walled_round, large, [parts] * len(large))):
+                    return large
     return found
+
+
+def _is_frame(floor: Geometry, parts: np.ndarray) -> bool:
+    """Whether `floor` is a rectangle whose edge stands clear of a walled building within."""
+    within = shapely.contains(floor.envelope.buffer(-_APART[0] / 3), parts)
+    if floor.area < 0.999 * floor.envelope.area or not within.any():
+        return False
+    hull = shapely.GeometryCollection(list(parts[within])).convex_hull
+    if shapely.dwithin(hull, parts[~within], _APART[1]).any():
+        return False
+    inner = _shut(parts[within], WIDEST_GAP)
+    rooms = inner.area - shapely.area(parts[within]).sum()
+    return rooms > 0.1 * floor.area and _is_walled_round(inner, parts[within])
+
+
+def _staggered(one: Geometry, other: Geometry) -> bool:
+    """Whether no sides are in line, as the outer walls are at each end of an open corridor."""
+    return bool((np.abs(np.subtract(one.bounds, other.bounds)) > _APART[0]).all())
 
 
 def _is_walled_round(floor: Geometry, parts: np.ndarray) -> bool:
