@@ -41,18 +41,19 @@ def _compiled(function: _Function, **options: object) -> _Function:
     try:
         return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:
+        _Announcer.advice = "No folder for their cache can be written: set NUMBA_CACHE_DIR to one."
         return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Logs once that a kernel was not in the cache, since the wait would otherwise puzzle."""
 
-    said = False
+    said, advice = False, "Later runs skip this."
 
     def on_start(self, started: Any) -> None:
         if not self.said and str(started.data["dispatcher"].__module__).startswith("tracker."):
             self.said = True
-            logging.getLogger("tracker").info("compiling the inner loops. Later runs skip this.")
+            logging.getLogger("tracker").info("compiling the inner loops. %s", self.advice)
 
     def on_end(self, ended: Any) -> None:
         pass
