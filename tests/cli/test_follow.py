@@ -86,3 +86,15 @@ def test_bad_input_exits_with_2(run_tracker, options, message):
     done = run_tracker("follow", SIMULATED / "toa.yaml", *options, input="a;b\n" * 500, exits=2)
     assert message in done.stderr
     assert len(done.stderr.splitlines()) < 30
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs /dev/full")
+def test_a_full_output_is_a_clear_error_and_a_full_log_stops_nothing(commands):
+    command = [commands / "tracker", "follow", SIMULATED / "toa.yaml", "--particles", "100"]
+    given = {"input": "damaged\n1.0,A1,20\n", "text": True}
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, **given)
+        unlogged = subprocess.run(command, stdout=subprocess.PIPE, stderr=full, **given)
+    assert done.returncode == 2
+    assert done.stderr.endswith("Standard output cannot be written: No space left on device.\n")
+    assert json.loads(unlogged.stdout)["time"] == 1.0

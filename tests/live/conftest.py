@@ -6,6 +6,7 @@ import pytest
 from tests.live.harness import MOSQUITTO, Mosquitto, Peer, Running
 from tracker.formats.results.export import write_scenario
 from tracker.formats.scenario import load_scenario
+from tracker.live.loop import Tally
 from tracker.simulation.demo import WORLD, office, office_site
 from tracker.simulation.radio import Radio, simulate_walk
 
@@ -44,4 +45,11 @@ def start(tmp_path):
                 pytest.skip("Mosquitto is not installed")
             return closed_later(Mosquitto)(tmp_path, *settings)
 
-        yield SimpleNamespace(broker=broker, peer=closed_later(Peer), command=closed_later(Running))
+        def connection(options):
+            from tracker.live.mqtt.connection import BrokerConnection
+
+            tally = Tally(lambda *_: None)
+            return closed_later(BrokerConnection)(options, tally), tally
+
+        peer, command = closed_later(Peer), closed_later(Running)
+        yield SimpleNamespace(broker=broker, connection=connection, peer=peer, command=command)

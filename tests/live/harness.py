@@ -9,8 +9,11 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from threading import Thread
 from urllib.request import ProxyHandler, build_opener
+
+import pytest
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
 PATIENCE = 120
@@ -23,6 +26,27 @@ def until(condition, seconds=PATIENCE):
         assert time.monotonic() < deadline, "it did not happen"
         time.sleep(0.02)
     return value
+
+
+@contextmanager
+def full_disk(most_bytes=0):
+    """No file of this process can grow beyond a size."""
+    resource = pytest.importorskip("resource")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+
+class Clock:
+    """Stands still until it is set."""
+
+    now = 1000.0
+
+    def __call__(self):
+        return self.now
 
 
 class Mosquitto:

@@ -133,3 +133,14 @@ def test_a_phones_steps_make_the_epochs_of_a_replay(wait):
     events = [Event(t, "phone", reading) for t, reading in scans]
     events += [Event(sample.time, None, sample) for sample in samples]
     assert followed(sorted(events, key=lambda e: e.time), "phone", wait=wait) == (expected, [])
+
+
+def test_silence_is_the_time_listened_also_of_a_forgotten_tag():
+    follower, _ = new(real_time=True, forget=5)
+    follower.idle(1000)
+    for tag in ("gone", "here"):
+        follower.add(EVENTS[0]._replace(tag=tag))
+    assert len(follower.idle(600, listened=0)) == len(follower) == 2
+    assert follower.silence("gone") == 0
+    follower.idle(6)
+    assert (len(follower), follower.silence("gone")) == (1, 6)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.cli.test_follow import assert_same, rows_of
-from tests.live.harness import until
+from tests.live.harness import full_disk, until
 from tests.robot import drive
 from tracker.errors import InputError
 from tracker.formats.logs.events import Event
@@ -71,16 +71,12 @@ def test_other_files_are_left_alone(walk, name, reason):
 
 
 def test_a_full_disk_is_reported_once_and_stops_nothing(walk, tmp_path):
-    resource, remarks = pytest.importorskip("resource"), []
+    remarks = []
     recorder = Recorder(tmp_path / "a.csv", walk.scenario, None, lambda _, s: remarks.extend(s))
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    try:
-        for step in range(5):
-            resource.setrlimit(resource.RLIMIT_FSIZE, (45, usual[1]) if step < 4 else usual)
+    for step in range(5):
+        with full_disk(45 if step < 4 else 1000):
             recorder.on_input([Event(step, None, Reading("A1", 1.25))])
             recorder.on_tick()
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     recorder.close()
     assert len(remarks) == 1
     assert (tmp_path / "a.csv").read_text().split()[1:] == ["0,A1,1.25,agent", "4,A1,1.25,agent"]
@@ -100,3 +96,23 @@ def test_a_phones_scans_and_sensors_are_kept(walk, tmp_path):
     kept = load_scenario(recorder.scenario).recording
     assert [(reading, reading.age) for _, reading in kept.log] == [(r, r.age) for r in scan]
     assert list(kept.steps) == StepDetector().steps(np.array(samples)) != []
+
+
+@pytest.mark.parametrize("room", [0, 10, 30])
+def test_a_recording_begun_on_a_full_disk_replays_once_there_is_room(walk, tmp_path, room):
+    remarks = []
+    with full_disk(room):
+        recorder = Recorder(tmp_path / "a.csv", walk.scenario, None, lambda _, s: remarks.extend(s))
+        recorder.on_input([Event(0, None, Reading("A1", 1.25))])
+        recorder.on_tick()
+    recorder.on_input([Event(1, None, Reading("A1", 2.5))])
+    recorder.close()
+    assert ["will have gaps" in remark for remark in remarks] == [True]
+    assert list(load_scenario(recorder.scenario).recording.log) == [(1, Reading("A1", 2.5))]
+
+
+def test_a_name_with_apostrophes_is_recorded_as_it_is(walk, tmp_path):
+    names = {"'=q", "=q", "'q'", "=q'", "q'"}
+    with closing(Recorder(tmp_path / "a.csv", walk.scenario, None, pytest.fail)) as recorder:
+        recorder.on_input([Event(0, name, Reading("A1", 1.25)) for name in names])
+    assert set(load_scenario(recorder.scenario).recordings) == names

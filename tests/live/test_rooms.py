@@ -1,12 +1,14 @@
+import pytest
+
 from tracker.estimators.base import Estimate
 from tracker.live import rooms as module
 from tracker.live.rooms import RoomEvents
 
 
-def fed(rooms, letters, chance=0.95, start=0.0, tag="cart"):
+def fed(rooms, letters, chance=0.95, start=0.0, tag="cart", status="tracking"):
     """The events of estimates at 5 Hz, in rooms that are a letter each."""
     estimates = (
-        Estimate(start + step / 5, 0, 0, 1, 1, 0, room=room, room_probability=chance)
+        Estimate(start + step / 5, 0, 0, 1, 1, 0, status, room, room_probability=chance)
         for step, room in enumerate(letters)
     )
     return [event for estimate in estimates for event in rooms.update(tag, estimate)]
@@ -55,3 +57,44 @@ def test_passing_strangers_do_not_fill_the_memory(monkeypatch):
         fed(rooms, "a", tag=str(stranger))
         rooms.departures(lambda tag: 0 if tag == "cart" else 99)
     assert list(rooms.latest) == ["cart", "46", "47", "48", "49"]
+
+
+@pytest.mark.parametrize("status", ["lost", "searching"])
+def test_a_tag_without_a_fix_enters_no_room_and_is_not_away(status):
+    rooms = RoomEvents(3)
+    assert fed(rooms, "x" * 20, chance=1, status=status) == []
+    assert [event.room for event in fed(rooms, "aaaaa", start=4)] == ["a"]
+    assert fed(rooms, "b" * 50, chance=1, start=5, status=status) == []
+    assert fed(rooms, "bb", start=15) == []  # The time without a fix does not count.
+    assert [event[3:5] for event in fed(rooms, "bbb", start=15.4)] == [("b", "a")]
+
+
+def blinked(rooms, times):
+    """The events while a tag blinks, with departures looked for each second."""
+    events, last = [], 0
+    for second in range(max(times) + 1):
+        if second in times:
+            events, last = events + fed(rooms, "aaa", start=second), second
+        events += rooms.departures(lambda tag, silence=second - last: silence)
+    return [event.event for event in events]
+
+
+@pytest.mark.parametrize("real_time", [False, True])
+def test_a_tag_that_blinks_once_a_minute_is_judged_by_its_own_pace(real_time):
+    rooms = RoomEvents(30, real_time=real_time)
+    times = set(range(0, 3600, 60)) - {600, 660, 1800}
+    assert blinked(rooms, times) == ["room", "away", "room"]
+    assert rooms.departures(lambda tag: 200) == []
+    assert [event.event for event in rooms.departures(lambda tag: 220)] == ["away"]
+
+
+def test_absences_do_not_slow_the_judgement_of_a_quick_tag():
+    rooms = RoomEvents(30)
+    times = {start + second for start in (0, 200, 400, 600) for second in range(40)}
+    assert blinked(rooms, times) == ["room", "away"] * 3 + ["room"]
+    assert [event.event for event in rooms.departures(lambda tag: 31)] == ["away"]
+
+
+def test_in_real_time_a_gap_in_a_tags_own_times_is_no_absence():
+    rooms = RoomEvents(30, real_time=True)
+    assert len(fed(rooms, "aa") + fed(rooms, "aa", start=100)) == 1

@@ -1,17 +1,23 @@
 import json
+import signal
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tests.live.harness import full_disk
 from tracker.errors import InputError
+from tracker.estimators.base import Estimate
 from tracker.estimators.catalogue import Estimators
 from tracker.formats.config.model_file import load_model
 from tracker.formats.logs.events import Event
 from tracker.live.follower import Follower, LiveOptions
 from tracker.live.messages import RoomEvent
 from tracker.live.rooms import RoomEvents
+from tracker.live.roster import Roster
 from tracker.live.state import SavedState, StateFile
 from tracker.models.readings import group_into_epochs
 
@@ -96,7 +102,7 @@ def test_the_state_of_another_model_is_set_aside(walk, taught, tmp_path):
 def test_any_tags_name_survives(walk, taught, tmp_path):
     path, said = tmp_path / "state.json", (RoomEvent("room", 1.5, '\ud800"\0é', "Hall"),)
     fresh = SavedState.load(path, walk.scenario, ignore)
-    StateFile(path, fresh, taught[0], RoomEvents(30, said), ignore).close()
+    StateFile(path, fresh, taught[0], Roster(RoomEvents(30, said)), ignore).close()
     assert SavedState.load(path, walk.scenario, ignore).rooms == said
 
 
@@ -106,3 +112,50 @@ def test_a_file_that_is_no_state_is_left_alone(walk, tmp_path, content):
     with pytest.raises(InputError, match="not a state file"):
         SavedState.load(path, walk.scenario, ignore)
     assert path.read_bytes() == content
+
+
+def test_a_tags_pace_and_last_place_outlast_a_restart(walk, taught, tmp_path):
+    fresh = SavedState.load(path := tmp_path / "state.json", walk.scenario, ignore)
+    roster = fresh.roster(30, real_time=True)
+    with closing(StateFile(path, fresh, taught[0], roster, ignore)):
+        for time in (0, 60, 120):
+            roster.on_estimate("keys", estimate := Estimate(time, 1, 2, 1, 1, 0, room="Hall"))
+            roster.rooms.update("keys", estimate)
+    again = SavedState.load(path, walk.scenario, ignore).roster(30, real_time=True)
+    assert again.sightings == roster.sightings
+    assert again.sightings["keys"][4:] == (1, 2, None, "Hall")
+    assert again.rooms.departures(lambda tag: 100) == []
+    assert len(again.rooms.departures(lambda tag: 300)) == 1
+
+
+def test_a_start_on_a_full_disk_warns_once_and_saves_when_there_is_room(walk, taught, tmp_path):
+    (path := tmp_path / "state.json").write_bytes(before := taught[1].read_bytes())
+    other, warnings = replace(walk.scenario, model=load_model("ble")), []
+
+    def remark(label, sentences):
+        warnings.extend(sentences if label == "warning" else ())
+
+    with full_disk():
+        state = StateFile(path, SavedState.load(path, other, remark), taught[0], None, remark)
+        state.close()
+    assert [("not kept" in w, "not saved" in w) for w in warnings] == [(True, False), (False, True)]
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == {path: before}
+    state.close()
+    assert path.read_bytes() != before
+    with pytest.raises(InputError, match="a file stands"):
+        StateFile(path / "below.json", SavedState(basis=""), taught[0], None, remark)
+
+
+def test_what_a_killed_save_left_is_cleared_at_the_next_start(walk, tmp_path):
+    killed = """
+import os, signal, sys
+from tracker.formats.results.output import atomic_write
+with atomic_write(sys.argv[1]), atomic_write(sys.argv[2]):
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+    paths = tmp_path / "state.json", tmp_path / "of another tracker.json"
+    assert subprocess.run([sys.executable, "-c", killed, *paths]).returncode == -signal.SIGKILL
+    for left, path in zip((2, 1), paths, strict=True):
+        assert len(list(tmp_path.iterdir())) == left
+        SavedState.load(path, walk.scenario, ignore)
+    assert not list(tmp_path.iterdir())

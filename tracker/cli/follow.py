@@ -29,7 +29,7 @@ def follow(
         ),
     ] = None,
     wait: Annotated[float, _option("SECONDS", "How long to wait for late readings.")] = 0.5,
-    away: Annotated[float, _option("SECONDS", "A tag is away after this much silence.")] = 30.0,
+    away: Annotated[float, _option("SECONDS", "Least silence after which a tag is away.")] = 30.0,
     forget: Annotated[float, _option("SECONDS", "Forget a tag after this much silence.")] = 300.0,
     rate: Annotated[
         float | None, _option("HZ", "Lines a second, if they have no times and are not live.")
@@ -51,6 +51,9 @@ def follow(
     home_assistant: Annotated[
         bool, typer.Option("--home-assistant", help="Announce each tag's room to Home Assistant.")
     ] = False,
+    announce: Annotated[
+        list[str] | None, _option("TAG", "Announce only this tag; may hold * and be repeated.")
+    ] = None,
     password_file: Annotated[
         Path | None, _option("FILE", "Holds the password.  [default: $TRACKER_MQTT_PASSWORD]")
     ] = None,
@@ -71,8 +74,10 @@ def follow(
     broker = None
     if mqtt is not None:
         address = BrokerAddress.of(mqtt, password_file, ca_file, cert_file)
-        broker = MqttOptions(address, subscribe or (), publish, prefix, home_assistant, queue)
-    elif subscribe or publish or home_assistant or password_file or ca_file or cert_file:
+        broker = MqttOptions(
+            address, subscribe or (), publish, prefix, home_assistant, queue, announce or ()
+        )
+    elif any((subscribe, publish, home_assistant, announce, password_file, ca_file, cert_file)):
         raise InputError("The options for MQTT need a broker. Name it with --mqtt mqtt://HOST.")
     if state and share is False and learn is not False:
         raise InputError("--state keeps what the tags share. Drop --no-share, or add --no-learn.")

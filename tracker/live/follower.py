@@ -3,7 +3,8 @@
 Tags need not share a clock. Silence is therefore measured in two ways that need none: by how far
 the other tags' clocks have moved on, and by how long the input has kept us waiting. Reading a
 file involves no waiting, so its estimates depend on nothing but its content. For an input in real
-time, such as a broker, the second way is all: it is told every second that passes.
+time, such as a broker, the second way is all: it is told every second that passes, and in how
+many of them it could have heard a tag.
 """
 
 import math
@@ -27,6 +28,8 @@ from tracker.models.steps import ImuSample
 
 MOST_TAGS = 500
 """Beyond this many, the tag that has been silent longest is forgotten."""
+MOST_REMEMBERED = 2000
+"""Of so many, a few facts outlast the filter."""
 
 _LEAST_PATIENCE = 0.05
 
@@ -67,6 +70,8 @@ class _Followed:
     """How far the stream had moved on when the tag was last heard."""
     waited: float
     """How long the input had kept us waiting by its last reading."""
+    listened: float
+    """How much of that was with the input working."""
     time: float = math.nan
     """Of its last estimate."""
     due: float = -math.inf
@@ -87,7 +92,8 @@ class Follower:
         self._setup, self._options, self._warn = setup, options, warn
         self._tags: dict[str | None, _Followed] = {}
         """The one that has been silent longest comes first."""
-        self._clock = self._waited = 0.0
+        self._forgotten: dict[str | None, tuple[float, float]] = {}
+        self._clock = self._waited = self._listened = 0.0
         warm_up(setup, self._estimators, options.estimator)
 
     def __len__(self) -> int:
@@ -96,13 +102,13 @@ class Follower:
     @property
     def elapsed(self) -> float:
         """A count of seconds that rises whenever any tag's silence does."""
-        return self._clock + self._waited
+        return self._clock + self._listened
 
     def silence(self, name: str | None) -> float:
-        """Seconds since a tag was last heard, or since the start if it is unknown or forgotten."""
-        followed = self._tags.get(name)
-        clock, waited = (followed.clock, followed.waited) if followed else (0.0, 0.0)
-        return max(self._clock - clock, self._waited - waited)
+        """Seconds since a tag was last heard, or since the start if it is unknown."""
+        own = self._tags.get(name)
+        clock, listened = (own.clock, own.listened) if own else self._forgotten.get(name, (0, 0))
+        return max(self._clock - clock, self._listened - listened)
 
     @property
     def learner(self) -> Learner | None:
@@ -131,15 +137,20 @@ class Follower:
         followed = self._followed(name)
         self._tags[name] = self._tags.pop(name)  # To the back of the line.
         if is_reading or isinstance(event.content, ImuSample):
-            followed.waited, followed.due = self._waited, -math.inf
+            followed.waited, followed.listened = self._waited, self._listened
+            followed.due = -math.inf
         estimates = followed.live.add(event)
         if not estimates and len(self._tags) <= MOST_TAGS:
             return []
         return self._noted(name, estimates) + self._forget_silent()
 
-    def idle(self, seconds: float) -> Tagged:
-        """Note that nothing came for `seconds`, and give up waiting where that is due."""
+    def idle(self, seconds: float, listened: float | None = None) -> Tagged:
+        """Note that nothing came for `seconds`, and give up waiting where that is due.
+
+        If the input was out of order, only the seconds `listened` add to the tags' silence.
+        """
         self._waited += seconds
+        self._listened += seconds if listened is None else listened
         patience = max(self._options.wait, self._setup.epoch_window, _LEAST_PATIENCE)
         done: Tagged = []
         for name, followed in self._tags.items():
@@ -166,7 +177,8 @@ class Follower:
             localiser = Localiser(self._estimators.online(options.estimator, options.seed, learner))
             window = self._setup.epoch_window
             live = LiveTag(localiser, window, options.wait, self._warn, prompt=options.real_time)
-            self._tags[name] = _Followed(live, learner, self._clock, self._waited)
+            self._tags[name] = _Followed(live, learner, self._clock, self._waited, self._listened)
+            self._forgotten.pop(name, None)
         return self._tags[name]
 
     def _only_odometry(self) -> bool:
@@ -188,5 +200,9 @@ class Follower:
             name = next(iter(self._tags))
             if self.silence(name) <= self._options.forget and len(self._tags) <= MOST_TAGS:
                 break
-            done += [(name, estimate) for estimate in self._tags.pop(name).live.flush()]
+            followed = self._tags.pop(name)
+            done += [(name, estimate) for estimate in followed.live.flush()]
+            self._forgotten[name] = followed.clock, followed.listened
+            if len(self._forgotten) > MOST_REMEMBERED:
+                del self._forgotten[next(iter(self._forgotten))]
         return done

@@ -11,7 +11,7 @@ from tracker.estimators.base import Estimate
 from tracker.formats.logs.events import Event
 from tracker.formats.logs.stream import LineReader
 from tracker.live.follower import Follower, Tagged
-from tracker.live.messages import Message, RoomEvent, Source
+from tracker.live.messages import Message, Pause, RoomEvent, Source
 from tracker.live.rooms import RoomEvents
 
 Remark: TypeAlias = Callable[[str, Iterable[str]], None]
@@ -52,16 +52,22 @@ class Tally:
         self.dropped = self.unsent = self.retained = 0
         """Of a broker's messages: lost to overload, not published, and ignored as stale."""
         self.connected: bool | None = None
-        """None without a broker."""
+        """Whether the broker answers. None without one."""
+        self.trouble = ""
+        """Why it does not, in words that follow its name."""
+        self.denied: list[str] = []
+        """The subscriptions that it has refused."""
         self.place: Callable[[], str] = lambda: "the input"
         """Names the message at hand, by its topic or its line."""
         self.last_warning = ""
+        self.on_warning: Callable[[str, str], None] = lambda reason, text: None
         self._shown = -math.inf
 
     def warn(self, reason: str, place: str = "") -> None:
         """After the first few, warnings thin out, so that a faulty kit cannot fill the disk."""
         self.warnings += 1
         text = self.last_warning = f"{place or self.place():.200}: {reason}"
+        self.on_warning(reason, text)
         if self.warnings > _WARNINGS_IN_FULL:
             if self.warnings.bit_count() > 1 and monotonic() - self._shown < _WARNING_PERIOD:
                 return
@@ -88,6 +94,8 @@ class Loop:
             for item in source:
                 if isinstance(item, list):
                     self._read(item)
+                elif isinstance(item, Pause):
+                    self._tell(self._follower.idle(*item))
                 else:
                     self._tell(self._follower.idle(item))
                 now = monotonic()
@@ -113,15 +121,16 @@ class Loop:
                 self._tell(estimates)
 
     def _tell(self, estimates: Tagged) -> None:
-        events = []
         for tag, estimate in estimates:
             self._tally.estimates += 1
-            events += self._rooms.update(tag, estimate)
             for listener in self._listeners:
                 listener.on_estimate(tag, estimate)
+            self._announce(self._rooms.update(tag, estimate))
         if self._follower.elapsed - self._departures_checked >= _DEPARTURE_PERIOD:
             self._departures_checked = self._follower.elapsed
-            events += self._rooms.departures(self._follower.silence)
+            self._announce(self._rooms.departures(self._follower.silence))
+
+    def _announce(self, events: list[RoomEvent]) -> None:
         for event in events:
             for listener in self._listeners:
                 listener.on_event(event)

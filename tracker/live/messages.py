@@ -21,7 +21,14 @@ class Message(NamedTuple):
     received: float
 
 
-Source: TypeAlias = Iterable[list[Message] | float]
+class Pause(NamedTuple):
+    """Seconds of waiting on an input that can fail. Only those `listened` are a tag's silence."""
+
+    seconds: float
+    listened: float
+
+
+Source: TypeAlias = Iterable[list[Message] | Pause | float]
 """An input: messages that came together and, between them, the seconds that it has waited."""
 
 
@@ -61,6 +68,6 @@ def event_line(event: RoomEvent) -> str:
     return json.dumps(event._asdict() | {"version": STREAM_VERSION})
 
 
-def is_estimate(payload: bytes) -> bool:
+def is_estimate(payload: bytes | bytearray) -> bool:
     """Whether a payload is an `estimate_line`, of this process or of another."""
     return b'"cov_xy": ' in payload and payload.startswith(b'{"time": ')

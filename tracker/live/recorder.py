@@ -9,6 +9,7 @@ import io
 import math
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,13 @@ from tracker.formats.config.yaml_file import read_yaml
 from tracker.formats.load_report import LoadReport
 from tracker.formats.logs.events import Event
 from tracker.formats.logs.stream import logs_of
-from tracker.formats.results.output import atomic_write, require_not_input
+from tracker.formats.results.output import (
+    NoSpaceError,
+    atomic_write,
+    remove_leftovers,
+    require_not_input,
+    write_error,
+)
 from tracker.formats.scenario import Setup, spec_of
 from tracker.live.loop import Listener, Remark
 from tracker.live.messages import NAMELESS
@@ -33,51 +40,66 @@ _HEADING = "# Written by `tracker follow --record`, which writes it again at eac
 
 
 class _CsvLog:
-    """A CSV file that grows by whole rows."""
+    """A CSV file that grows by whole rows. It is opened by the first `flush` that can."""
 
     def __init__(self, path: Path, header: Sequence[str]):
         self.path, self.header, self._rows = path, tuple(header), io.StringIO()
         self._writer = csv.writer(self._rows, lineterminator="\n")
-        first = ",".join(header).encode() + b"\n"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("a+b", buffering=0)
-            self._file.seek(0)
-            found = self._file.read(len(first))
-            if not found:
-                self._file.write(first)
-            elif found == first:
-                self._drop_torn_row()
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-        if found and found != first:
-            self._file.close()
-            raise InputError(f"{path} exists, and is no recording of these readings. Name another.")
+        self._file: io.FileIO | None = None
 
     def add(self, row: Sequence[object]) -> None:
         self._writer.writerow(map(_inert, row))
 
     def flush(self) -> None:
-        """Write the rows that wait. If that fails, none of them is written, and OSError rises."""
-        if rows := self._rows.getvalue().encode(errors="backslashreplace"):
-            self._rows.seek(0)
-            self._rows.truncate()
-            try:
-                while rows:
-                    rows = rows[self._file.write(rows) :]
-            except OSError:
-                self._drop_torn_row()
-                raise
+        """Write the rows that wait. If that fails, none is written, and `InputError` rises."""
+        rows = self._rows.getvalue().encode(errors="backslashreplace")
+        self._rows.seek(0)
+        self._rows.truncate()
+        try:
+            self._file = self._file or self._opened()
+            _append(self._file, rows)
+        except OSError as error:
+            raise write_error(self.path, error) from None
 
     def close(self) -> None:
-        self._file.close()
+        if self._file is not None:
+            self._file.close()
 
-    def _drop_torn_row(self) -> None:
-        """Half a number is another number."""
-        start = self._file.seek(max(self._file.seek(0, os.SEEK_END) - (1 << 16), 0))
-        tail = self._file.read()
-        if b"\n" in tail[:-1] and not tail.endswith(b"\n"):
-            self._file.truncate(start + tail.rindex(b"\n") + 1)
+    def _opened(self) -> io.FileIO:
+        first = ",".join(self.header).encode() + b"\n"
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as unless_all_is_well:
+            file = unless_all_is_well.enter_context(self.path.open("a+b", buffering=0))
+            file.seek(0)
+            if not (found := file.read(len(first))):
+                _append(file, first)
+            elif found == first:
+                _drop_torn_row(file)
+            else:
+                raise InputError(
+                    f"{self.path} exists, and is no recording of these readings. Name another."
+                )
+            unless_all_is_well.pop_all()
+        return file
+
+
+def _append(file: io.FileIO, content: bytes) -> None:
+    """Write all of it or, with an OSError, none."""
+    written = 0
+    try:
+        while written < len(content):
+            written += file.write(content[written:])
+    except OSError:
+        file.truncate(file.seek(0, os.SEEK_END) - written)
+        raise
+
+
+def _drop_torn_row(file: io.FileIO) -> None:
+    """Half a number is another number."""
+    start = file.seek(max(file.seek(0, os.SEEK_END) - (1 << 16), 0))
+    tail = file.read()
+    if b"\n" in tail[:-1] and not tail.endswith(b"\n"):
+        file.truncate(start + tail.rindex(b"\n") + 1)
 
 
 class Recorder(Listener):
@@ -97,7 +119,10 @@ class Recorder(Listener):
         self._motions: dict[str, _CsvLog] = {}
         self.scenario = path.with_suffix(".scenario.yaml")
         self._site = _site_keys(setup.path.absolute(), model, path.resolve().parent)
-        self._write_scenario()
+        remove_leftovers(self.scenario)
+        self._described = False
+        """Whether the scenario names all the logs."""
+        self._flush(self._readings, bearable=NoSpaceError)
 
     def on_input(self, events: Sequence[Event]) -> None:
         for time, tag, content in events:
@@ -110,15 +135,21 @@ class Recorder(Listener):
 
     def on_tick(self) -> None:
         for log in (self._readings, *self._motions.values()):
-            try:
-                log.flush()
-            except OSError as error:
-                self._warn(log.path.name, f"{log.path} will have gaps: {error.strerror}.")
+            self._flush(log)
 
     def close(self) -> None:
         self.on_tick()
         for log in (self._readings, *self._motions.values()):
             log.close()
+
+    def _flush(self, log: _CsvLog, bearable: type[InputError] = InputError) -> None:
+        try:
+            log.flush()
+            if not self._described:
+                self._write_scenario()
+                self._described = True
+        except bearable as error:
+            self._warn(log.path.name, f"the recording will have gaps: {error}")
 
     def _add_motion(self, motion: MotionInput, tag: str | None) -> None:
         key = "imu" if isinstance(motion, ImuSample) else "odometry"
@@ -126,8 +157,9 @@ class Recorder(Listener):
         header = (*columns, *["tag"] * (tag is not None))
         if key not in self._motions and key not in self._troubles:
             try:
-                self._motions[key] = _CsvLog(self._beside(key), header)
-                self._write_scenario()
+                log, self._described = _CsvLog(self._beside(key), header), False
+                self._flush(log, bearable=NoSpaceError)
+                self._motions[key] = log
             except InputError as error:
                 self._warn(key, f"{key} is not recorded: {error}")
         if key in self._motions and self._motions[key].header == header:
@@ -183,4 +215,6 @@ def _site_keys(scenario: Path, model: str | None, folder: Path) -> dict[str, Any
 
 def _inert(cell: object) -> object:
     """An apostrophe keeps a name from running as a formula, and is not read as part of it."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+    if not (isinstance(cell, str) and cell.startswith(tuple("'=+-@\t\r"))):
+        return cell
+    return f"'{cell}'" if cell.endswith("'") else f"'{cell}"

@@ -47,18 +47,23 @@ def listening_socket(address: str) -> socket.socket:
 
 
 class PageServer:
-    """Serves one page and its status until it is closed. It accepts no other request."""
+    """Serves one page, its status and the tags' routes until it is closed, and nothing else."""
 
-    def __init__(self, listening: socket.socket, page: str, snapshot: Callable[[], dict[str, Any]]):
+    def __init__(
+        self, listening: socket.socket, page: str, snapshot: Callable[[], dict[str, Any]],
+        route_of: Callable[[str | None], dict[str, Any]],
+    ):  # fmt: skip
         host, port = listening.getsockname()[:2]
         self.is_private = _is_loopback(host)
         self.url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
         self._page, self._snapshot = page.encode(errors="backslashreplace"), snapshot
         self._edition = sha256(self._page).hexdigest()[:12]
         self._status, self._taken = b"", -math.inf
+        self._route_of = route_of
 
         app = web.Application(middlewares=[self._guard])
         app.add_routes([web.get("/", self._get_page), web.get("/status.json", self._get_status)])
+        app.add_routes([web.get("/route.json", self._get_route)])
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         self._loop = asyncio.new_event_loop()
         self._loop.run_until_complete(self._runner.setup())
@@ -93,6 +98,9 @@ class PageServer:
             status = self._snapshot() | {"page": self._edition}
             self._status, self._taken = json.dumps(status).encode(), monotonic()
         return web.Response(body=self._status, content_type="application/json", headers=_HEADERS)
+
+    async def _get_route(self, request: web.Request) -> web.Response:
+        return web.json_response(self._route_of(request.query.get("tag")), headers=_HEADERS)
 
 
 def _is_loopback(host: str) -> bool:

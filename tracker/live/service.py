@@ -4,8 +4,10 @@ import gc
 import math
 import os
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from tracker.errors import InputError
@@ -18,7 +20,7 @@ from tracker.live.loop import Listener, Loop, Remark, Tally
 from tracker.live.messages import RoomEvent, Source, estimate_line, event_line
 from tracker.live.mqtt.options import MqttOptions
 from tracker.live.recorder import Recorder
-from tracker.live.rooms import RoomEvents
+from tracker.live.roster import Roster
 from tracker.live.state import SavedState, StateFile
 from tracker.live.status import LiveStatus
 from tracker.live.stdin import lines_and_pauses
@@ -59,11 +61,27 @@ class _Printer(Listener):
 
     def on_estimate(self, tag: str | None, estimate: Estimate) -> None:
         if self._options.print_estimates:
-            print(estimate_line(estimate, tag), flush=True)
+            _print(estimate_line(estimate, tag))
 
     def on_event(self, event: RoomEvent) -> None:
         if self._options.print_events:
-            print(event_line(event), flush=True)
+            _print(event_line(event))
+
+
+def _print(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except OSError as error:  # Python would complain again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"Standard output cannot be written: {error.strerror}.") from None
+
+
+def _remark_if_possible(remark: Remark, label: str, sentences: Iterable[str]) -> None:
+    """A log on a full disk must not stop the tracking."""
+    with suppress(OSError):
+        remark(label, sentences)
 
 
 def run_service(
@@ -74,35 +92,36 @@ def run_service(
 
     The input is `source`, or else the broker if there is a subscription, or else standard input.
     """
+    remark = partial(_remark_if_possible, remark)
     tally = Tally(remark)
     remark("note", setup.notes)
     saved = SavedState.load(options.state, setup, remark) if options.state else None
     follower = Follower(saved.resumed(setup, live.learn) if saved else setup, live, tally.warn)
-    rooms = RoomEvents(options.away, saved.rooms if saved else ())
+    roster = (saved or SavedState(basis="")).roster(options.away, live.real_time)
     reader = LineReader(setup, tally.warn, options.rate)
-    listeners: list[Listener] = [_Printer(options)]
+    listeners: list[Listener] = [roster, _Printer(options)]
     with ExitStack() as stack:
         if options.serve is not None:
-            status = LiveStatus(setup.site, follower, tally, options.away, live.forget)
+            status = LiveStatus(setup, options.mqtt, follower, roster, tally)
             _serve(options.serve, options.page, status, stack, remark)
-            listeners.append(status)
+            listeners += status.listeners
         if options.mqtt is not None:
-            publisher, subscriber = _connect(options.mqtt, rooms, tally, stack)
-            listeners.append(publisher)
+            chosen = options.mqtt.announce or ([] if setup.tag is None else [setup.tag])
+            publishers, subscriber = _connect(options.mqtt, roster, chosen, live, tally, stack)
+            listeners += publishers
             source = source or subscriber
         if options.record is not None:
             recorder = Recorder(options.record, setup, options.model, remark)
             listeners.append(stack.enter_context(closing(recorder)))
         if options.state is not None and saved is not None:
-            state = StateFile(options.state, saved, follower, rooms, remark)
+            state = StateFile(options.state, saved, follower, roster, remark)
             listeners.append(stack.enter_context(closing(state)))
         gc.freeze()  # Or each full collection would pause tracking to search all that is loaded.
         gc.set_threshold(2000)  # Messages leave cycles behind, and a large heap of them is a pause.
         try:
-            loop = Loop(reader, follower, rooms, listeners, tally)
+            loop = Loop(reader, follower, roster.rooms, listeners, tally)
             ended = loop.run(source or _standard_input(setup, remark))
-        except BrokenPipeError:  # As after `| head`. Python would complain again on its way out.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:  # As after `| head`.
             return
     if ended and not tally.estimates and (tally.warnings or tally.messages > 1):
         raise InputError(
@@ -114,7 +133,7 @@ def run_service(
 def _serve(address: str, page: str, status: LiveStatus, stack: ExitStack, remark: Remark) -> None:
     from tracker.live.server import PageServer, listening_socket
 
-    server = PageServer(listening_socket(address), page, status.snapshot)
+    server = PageServer(listening_socket(address), page, status.snapshot, status.routes.snapshot)
     stack.callback(server.close)
     remark("note", [f"the live page is at {server.url}"])
     if not server.is_private:
@@ -122,18 +141,22 @@ def _serve(address: str, page: str, status: LiveStatus, stack: ExitStack, remark
 
 
 def _connect(
-    options: MqttOptions, rooms: RoomEvents, tally: Tally, stack: ExitStack
-) -> tuple[Listener, Source | None]:
+    options: MqttOptions, roster: Roster, chosen: Sequence[str], live: LiveOptions, tally: Tally,
+    stack: ExitStack,
+) -> tuple[list[Listener], Source | None]:  # fmt: skip
     from tracker.live.mqtt.connection import BrokerConnection
+    from tracker.live.mqtt.home_assistant import HomeAssistant
     from tracker.live.mqtt.publisher import Publisher
     from tracker.live.mqtt.subscriber import Subscriber
 
     connection = stack.enter_context(closing(BrokerConnection(options, tally)))
-    publisher = Publisher(connection, options, rooms)
+    listeners: list[Listener] = [Publisher(connection, options)]
+    if options.home_assistant:
+        listeners += [HomeAssistant(connection, options.prefix, roster, chosen, live.forget, tally)]
     if not options.subscribe:
         connection.await_first_attempt()
-        return publisher, None
-    return publisher, stack.enter_context(closing(Subscriber(connection, options, tally)))
+        return listeners, None
+    return listeners, stack.enter_context(closing(Subscriber(connection, options, tally)))
 
 
 def _standard_input(setup: Setup, remark: Remark) -> Source:

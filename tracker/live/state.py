@@ -1,4 +1,4 @@
-"""What outlasts a restart: the model as it has been learned, and each tag's last room event."""
+"""What outlasts a restart: the model as it has been learned, and what is known of each tag."""
 
 import json
 import os
@@ -12,12 +12,18 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from tracker.errors import InputError
-from tracker.formats.results.output import atomic_write, require_not_input
+from tracker.formats.results.output import (
+    NoSpaceError,
+    atomic_write,
+    remove_leftovers,
+    require_not_input,
+)
 from tracker.formats.scenario import Setup
 from tracker.live.follower import Follower
 from tracker.live.loop import Listener, Remark
 from tracker.live.messages import RoomEvent
 from tracker.live.rooms import RoomEvents
+from tracker.live.roster import Roster, Sighting
 from tracker.models.parameters import Model
 
 _FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 30.0
@@ -34,11 +40,17 @@ class SavedState(BaseModel):
     """A digest of the model that learning began from, and of the anchors."""
     model: Model | None = None
     rooms: tuple[RoomEvent, ...] = ()
+    sightings: tuple[Sighting, ...] = ()
+    gaps: tuple[tuple[str | None, float], ...] = ()
+    """Each tag, with the usual seconds between its estimates."""
 
     @classmethod
     def load(cls, path: Path, setup: Setup, remark: Remark) -> Self:
         """The state in a file, or a fresh one. What was learned for another setup is set aside."""
         require_not_input(path, setup.inputs)
+        aside = path.with_name(f"{path.name}.old")
+        remove_leftovers(path)
+        remove_leftovers(aside)
         fresh = cls(basis=_basis_of(setup))
         try:
             content = path.read_bytes() if path.exists() else b""
@@ -53,10 +65,17 @@ class SavedState(BaseModel):
             remark("note", [f"going on from the state in {path}."] * bool(content))
             return saved
         if saved.model is not None:
-            _write(aside := path.with_name(f"{path.name}.old"), content)
             sentence = "the model or the anchors have changed, so learning starts again."
-            remark("note", [f"{sentence} The old state is kept as {aside}."])
-        return fresh.model_copy(update={"rooms": saved.rooms})
+            try:
+                _write(aside, content)
+                remark("note", [f"{sentence} The old state is kept as {aside}."])
+            except NoSpaceError as error:
+                remark("warning", [f"{sentence} The old state is not kept: {error}"])
+        return saved.model_copy(update={"basis": fresh.basis, "model": None})
+
+    def roster(self, away: float, real_time: bool) -> Roster:
+        """The tags as they were left."""
+        return Roster(RoomEvents(away, self.rooms, dict(self.gaps), real_time), self.sightings)
 
     def resumed(self, setup: Setup, learn: bool | None) -> Setup:
         """The setup with the link models that were learned, which learn on if its own would.
@@ -82,15 +101,15 @@ class StateFile(Listener):
     """Saves now, from time to time, and at the end. A slow disk holds up no tracking."""
 
     def __init__(
-        self, path: Path, loaded: SavedState, follower: Follower, rooms: RoomEvents | None,
+        self, path: Path, loaded: SavedState, follower: Follower, roster: Roster | None,
         remark: Remark,
     ):  # fmt: skip
         self._path, self._state, self._remark = path, loaded, remark
-        self._follower, self._rooms = follower, rooms
+        self._follower, self._roster = follower, roster
         self._period, self._due = _FIRST_PERIOD, monotonic() + _FIRST_PERIOD
         self._writer: Thread | None = None
-        self._written, self._failing = _content(loaded), False
-        _write(path, self._written)
+        self._written, self._failing = b"", False
+        self._save(loaded, bearable=NoSpaceError)
 
     def on_event(self, event: RoomEvent) -> None:
         self._due = min(self._due, monotonic() + _FIRST_PERIOD)
@@ -111,15 +130,20 @@ class StateFile(Listener):
         learner, model = self._follower.learner, self._state.model
         if learner is not None and any(own.belief.fitted for own in learner.sensors.values()):
             model = learner.model()
-        rooms = self._state.rooms if self._rooms is None else tuple(self._rooms.latest.values())
-        return self._state.model_copy(update={"model": model, "rooms": rooms})
+        state = self._state.model_copy(update={"model": model})
+        if self._roster is None:
+            return state
+        rooms, seen = self._roster.rooms, self._roster.sightings
+        gaps = tuple((tag, round(rooms.usual_gap(tag), 3)) for tag in seen)
+        known = {"rooms": tuple(rooms.latest.values()), "sightings": tuple(seen.values())}
+        return state.model_copy(update=known | {"gaps": gaps})
 
-    def _save(self, state: SavedState) -> None:
+    def _save(self, state: SavedState, bearable: type[InputError] = InputError) -> None:
         try:
             if (content := _content(state)) != self._written:
                 _write(self._path, content)
             self._written, self._failing = content, False
-        except InputError as error:
+        except bearable as error:
             self._remark("warning", [] if self._failing else [f"the state is not saved: {error}"])
             self._failing = True
 

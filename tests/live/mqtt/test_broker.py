@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import ssl
 import subprocess
 import time
 from itertools import count, islice, pairwise
@@ -11,9 +12,11 @@ import jinja2
 import pytest
 
 from tests.live.harness import until
+from tracker.errors import InputError
 from tracker.estimators.catalogue import Estimators
 from tracker.live.loop import Tally
 from tracker.live.messages import estimate_line
+from tracker.live.mqtt.options import BrokerAddress, MqttOptions
 
 STATUS, EVENTS = "mapaware-tracker/status", "mapaware-tracker/events/"
 FEW = "--particles", 300
@@ -37,7 +40,7 @@ def test_each_tag_gets_its_replay_and_its_events_on_topics_of_its_own(start, wal
     broker, tags = start.broker(), {"cart": "cart", "a/+/#": "a%2F%2B%2F%23"}
     peer = start.peer(broker)
     peer.send("uwb/old", walk.rows("stale")[0], retain=True, qos=1).wait_for_publish()
-    options = "--home-assistant", "--wait", 2, "--away", 3, "--no-share"
+    options = "--home-assistant", "--announce", "*", "--wait", 2, "--away", 3, "--no-share"
     command = follow(start, walk.path, broker, *options, topic="#")
     play(peer, [row for pair in zip(*map(walk.rows, tags), strict=True) for row in pair])
     until(lambda: [e["event"] for e in peer.objects(EVENTS)].count("away") == 2)
@@ -190,31 +193,46 @@ def test_standard_input_can_be_published(start, walk):
     assert len(peer.texts("at/cart")) == 20
 
 
-def test_an_outage_keeps_events_and_is_no_silence_of_the_tags(start, monkeypatch):
-    broker = start.broker()
-    from tracker.live.mqtt import subscriber
-    from tracker.live.mqtt.connection import BrokerConnection
-    from tracker.live.mqtt.options import BrokerAddress, MqttOptions
+def test_an_authority_made_as_mosquittos_manual_says_is_trusted(start, tmp_path, monkeypatch):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    (tmp_path / "ca.cnf").write_text(
+        "[req]\ndistinguished_name=n\n[n]\n[ca]\nbasicConstraints=CA:true"
+    )
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for line in (
+        f"req -x509 {key} -config ca.cnf -extensions ca -subj /CN=home -keyout ca.key -out ca.crt",
+        f"req {key} -subj /CN=localhost -keyout broker.key -out broker.csr",
+        "x509 -req -in broker.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out broker.crt",
+    ):
+        subprocess.run(["openssl", *line.split()], cwd=tmp_path, check=True, capture_output=True)
+    broker = start.broker(
+        f"allow_anonymous true\ncertfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
+    )
 
-    monkeypatch.setattr(subscriber, "_DEAF_AFTER", 0.0)
-    options, tally = MqttOptions(BrokerAddress.of(broker.url), ["uwb/#"]), Tally(lambda *_: None)
-    connection = BrokerConnection(options, tally)
-    pauses = iter(subscriber.Subscriber(connection, options, tally))
-    connection.await_first_attempt()
-    broker.close()
-    until(lambda: next(pauses) == 0 and not tally.connected)
-    connection.deliver(EVENTS + "cart", "meanwhile")
-    assert sum(islice(pauses, 5)) == 0
-    broker.start()
-    peer = start.peer(broker)
-    until(lambda: connection.poll() or peer.texts(EVENTS) == ["meanwhile"])
-    connection.close()
+    def as_in_python_3_13(usual=ssl.create_default_context, **given):
+        context = usual(**given)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+
+    def connected(host, ca_file):
+        address = BrokerAddress.of(f"mqtts://{host}:{broker.port}", ca_file=ca_file)
+        connection, tally = start.connection(MqttOptions(address))
+        until(lambda: connection.poll(0.02) or tally.connected)
+        return tally.connected
+
+    assert connected("localhost", tmp_path / "ca.crt")
+    with pytest.raises(InputError, match="Name the host in --mqtt"):
+        connected("127.0.0.1", tmp_path / "ca.crt")
+    with pytest.raises(InputError, match="--ca-file must hold the authority"):
+        connected("localhost", None)
 
 
 def test_under_overload_the_oldest_messages_are_dropped_and_counted(start):
     broker, remarks = start.broker(), []
     from tracker.live.mqtt.connection import BrokerConnection
-    from tracker.live.mqtt.options import BrokerAddress, MqttOptions
     from tracker.live.mqtt.subscriber import Subscriber
 
     options = MqttOptions(BrokerAddress.of(broker.url), ["uwb/#"], queue=50)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 import time
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -49,9 +50,14 @@ def test_each_device_of_a_capture_gets_a_room(start, tmp_path, case, devices):
     broker = start.broker()
     peer = start.peer(broker)
     command = follow(start, tmp_path / "home.yaml", broker, topic="espresense/#")
-    for topic, payload in re.findall(r"(espresense/\S+) (.*)", (folder / "mqtt.txt").read_text()):
-        peer.send(topic, payload)
-        time.sleep(0.125)
+    capture = cycle(re.findall(r"(espresense/\S+) (.*)", (folder / "mqtt.txt").read_text()))
+
+    def all_have_a_fix():
+        peer.send(*next(capture))
+        time.sleep(0.06)
+        return {event["tag"] for event in peer.objects(EVENTS)} == devices
+
+    until(all_have_a_fix)
     assert rooms_by_device(peer, command, devices) == dict.fromkeys(devices, "West")
 
 

@@ -71,7 +71,7 @@ def test_the_password_comes_from_the_environment_and_stays_out_of_sight(monkeypa
     "wrong",
     [{"subscribe": [topic]} for topic in ("", "a/#/b", "a+", "a/b#")]
     + [{"publish": topic} for topic in ("", "a/+", "$SYS/{tag}", "a/{room}", "a/{tag")]
-    + [{"prefix": "a/{tag}"}, {"queue": 0}],
+    + [{"prefix": "a/{tag}"}, {"queue": 0}, {"announce": ["keys"]}],
     ids=str,
 )
 def test_bad_topics_are_refused(wrong):

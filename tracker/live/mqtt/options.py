@@ -75,6 +75,8 @@ class MqttOptions:
     home_assistant: bool = False
     queue: int = 10_000
     """How many messages may wait to be read."""
+    announce: Sequence[str] = ()
+    """The only tags for Home Assistant, as names or patterns with `*`."""
 
     def __post_init__(self) -> None:
         for pattern in self.subscribe:
@@ -82,6 +84,8 @@ class MqttOptions:
         if self.publish is not None:
             check_topic(self.publish, "--publish", fields=("{tag}",))
         check_topic(self.prefix, "--prefix")
+        if self.announce and not self.home_assistant:
+            raise InputError("--announce chooses the tags for --home-assistant. Add that.")
         if self.queue < 1:
             raise InputError(f"--queue must be 1 or more, not {self.queue}.")
 
@@ -102,6 +106,10 @@ def _tls_context(ca_file: Path | None, cert_file: Path | None) -> ssl.SSLContext
         context = ssl.create_default_context(cafile=ca_file)
     except OSError:
         raise InputError(f"{ca_file} is missing, or holds no certificate in PEM form.") from None
+    if ca_file is not None:
+        # From Python 3.13, strict checks refuse an authority with no key usage extension, which
+        # is what Mosquitto's manual makes. The chain, the dates and the name are still checked.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if cert_file is not None:
             context.load_cert_chain(cert_file, password=b"")

@@ -8,17 +8,14 @@ from typing import Any
 
 from tracker.formats import limits
 from tracker.live.loop import Tally
-from tracker.live.messages import BATCH, Message, is_estimate
+from tracker.live.messages import BATCH, Message, Pause
 from tracker.live.mqtt.connection import BrokerConnection
-from tracker.live.mqtt.home_assistant import DISCOVERY_PREFIX
 from tracker.live.mqtt.options import MqttOptions
 
 _STEP = 0.01
 """Seconds between two looks at the broker, unless the work takes longer."""
 _MOST_BYTES = 64 << 20
 _OVERLOAD_PERIOD = 60.0
-_DEAF_AFTER = 6.0
-"""Seconds without a broker after which time stands still: its tags have not gone away."""
 
 
 class Subscriber:
@@ -26,23 +23,23 @@ class Subscriber:
 
     def __init__(self, connection: BrokerConnection, options: MqttOptions, tally: Tally):
         self._connection, self._most, self._tally = connection, options.queue, tally
-        self._own = f"{options.prefix}/events/", f"{options.prefix}/rooms/", f"{DISCOVERY_PREFIX}/"
-        self._queue: deque[tuple[float, Message]] = deque()
+        self._queue: deque[tuple[float, float, Message]] = deque()
+        """Each message, after the time and the uptime at which it came."""
         self._bytes, self._warned = 0, -math.inf
         connection.on_message = self._take
 
-    def __iter__(self) -> Iterator[list[Message] | float]:
+    def __iter__(self) -> Iterator[list[Message] | Pause]:
         """Messages, and the seconds between their arrivals, however late they are worked on."""
-        told = connected = polled = time.monotonic()
+        told = polled = time.monotonic()
+        uptime, listened = self._connection.uptime, 0.0
         while True:
             if not self._queue:  # Let a few messages gather.
                 time.sleep(max(polled + _STEP - time.monotonic(), 0))
             polled = time.monotonic()
             self._connection.poll()
-            connected = polled if self._tally.connected else connected
-            now = self._queue[0][0] if self._queue else polled
-            yield max(now - told, 0.0) if polled - connected < _DEAF_AFTER else 0.0
-            told, batch = max(now, told), list[Message]()
+            now, up = self._queue[0][:2] if self._queue else (polled, uptime.seconds)
+            yield Pause(max(now - told, 0.0), up - listened)
+            told, listened, batch = max(now, told), up, list[Message]()
             while self._queue and self._queue[0][0] < now + _STEP and len(batch) < BATCH:
                 batch.append(self._pop())
             if batch:
@@ -55,7 +52,7 @@ class Subscriber:
 
     def _take(self, delivered: Any) -> None:
         topic, payload = delivered.topic, delivered.payload
-        if not payload or topic.startswith(self._own) or is_estimate(payload):
+        if not payload:
             return
         if delivered.retain:
             self._tally.retained += 1
@@ -67,7 +64,7 @@ class Subscriber:
             Message(payload.decode(errors="replace"), topic, time.time()),
             time.monotonic(),
         )
-        self._queue.append((now, message))
+        self._queue.append((now, self._connection.uptime.seconds, message))
         self._bytes += len(message.text) + len(topic)
         while len(self._queue) > self._most or self._bytes > _MOST_BYTES:
             self._pop()
@@ -81,6 +78,6 @@ class Subscriber:
                 self._tally.remark("warning", [sentence])
 
     def _pop(self) -> Message:
-        _, message = self._queue.popleft()
+        *_, message = self._queue.popleft()
         self._bytes -= len(message.text) + len(message.topic)
         return message

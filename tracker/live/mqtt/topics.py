@@ -9,6 +9,8 @@ from urllib.parse import quote
 from tracker.errors import InputError
 from tracker.live.messages import NAMELESS
 
+DISCOVERY_PREFIX = "homeassistant"
+
 _LONGEST_NAME, _LONGEST_TOPIC = 200, 1000
 
 

@@ -11,6 +11,13 @@ from tracker.formats.logs.kits import Record, Round
 FORM, ROOMS = "ESPresense", "ESPresense rooms"
 ROOT = "espresense/"
 
+_IMPERSONAL = "node:", "apple:", "msft:", "ad:", "md:"
+
+
+def is_impersonal(device: str) -> bool:
+    """Whether an id is that of another node, or one that all devices of a kind share."""
+    return device.startswith(_IMPERSONAL)
+
 
 def report(message: Record, topic: str) -> Round | None:
     """The reading in a JSON object that came on a `topic` under `ROOT`, if it holds one."""
