@@ -1,9 +1,11 @@
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import pytest
 
 from tests.live.harness import MOSQUITTO, Mosquitto, Peer, Running
+from tests.report.test_webpage import browser  # noqa: F401
 from tracker.formats.results.export import write_scenario
 from tracker.formats.scenario import load_scenario
 from tracker.live.loop import Tally
@@ -53,3 +55,19 @@ def start(tmp_path):
 
         peer, command = closed_later(Peer), closed_later(Running)
         yield SimpleNamespace(broker=broker, connection=connection, peer=peer, command=command)
+
+
+@pytest.fixture
+def page(browser):  # noqa: F811
+    """At the end, it must have had no error, and asked nothing of another host."""
+    page, trouble, hosts = browser.new_page(), [], set()
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("console", lambda line: "Policy" in line.text and trouble.append(line.text))
+    page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+    page.set_default_timeout(120_000)
+    with closing(page):
+        yield page
+        assert not trouble
+        assert hosts == {urlsplit(page.url).netloc}
+        assert not {"NaN", "undefined", "null"} & set(page.inner_text("body").split())

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import shutil
 import socket
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -22,30 +21,6 @@ from tracker.simulation.demo import office
 pytest.importorskip("aiohttp")
 
 MARKUP = "<img src=//127.0.0.1:1/x onerror=alert(1)></script><b>"
-
-
-@pytest.fixture
-def page():
-    """At the end, it must have had no error, and asked nothing of another host."""
-    playwright = pytest.importorskip("playwright.sync_api")
-    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    if (chromium := next(found, None)) is None:
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        page, trouble, hosts = (
-            driver.chromium.launch(executable_path=chromium).new_page(),
-            [],
-            set(),
-        )
-        page.on("pageerror", trouble.append)
-        page.on("dialog", trouble.append)
-        page.on("console", lambda line: "Policy" in line.text and trouble.append(line.text))
-        page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-        page.set_default_timeout(120_000)
-        yield page
-        assert not trouble
-        assert hosts == {urlsplit(page.url).netloc}
-        assert not {"NaN", "undefined", "null"} & set(page.inner_text("body").split())
 
 
 def test_tags_move_on_the_plan_and_names_stay_text(start, walk, page, tmp_path):

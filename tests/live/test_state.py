@@ -121,6 +121,7 @@ def test_a_tags_pace_and_last_place_outlast_a_restart(walk, taught, tmp_path):
         for time in (0, 60, 120):
             roster.on_estimate("keys", estimate := Estimate(time, 1, 2, 1, 1, 0, room="Hall"))
             roster.rooms.update("keys", estimate)
+        roster.on_estimate("keys", Estimate(121, 9, 9, 1, 1, 0, "lost", "Garden"))
     again = SavedState.load(path, walk.scenario, ignore).roster(30, real_time=True)
     assert again.sightings == roster.sightings
     assert again.sightings["keys"][4:] == (1, 2, None, "Hall")

@@ -118,6 +118,7 @@ class Diagnosis(Listener):
 
     def _on_warning(self, reason: str, text: str) -> None:
         kind, now = _PARTICULARS.sub("", reason), self._busy.seconds
+        text = re.sub(r" \([\d,]+ readings?\)", "", text)  # That counts one message alone.
         if "is unknown" in reason and "Known:" not in reason:
             names = list(self._setup.site.anchors)
             more = ", ..." if len(names) > _MOST_NAMED else ""

@@ -15,7 +15,7 @@ RESIDENT = 3600.0
 
 
 class Sighting(NamedTuple):
-    """What is kept of a tag. One that is known only from an event has no time or position."""
+    """What is kept of a tag, with the place of its last fix. An event alone gives only a room."""
 
     tag: str | None
     number: int
@@ -62,7 +62,8 @@ class Roster(Listener):
         if before is not None and not self.rooms.is_overdue(tag, gap := e.time - before.time):
             lasted += max(gap, 0.0)
         self.estimates[tag] = e
-        self._keep(Sighting(tag, number, lasted, self._clock(), e.x, e.y, e.floor, e.room))
+        place = known[4:] if known and e.status != "tracking" else (e.x, e.y, e.floor, e.room)
+        self._keep(Sighting(tag, number, lasted, self._clock(), *place))
 
     def _keep(self, sighting: Sighting) -> None:
         self._count = max(self._count, sighting.number + 1)

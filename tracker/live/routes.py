@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import deque
+from collections import OrderedDict, deque
 from typing import Any, NamedTuple
 
 from tracker.estimators.base import Estimate
@@ -37,14 +37,13 @@ class Routes(Listener):
     """The loop writes, and a server's thread may take a `snapshot` at any time without a lock."""
 
     def __init__(self) -> None:
-        self._routes: dict[str | None, _Route] = {}
+        self._routes: OrderedDict[str | None, _Route] = OrderedDict()
 
     def on_estimate(self, tag: str | None, estimate: Estimate) -> None:
-        route, e = self._routes.get(tag) or _Route(), estimate
-        self._routes[tag] = route
+        route, e = self._routes.get(tag) or self._routes.setdefault(tag, _Route()), estimate
+        self._routes.move_to_end(tag)
         if len(self._routes) > MOST_TAGS:
-            others = self._routes.keys() - {tag}
-            del self._routes[min(others, key=lambda name: len(self._routes[name].points))]
+            self._routes.popitem(last=False)
         if e.time < route.time:  # Its clock was set back.
             route.points.clear()
         route.time, last = e.time, route.points[-1] if route.points else None

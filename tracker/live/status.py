@@ -52,11 +52,12 @@ class LiveStatus:
 
     def _tag(self, seen: Sighting) -> dict[str, Any]:
         estimate, age = self._roster.estimates.get(seen.tag), self._roster.age(seen)
-        present = self._roster.rooms.is_present(seen.tag)
+        now = estimate if self._roster.rooms.is_present(seen.tag) else None
+        at = now or seen
         return {
             "tag": seen.tag, "number": seen.number, "age": age and round(age, 2),
-            "status": estimate.status if estimate and present else "away",
-            "x": seen.x and round(seen.x, 3), "y": seen.y and round(seen.y, 3),
-            "room": seen.room, "floor": seen.floor,
+            "status": now.status if now else "away",
+            "x": at.x and round(at.x, 3), "y": at.y and round(at.y, 3),
+            "room": at.room, "floor": at.floor,
             **{name: getattr(estimate, name, None) for name in _OF_ESTIMATE},
         }  # fmt: skip

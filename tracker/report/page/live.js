@@ -116,6 +116,14 @@ function showAnchors(statuses, answered) {
   });
 }
 
+/** Keys of the scenario stand between backticks. */
+function writeProblem(row, text) {
+  if (row.dataset.text === text) return;
+  row.dataset.text = text;
+  const code = (part) => Object.assign(document.createElement("code"), { textContent: part });
+  row.replaceChildren(...text.split(/`([\w.]+)`/).map((part, index) => (index % 2 ? code(part) : part)));
+}
+
 /** Green is for estimates that come with nothing wrong. */
 function showLink(status, answered) {
   const up = answered && status.connected !== false;
@@ -128,7 +136,7 @@ function showLink(status, answered) {
   one("#link").classList.toggle("up", up);
   one("#link").classList.toggle("good", words === "Live");
   document.body.classList.toggle("stale", !up);
-  writeRows(one("#trouble ul"), "#problem-row", problems, (row, text) => write(row, text));
+  writeRows(one("#trouble ul"), "#problem-row", problems, writeProblem);
   one("#trouble").hidden = !problems.length;
 }
 

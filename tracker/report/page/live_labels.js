@@ -33,7 +33,7 @@ class LiveLabels {
   over(name, point) {
     const [[x, y], width] = [this.view.pixel(point), this.widthOf(name, 400, 11)];
     const down = [0, 15, -15].find((shift) => this.claim(x - width / 2, y + shift, width));
-    if (down !== undefined) this.view.text(name, [x - width / 2, y + down], { colour: "#7b8490" });
+    if (down !== undefined) this.view.text(name, [x - width / 2, y + down], { colour: "#7b8490", halo: true });
   }
 
   widthOf(words, weight, size) {

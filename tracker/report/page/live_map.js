@@ -128,7 +128,10 @@ canvas.onpointermove = (event) => {
   follow(null);
 };
 canvas.onpointerup = () => {
-  if (press?.tag && !press.dragged) follow(press.tag);
+  if (press?.tag && !press.dragged) {
+    follow(press.tag);
+    one(".roster > div").scrollTop = press.tag.row.offsetTop;
+  }
   press = null;
 };
 canvas.onpointercancel = () => (press = null);
