@@ -19,7 +19,7 @@ class Rig:
         self.setup, self.clock, self.tally = setup, Clock(), Tally(lambda *_: None)
         options = LiveOptions(particles=300, learn=False, real_time=True, wait=0.1)
         follower = Follower(setup, options, self.tally.warn)
-        self.roster = Roster(RoomEvents(30, events, real_time=True), sightings, self.clock)
+        self.roster = Roster(RoomEvents(30, events, listened=self.clock), sightings, self.clock)
         self.status = LiveStatus(setup, mqtt, follower, self.roster, self.tally, self.clock)
         reader, listeners = (
             LineReader(setup, self.tally.warn),

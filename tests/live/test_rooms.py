@@ -1,3 +1,5 @@
+from itertools import count
+
 import pytest
 
 from tracker.estimators.base import Estimate
@@ -79,9 +81,8 @@ def blinked(rooms, times):
     return [event.event for event in events]
 
 
-@pytest.mark.parametrize("real_time", [False, True])
-def test_a_tag_that_blinks_once_a_minute_is_judged_by_its_own_pace(real_time):
-    rooms = RoomEvents(30, real_time=real_time)
+def test_a_tag_that_blinks_once_a_minute_is_judged_by_its_own_pace():
+    rooms = RoomEvents(30)
     times = set(range(0, 3600, 60)) - {600, 660, 1800}
     assert blinked(rooms, times) == ["room", "away", "room"]
     assert rooms.departures(lambda tag: 200) == []
@@ -95,6 +96,7 @@ def test_absences_do_not_slow_the_judgement_of_a_quick_tag():
     assert [event.event for event in rooms.departures(lambda tag: 31)] == ["away"]
 
 
-def test_in_real_time_a_gap_in_a_tags_own_times_is_no_absence():
-    rooms = RoomEvents(30, real_time=True)
-    assert len(fed(rooms, "aa") + fed(rooms, "aa", start=100)) == 1
+def test_outages_are_no_absence_and_no_part_of_a_tags_pace():
+    rooms = RoomEvents(30, listened=count(step=0.2).__next__)
+    assert sum(len(fed(rooms, "a" * 15, start=start)) for start in (0, 100, 200, 300)) == 1
+    assert len(rooms.departures(lambda tag: 31)) == 1

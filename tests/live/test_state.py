@@ -116,13 +116,13 @@ def test_a_file_that_is_no_state_is_left_alone(walk, tmp_path, content):
 
 def test_a_tags_pace_and_last_place_outlast_a_restart(walk, taught, tmp_path):
     fresh = SavedState.load(path := tmp_path / "state.json", walk.scenario, ignore)
-    roster = fresh.roster(30, real_time=True)
+    roster = fresh.roster(30, None)
     with closing(StateFile(path, fresh, taught[0], roster, ignore)):
         for time in (0, 60, 120):
             roster.on_estimate("keys", estimate := Estimate(time, 1, 2, 1, 1, 0, room="Hall"))
             roster.rooms.update("keys", estimate)
         roster.on_estimate("keys", Estimate(121, 9, 9, 1, 1, 0, "lost", "Garden"))
-    again = SavedState.load(path, walk.scenario, ignore).roster(30, real_time=True)
+    again = SavedState.load(path, walk.scenario, ignore).roster(30, None)
     assert again.sightings == roster.sightings
     assert again.sightings["keys"][4:] == (1, 2, None, "Hall")
     assert again.rooms.departures(lambda tag: 100) == []

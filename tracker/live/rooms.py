@@ -19,6 +19,8 @@ _SECONDS_IF_SURE, _SECONDS_IN_DOUBT = 0.6, 3.0
 @dataclass
 class _Presence:
     pace: Pace
+    heard: float | None = None
+    """The time of the last estimate. None for a tag that is known from before a restart."""
     candidate: tuple[str | None, str | None] | None = None
     """A floor and a room other than the announced ones, which every estimate gave `since`."""
     since: float = 0.0
@@ -27,15 +29,15 @@ class _Presence:
 class RoomEvents:
     """A tag is away after `away` seconds of silence, or more if it is seldom heard.
 
-    `announced` is what an earlier run said, and `gaps` has the tags' usual gaps in it. In
-    `real_time`, a gap in a tag's own times is no absence: the input may have been out of order.
+    `announced` is what an earlier run said, and `gaps` has the tags' usual gaps in it. An input
+    in real time may fail, so there gaps are measured in the seconds `listened`, not the tag's own.
     """
 
     def __init__(
         self, away: float, announced: Iterable[RoomEvent] = (),
-        gaps: Mapping[str | None, float] | None = None, real_time: bool = False,
+        gaps: Mapping[str | None, float] | None = None, listened: Callable[[], float] | None = None,
     ):  # fmt: skip
-        self._away, self._real_time = away, real_time
+        self._away, self._listened = away, listened
         self.latest: dict[str | None, RoomEvent] = {}
         """Each tag's last event, with the oldest first."""
         self._present: dict[str | None, _Presence] = {}
@@ -65,12 +67,11 @@ class RoomEvents:
     def update(self, tag: str | None, estimate: Estimate) -> list[RoomEvent]:
         """The events that an estimate brings about."""
         presence, events = self._present.get(tag) or self._arrive(tag), []
-        heard = presence.pace.last
-        gap = 0.0 if heard is None or self._real_time else estimate.time - heard
+        gap = 0.0 if presence.heard is None or self._listened else estimate.time - presence.heard
         if self.is_overdue(tag, gap):
             events, presence = self._leave(tag), self._arrive(tag)
-        presence.pace.hear(estimate.time)
-        place = estimate.floor, estimate.room
+        presence.pace.hear(self._listened() if self._listened else estimate.time)
+        presence.heard, place = estimate.time, (estimate.floor, estimate.room)
         last = self.latest.get(tag)
         arriving = last is None or last.event == "away"
         stays = last is not None and not arriving and place == (last.floor, last.room)
@@ -106,8 +107,8 @@ class RoomEvents:
         return presence
 
     def _leave(self, tag: str | None) -> list[RoomEvent]:
-        self._absent[tag] = self._present.pop(tag).pace
-        heard, last = self._absent[tag].last, self.latest.get(tag)
+        presence, last = self._present.pop(tag), self.latest.get(tag)
+        self._absent[tag], heard = presence.pace, presence.heard
         if len(self._absent) > _MOST_REMEMBERED:
             del self._absent[next(iter(self._absent))]
         if last is None or last.event == "away":

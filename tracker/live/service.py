@@ -97,7 +97,8 @@ def run_service(
     remark("note", setup.notes)
     saved = SavedState.load(options.state, setup, remark) if options.state else None
     follower = Follower(saved.resumed(setup, live.learn) if saved else setup, live, tally.warn)
-    roster = (saved or SavedState(basis="")).roster(options.away, live.real_time)
+    listened = (lambda: follower.elapsed) if live.real_time else None
+    roster = (saved or SavedState(basis="")).roster(options.away, listened)
     reader = LineReader(setup, tally.warn, options.rate)
     listeners: list[Listener] = [roster, _Printer(options)]
     with ExitStack() as stack:

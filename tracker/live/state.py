@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -73,9 +74,9 @@ class SavedState(BaseModel):
                 remark("warning", [f"{sentence} The old state is not kept: {error}"])
         return saved.model_copy(update={"basis": fresh.basis, "model": None})
 
-    def roster(self, away: float, real_time: bool) -> Roster:
+    def roster(self, away: float, listened: Callable[[], float] | None) -> Roster:
         """The tags as they were left."""
-        return Roster(RoomEvents(away, self.rooms, dict(self.gaps), real_time), self.sightings)
+        return Roster(RoomEvents(away, self.rooms, dict(self.gaps), listened), self.sightings)
 
     def resumed(self, setup: Setup, learn: bool | None) -> Setup:
         """The setup with the link models that were learned, which learn on if its own would.

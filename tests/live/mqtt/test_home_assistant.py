@@ -26,7 +26,7 @@ class Home:
     def __init__(self, chosen=(), retained=None):
         self.clock, self.filters, self.retained = Clock(), [], dict(retained or {})
         self.remarks, self._heard = [], {}
-        self.roster = Roster(RoomEvents(30, real_time=True), clock=self.clock)
+        self.roster = Roster(RoomEvents(30, listened=self.clock), clock=self.clock)
         tally = Tally(lambda _, sentences: self.remarks.extend(sentences))
         self.sensors = HomeAssistant(self, "p", self.roster, chosen, 300, tally, self.clock)
         for topic, payload in (retained or {}).items():
