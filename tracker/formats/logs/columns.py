@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from tracker.errors import InputError, suggestion
 from tracker.formats.config.spec import UNITS_OF_KIND, MeasurementSpec
+from tracker.formats.logs.kits.espresense import node_id
 from tracker.formats.tables.cells import label, numbers
 from tracker.formats.tables.header import (
     SLOT,
@@ -112,6 +113,7 @@ class AnchorIds:
     Letter case may differ, `7.0` stands for `7`, and a topic or frame such as `/uwb/A1/range`
     for the anchor that one of its parts names. A hexadecimal id may gain or lose `0x`, leading
     zeros, or the colons of an address. With no `names`, each new id becomes an anchor.
+    ESPresense writes `Living Room` as `living_room`.
     With the `transmitters` of radio maps, each new id in a log of RSS joins those.
     """
 
@@ -121,6 +123,7 @@ class AnchorIds:
         self._exact: dict[str, int] = {}
         self._plain: dict[str, list[int]] = {}
         self._hexadecimal: dict[str, list[int]] = {}
+        self._node_ids: dict[str, list[int]] = {}
         for name in names or ():
             self.add(name)
         self.mapped, self.anchors = transmitters is not None, len(self.names)
@@ -134,6 +137,7 @@ class AnchorIds:
         self.names.append(name)
         self._plain.setdefault(_plain(name), []).append(index)
         self._hexadecimal.setdefault(_hexadecimal(name), []).append(index)
+        self._node_ids.setdefault(node_id(name), []).append(index)
         return index
 
     def index(self, name: str, *, from_sheet: bool = False) -> int | None:
@@ -150,6 +154,8 @@ class AnchorIds:
             alike = {i for part in parts for i in self._hexadecimal.get(_hexadecimal(part), ())}
             if from_sheet and name.isdigit():
                 alike = {index for index in alike if not self.names[index].isdigit()}
+        if not alike and name and not self.open:
+            alike = set(self._node_ids.get(name, ()))
         return alike.pop() if len(alike) == 1 else None
 
     def hint(self, name: str) -> str:

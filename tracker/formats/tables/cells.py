@@ -116,11 +116,12 @@ def _date(text: str, pattern: str | None) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def coded(cells: Sequence[str], code_of: Callable[[str], int]) -> Ints:
+def coded(cells: Sequence[str], code_of: Callable[[str], int], guarded: bool = True) -> Ints:
     """(n,) the code of each cell's id, or -1 if it is empty. `code_of` sees each id once."""
     distinct, order = cells.factorised() if isinstance(cells, ArrowCells) else (cells, None)
     codes = {
-        cell: code_of(name) if (name := label(cell)) else -1 for cell in dict.fromkeys(distinct)
+        cell: code_of(name) if (name := label(cell, guarded)) else -1
+        for cell in dict.fromkeys(distinct)
     }
     found = np.fromiter(map(codes.__getitem__, distinct), np.int32, len(distinct))
     return found if order is None else found[order]
@@ -132,15 +133,17 @@ class Labels:
     def __init__(self) -> None:
         self.names: dict[str, int] = {}
 
-    def codes(self, cells: Sequence[str]) -> Ints:
+    def codes(self, cells: Sequence[str], guarded: bool = True) -> Ints:
         """(n,) the number of each cell's id, or -1 if it is empty."""
-        return coded(cells, lambda name: self.names.setdefault(name, len(self.names)))
+        return coded(cells, lambda name: self.names.setdefault(name, len(self.names)), guarded)
 
 
 @lru_cache(maxsize=4096)
-def label(cell: str) -> str:
+def label(cell: str, guarded: bool = True) -> str:
     """An id, less the padding and the guards (`="0090"`, `'0090`) that keep it text in a sheet."""
     name = normalize("NFC", _INVISIBLE.sub("", cell)).strip()
+    if not guarded:  # No spreadsheet wrote it.
+        return name
     if name.startswith('="') and name.endswith('"'):
         return name[2:-1]
     return name[1:].removesuffix("'") if name.startswith("'") else name

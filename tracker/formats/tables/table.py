@@ -199,7 +199,7 @@ class Table:
             self.reject(block, usable, faulty & blank, "with no time", unreadable=False)
             self.reject(block, usable, faulty, "whose time cannot be read")
         if "tag" in self.positions:
-            tag = tags.codes(block.columns[self.positions["tag"]])
+            tag = tags.codes(block.columns[self.positions["tag"]], self.from_sheet)
             self.reject(block, usable, tag < 0, "with no tag")
         return time, tag, usable
 

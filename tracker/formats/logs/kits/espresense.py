@@ -6,12 +6,19 @@
 Older firmware sends the second too, or instead. Every other topic holds settings and status.
 """
 
+import re
+
 from tracker.formats.logs.kits import Record, Round
 
 FORM, ROOMS = "ESPresense", "ESPresense rooms"
 ROOT = "espresense/"
 
 _IMPERSONAL = "node:", "apple:", "msft:", "ad:", "md:"
+
+
+def node_id(name: str) -> str:
+    """The id that the firmware makes of a node's name: `Küche` is `k_che`."""
+    return re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_").lower()
 
 
 def is_impersonal(device: str) -> bool:
