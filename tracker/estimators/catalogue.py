@@ -30,6 +30,7 @@ from tracker.maps.building import Building, floors_of
 from tracker.models.motion.dead_reckoning import DeadReckoningMotion
 from tracker.models.motion.legs import OdometryReckoning, StepReckoning
 from tracker.models.motion.random_velocity import RandomVelocityMotion
+from tracker.models.outdoors import start_points
 from tracker.models.parameters import Model
 from tracker.models.radio.likelihood import Likelihood
 from tracker.models.radio.observations import ObservationBuilder
@@ -175,7 +176,7 @@ class Estimators:
     def _anywhere(self) -> Floats:
         if self._walkable is not None:
             return self._walkable.anywhere
-        return self._site.plan.sample(most_particles(self._particles), np.random.default_rng(0))
+        return start_points(self._site.plan, most_particles(self._particles))
 
     def _floor_by_floor(self, entry: "Entry") -> bool:
         """Whether the site is a building, and the estimator knows only one floor."""

@@ -94,7 +94,7 @@ class Building(FloorPlan):
             return shapely.multipolygons(shapely.get_parts(areas))
 
         self.obstacles, self.doors = moved("obstacles"), moved("doors")
-        self.stairs, self.lifts = moved("stairs"), moved("lifts")
+        self.stairs, self.lifts, self.outdoors = map(moved, ("stairs", "lifts", "outdoors"))
         self.rooms, walls = (
             tuple(
                 replace(each, geometry=_shifted(each.geometry, by))

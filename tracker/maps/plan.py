@@ -49,6 +49,8 @@ class FloorPlan:
     rooms: tuple[Room, ...] = ()
     stairs: tuple[Geometry, ...] = ()
     lifts: tuple[Geometry, ...] = ()
+    outdoors: tuple[Geometry, ...] = ()
+    """Polygons of the support that lie outside the outer walls."""
     warnings: tuple[str, ...] = ()
     """Doubts that arose while the plan was read, each with its mend."""
 

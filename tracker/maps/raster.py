@@ -23,6 +23,9 @@ WIDEST_GAP = 3.0
 SPECK = 0.1
 """Marks in a drawing that fit in a square of this many metres are dirt or dither, not walls."""
 
+_LEAST_OUTDOORS = 0.1
+"""The share of a robot's map that must lie outside its outer walls. Less is a stray margin."""
+
 
 def plan_from_pixels(
     occupied: Bools,
@@ -38,7 +41,8 @@ def plan_from_pixels(
 
     A robot's map says which pixels are `free`; the rest of those not occupied are unknown. Unknown
     space that adjoins a wall is the inside of that wall, or the outdoors, and is solid. Unknown
-    specks in the open stop the agent but not the radio.
+    specks in the open stop the agent but not the radio. Free space beyond the outer walls is
+    the plan's `outdoors`.
 
     A drawing has `free=None`. Its floor is `outline`, or else what its outer walls enclose.
     """
@@ -66,6 +70,11 @@ def plan_from_pixels(
     outline = shapely.multipolygons(polygons(floor))
     plan = traced_plan(polygons(solid), outline, shapely.multipolygons(polygons(walkable)))
     plan.warnings = (UNENCLOSED,) if boxed else several_drawings(separate_parts(outline))
+    if free is not None:
+        indoors, boxed = _enclosed(solid, resolution)
+        outdoors = walkable & ~indoors
+        if not boxed and outdoors.sum() > _LEAST_OUTDOORS * walkable.sum():
+            plan.outdoors = tuple(polygons(outdoors))
     return plan
 
 

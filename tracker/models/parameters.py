@@ -116,6 +116,8 @@ class Uncertainty:
     anchor_offset: NonNegative = 0.0
     clock_offset: NonNegative = 0.0
     """What TDOA adds to `anchor_offset`."""
+    tag_offset: NonNegative = 0.0
+    """How much the tags that share a learner differ."""
     outlier_density: NonNegative = 0.0
     """The least for a model that learns. Gross errors come in patches that a walk may miss."""
     shape: NonNegative = 1.0

@@ -27,7 +27,7 @@ _RTT_KITS = Uncertainty(
     clock_offset=2.5,
     outlier_density=0.004,
 )
-_RSS_KITS = Uncertainty(offset=8.0, stretch=0.3, per_wall=2.5, anchor_offset=3.0)
+_RSS_KITS = Uncertainty(offset=8.0, stretch=0.3, per_wall=2.5, anchor_offset=3.0, tag_offset=8.0)
 
 # fmt: off
 PRESETS: dict[str, Model] = {

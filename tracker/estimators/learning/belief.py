@@ -40,6 +40,7 @@ def uncertainty_of(model: AwareModel) -> Uncertainty:
     return Uncertainty(
         offset=0.3 * metre, stretch=0.005 * metre, per_wall=model.per_wall / 4,
         anchor_offset=0.15 * metre, clock_offset=0.5, shape=0.5,
+        tag_offset=5.0 * model.logarithmic,
     )  # fmt: skip
 
 

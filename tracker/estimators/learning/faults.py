@@ -28,7 +28,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tracker.estimators.learning.keyframes import Keyframe, Places
+from tracker.estimators.learning.keyframes import Keyframe, tracked_places
 from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
 from tracker.estimators.prior import Block, Prior
 from tracker.estimators.solver import Fit, Problem
@@ -108,7 +108,9 @@ class FaultDetector:
         """From the learner's solution. Returns whether an anchor's fault has come, or gone."""
         self._new, self._examined, before = 0, self.window[-1].time, self.faults
         search, self._count = self._search(before, self.window), self._count + 1
-        best = _Hypothesis(before, search, search.refine(values, spread, _tracked(self.window), 3))
+        best = _Hypothesis(
+            before, search, search.refine(values, spread, tracked_places(self.window), 3)
+        )
         if rivals := list(self._rivals(best)):
             spoilt = _excess_scatter(best) > _SPOILT
             found = search.challenge(best.found) if spoilt else best.found
@@ -241,16 +243,13 @@ class FaultDetector:
                 faults[name] = was if near else replace(was, place=fault.place)
             elif fault.place and len(older) >= _FEWEST:
                 here, there = (
-                    self._search(own, older).refine(values, best.found.spread, _tracked(older), 3)
+                    self._search(own, older).refine(
+                        values, best.found.spread, tracked_places(older), 3
+                    )
                     for own in (self.faults, best.faults)
                 )
                 faults[name] = replace(fault, cause="moved") if here.shortfall(there) < 0 else fault
         return faults
-
-
-def _tracked(keyframes: Sequence[Keyframe]) -> Places:
-    variances = np.array([keyframe.variance + 0.04 for keyframe in keyframes])
-    return Places(np.array([k.position for k in keyframes]), variances[:, None, None] * np.eye(2))
 
 
 def _freed(

@@ -1,6 +1,7 @@
 """Keyframes: one reading of each link, from about one moment. A bounded set spans the walk."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from statistics import median_high
 from typing import NamedTuple
 
@@ -26,6 +27,13 @@ _STALE = 600.0
 """Seconds of tracking after which a keyframe gives way to a new one from the same place."""
 
 
+@dataclass
+class TagOffset:
+    """What a tag adds to its observations. All its keyframes share it, so they follow a refit."""
+
+    value: float = 0.0
+
+
 class Keyframe(NamedTuple):
     """Readings, and where a tracker took them to be."""
 
@@ -36,6 +44,7 @@ class Keyframe(NamedTuple):
     """Square metres, on each axis."""
     floor: int
     seconds: float
+    offset: TagOffset = TagOffset()
 
     @property
     def time(self) -> float:
@@ -50,6 +59,12 @@ class Places(NamedTuple):
     """(k, 2)."""
     covariance: Floats
     """(k, 2, 2)."""
+
+
+def tracked_places(keyframes: Sequence[Keyframe]) -> Places:
+    """Where the tracker took them to be."""
+    variances = np.array([keyframe.variance + _SPACING**2 for keyframe in keyframes])
+    return Places(np.array([k.position for k in keyframes]), variances[:, None, None] * np.eye(2))
 
 
 class KeyframeWindow:

@@ -14,10 +14,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
-from tracker.estimators.learning.belief import LinkBelief, SensorLearner
+from tracker.estimators.learning.belief import LinkBelief, SensorLearner, uncertainty_of
 from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
 from tracker.estimators.learning.search import LinkGeometry
 from tracker.estimators.learning.speed import SpeedLearner
+from tracker.estimators.learning.tags import TagLearner
 from tracker.estimators.learning.unaware import stand_in
 from tracker.models.odometry import Movement
 from tracker.models.parameters import Model, Motion, Propagation
@@ -95,11 +96,16 @@ class Learner:
             learner.finish()
         self.version += 1
 
-    def current(self, motion: Motion) -> tuple[Model, Variances]:
-        """The model for an agent that moves so, and the variances of the links' means."""
+    def current(
+        self, motion: Motion, offsets: Mapping[Sensor, float] | None = None
+    ) -> tuple[Model, Variances]:
+        """The model for a tag with this motion and these offsets, and the links' variances."""
         beliefs = {sensor: learner.belief for sensor, learner in self.sensors.items()}
         variances = {sensor: _AS_NOISE * belief.variances for sensor, belief in beliefs.items()}
-        return self._with([b.learned for b in beliefs.values()], motion, 1.0), variances
+        parts = {sensor: belief.learned for sensor, belief in beliefs.items()}
+        for sensor, own in (offsets or {}).items():
+            parts[sensor] = replace(parts[sensor], offset=parts[sensor].offset + own)
+        return self._with(list(parts.values()), motion, 1.0), variances
 
     def model(self) -> Model:
         """All that was learned, as a model that stays fixed unless it is told to learn on."""
@@ -136,6 +142,8 @@ class LearningEstimator:
     def __init__(self, estimator: Retunable, learner: Learner):
         self.estimator, self.learner = estimator, learner
         self._noise_share = 1.0
+        self._tags: dict[Sensor, TagLearner | None] = {}
+        """None for the first tag of a sensor, which the others are measured against."""
         self._teachable = sum(part.learn for part in learner.parts.values())
         self._speed, self._version = SpeedLearner(learner.prior_motion), 0
         self._forget()
@@ -175,14 +183,21 @@ class LearningEstimator:
         self._speed.interrupt()
 
     def _begin(self, part: Propagation, timed: bool) -> None:
+        first = part.sensor not in self.learner.sensors
         self.learner.begin(sensor := part.sensor, timed)
         belief = self.learner.sensors[sensor].belief
+        sd = 0.0 if first or timed else uncertainty_of(belief.geometry.model).tag_offset
+        self._tags.setdefault(sensor, TagLearner(sd) if sd else None)
         self._windows[sensor] = KeyframeWindow(part, belief.geometry.floors, belief.geometry.places)
         self._seen[sensor] = _Seen(belief, np.full(2, np.inf), np.full((2, 2), np.inf))
 
     def _learn(self, sensor: Sensor, keyframe: Keyframe) -> None:
-        if not self._speed.resting:
-            self.learner.add(sensor, keyframe, self._speed.moving)
+        tag = self._tags[sensor]
+        if tag is not None and tag.add(keyframe, self.learner.sensors[sensor].belief):
+            self._version = -1
+        if not self._speed.resting and (tag is None or tag.settled):
+            own = keyframe._replace(offset=tag.offset) if tag else keyframe
+            self.learner.add(sensor, own, self._speed.moving)
         belief, seen = self.learner.sensors[sensor].belief, self._seen[sensor]
         if belief is seen.belief and math.dist(keyframe.position, seen.position) < _NEAR:
             return
@@ -197,7 +212,8 @@ class LearningEstimator:
         self._version = self.learner.version
         beliefs = (sensor.belief for sensor in self.learner.sensors.values())
         self._noise_share = max((own.noise_share(_AS_NOISE) for own in beliefs), default=1.0)
-        self.estimator.retune(*self.learner.current(self._speed.motion))
+        offsets = {sensor: tag.offset.value for sensor, tag in self._tags.items() if tag}
+        self.estimator.retune(*self.learner.current(self._speed.motion, offsets))
 
     def _widened(self, own: Estimate) -> Estimate:
         var_x, var_y, cov_xy = self._extra

@@ -18,12 +18,13 @@ from tracker.estimators.learning.keyframes import Keyframe, Places
 from tracker.estimators.prior import Prior
 from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
+from tracker.models.outdoors import LOG_ODDS, outdoors_at
 from tracker.models.parameters import AwareModel
 from tracker.models.radio.grid import Grid
 from tracker.models.radio.observations import SILENT, Observations, threshold_of, weights_by_place
 from tracker.models.radio.tables import LinkTables, TabledWalls
 from tracker.models.recording import AnchorLayout, Site, anchor_places
-from tracker.numeric import Bools, Floats, Ints
+from tracker.numeric import Floats, Ints
 
 _LATTICE_CELLS, _NODES = 300, 32
 """Nodes over a whole floor, and about a keyframe's last place. A step's time grows with them."""
@@ -97,17 +98,18 @@ class LinkGeometry:
         tables = [own.under(model) for own in self.tables]
         return LinkGeometry(self._stated, model, tables)
 
-    def contains(self, floor: Ints, points: Floats) -> Bools:
-        """(k, j): whether the agent can be at (k, j, 2) points on (k,) floors."""
-        inside = np.empty(points.shape[:2], bool)
+    def log_prior(self, floor: Ints, points: Floats) -> Floats:
+        """(k, j): that of the agent being at (k, j, 2) points on (k,) floors."""
+        found = np.empty(points.shape[:2])
         for number, site in enumerate(self.sites):
-            own = points[floor == number]
+            own = points[floor == number].reshape(-1, 2)
             if isinstance(site, Site):
-                found = site.plan.contains(own.reshape(-1, 2))
+                prior = _OFF_SUPPORT * ~site.plan.contains(own)
+                prior += LOG_ODDS * outdoors_at(site.plan, own) if site.plan.outdoors else 0
             else:
-                found = np.all((own >= self._low) & (own <= self._high), axis=-1)
-            inside[floor == number] = found.reshape(own.shape[:2])
-        return inside
+                prior = _OFF_SUPPORT * np.any((own < self._low) | (own > self._high), axis=1)
+            found[floor == number] = prior.reshape(-1, points.shape[1])
+        return found
 
 
 class Solution(NamedTuple):
@@ -139,6 +141,9 @@ class KeyframeSearch:
             threshold = threshold_of(rows.value[~silent])
             rows.value[silent], self._model = threshold, replace(self._model, threshold=threshold)
         self.frame = np.repeat(range(len(keyframes)), [len(each.rows) for each in keyframes])
+        if any(keyframe.offset.value for keyframe in keyframes):
+            own = np.array([keyframe.offset.value for keyframe in keyframes])[self.frame]
+            rows.value[:] = self._model.reading(self._model.observe(rows.value) - own)
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
         self._ignored = geometry.model.ignored(geometry.anchors)[rows.anchor, None]
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
@@ -207,7 +212,7 @@ class KeyframeSearch:
         """One of the solver's, about the `last` places or `anywhere`, with links `width` vaguer."""
         points, log_area, grain = self._points(None if anywhere else last)
         nodes = self.geometry.nodes(self._rows.anchor, self.frame, self._floor, points)
-        log_area = log_area + _OFF_SUPPORT * ~self.geometry.contains(self._floor, points)
+        log_area = log_area + self.geometry.log_prior(self._floor, points)
         weights = self._weights(last)
         problem = Problem(
             self._model, self._widened(values, spread),
