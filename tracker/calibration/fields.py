@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from tracker.calibration.gaussian_process import gather, solver
 from tracker.calibration.links import LinkFit
 from tracker.calibration.samples import Samples
-from tracker.models.parameters import AwareModel, CorrectionField
+from tracker.models.parameters import AnchorCorrection, AwareModel, CorrectionField
 from tracker.models.radio.field import field_kernel
 from tracker.models.radio.link_model import student_of
 from tracker.numeric import Floats, Ints
@@ -35,8 +35,11 @@ _ROUNDS = 5
 """Of reweighting. A fixed number bounds the time."""
 
 
-def fit_fields(fit: LinkFit, samples: Samples, radius: float) -> LinkFit:
-    """The fit, with fields of about `radius` metres for each anchor. Its residuals are unseen."""
+def fit_fields(fit: LinkFit, samples: Samples, radius: float, unit: float = 1.0) -> LinkFit:
+    """The fit, with fields of about `radius` metres for each anchor. Its residuals are unseen.
+
+    The heights of the bias fields are multiplied by `unit`.
+    """
     model = fit.model
     anchors, residual, scale = dict(model.anchors), fit.residual.copy(), fit.scale.copy()
     for index in samples.fixed_anchors():
@@ -65,10 +68,24 @@ def fit_fields(fit: LinkFit, samples: Samples, radius: float) -> LinkFit:
         name = samples.names[index]
         anchors[name] = replace(
             anchors[name],
-            bias=_field(radius, knots, bias),
+            bias=_field(radius, knots, unit * bias),
             log_scale=_field(_SCALE_REACH * radius, knots, log_scale),
         )
     return LinkFit(replace(model, anchors=anchors), fit.observed, residual, scale)
+
+
+def unaware_fields(
+    fit: LinkFit, samples: Samples, radius: float
+) -> tuple[Samples, dict[str, AnchorCorrection]]:
+    """From a fit with no walls: the samples with the fields taken out, and each anchor's fields.
+
+    The mixture that is fitted to those samples has no one scale, so its bias fields are in the unit
+    of the observation.
+    """
+    usual, model = float(np.median(fit.scale)), fit.model
+    found = fit_fields(fit._replace(scale=np.full(len(samples), usual)), samples, radius, usual)
+    left = model.observe(samples.value) - fit.residual + found.residual * usual / found.scale
+    return replace(samples, value=model.reading(left)), found.model.anchors
 
 
 def _heights(near: Floats, knot: Ints, values: Floats, weights: Floats, noise: float) -> Floats:

@@ -6,12 +6,15 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from tracker.calibration.choices import SearchAxis
+from tracker.calibration.fields import unaware_fields
 from tracker.calibration.heldback import Stretch
-from tracker.calibration.links import Law, fit_path_loss, fit_unaware, with_correlation
+from tracker.calibration.links import Law, fit_aware, fit_path_loss, fit_unaware, with_correlation
+from tracker.calibration.samples import Samples
 from tracker.calibration.training import LATENCIES, SPEED_FACTORS, TEMPERINGS, Training, tempered
 from tracker.estimators.base import Estimate
 from tracker.estimators.kalman.ekf import Ekf
-from tracker.models.parameters import Baseline, UnawareModel
+from tracker.models.kinds.law import LAWS
+from tracker.models.parameters import AnchorCorrection, AwareModel, Baseline, UnawareModel
 from tracker.models.readings import Sensor
 
 _Bias = Literal["gaussian", "exponential"]
@@ -22,6 +25,7 @@ class Hyperparameters(NamedTuple):
 
     law: Law = "log"
     bias: _Bias = "exponential"
+    field: float | None = 4.0
     latency: float = 0.0
     tempering: float = 1.0
     speed: float = 1.0
@@ -29,7 +33,11 @@ class Hyperparameters(NamedTuple):
     memory: float = 3.0
 
 
+PLAIN = Hyperparameters(field=None)
+"""For when no trial can be made."""
+
 AXES = (
+    SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m"),
     SearchAxis("bias", "NLOS bias", ("exponential", "gaussian")),
     SearchAxis("law", "RSS law", ("log", "linear")),
     # Before the speed, since more speed would make up for a latency.
@@ -46,13 +54,13 @@ class UnawareFitter:
 
     def __init__(self, training: Training):
         self._training = training
-        self._links = cache(self._link_model)
+        self._links, self._fields = cache(self._link_model), cache(self._field_fit)
 
     def baseline(self, hyper: Hyperparameters, fold: int | None = None) -> Baseline:
         """The baseline's parameters, fitted on all the data but a fold."""
         parts = []
         for sensor in self._training.sensors:
-            fitted = self._links(sensor, hyper.law, hyper.bias, hyper.latency, fold)
+            fitted = self._links(sensor, hyper.law, hyper.bias, hyper.field, hyper.latency, fold)
             fitted = replace(fitted, noise=fitted.noise * hyper.noise, nlos_memory=hyper.memory)
             parts.append(tempered(fitted, hyper.tempering))
         motion = self._training.motion(hyper.speed, hyper.latency)
@@ -70,8 +78,22 @@ class UnawareFitter:
         return map(ekf.update, stretch.epochs)
 
     def _link_model(
-        self, sensor: Sensor, law: Law, bias: _Bias, latency: float, fold: int | None
-    ) -> UnawareModel:
+        self, sensor: Sensor, law: Law, bias: _Bias, radius: float | None, latency: float,
+        fold: int | None,
+    ) -> UnawareModel:  # fmt: skip
         samples = self._training.samples(sensor, latency, fold)
-        model, standardised = fit_unaware(samples, fit_path_loss(samples, law), bias)
+        path_loss, fields = fit_path_loss(samples, law), dict[str, AnchorCorrection]()
+        if radius is not None:
+            samples, fields = self._fields(sensor, law, radius, latency, fold)
+        model, standardised = fit_unaware(samples, path_loss, bias)
+        anchors = {n: replace(own, offset=model.anchors[n].offset) for n, own in fields.items()}
+        model = replace(model, anchors=model.anchors | anchors)
         return with_correlation(model, samples, standardised)
+
+    def _field_fit(
+        self, sensor: Sensor, law: Law, radius: float, latency: float, fold: int | None
+    ) -> tuple[Samples, dict[str, AnchorCorrection]]:
+        samples = self._training.samples(sensor, latency, fold)
+        kind = sensor if sensor in LAWS else None
+        form = AwareModel(noise=1.0, path_loss=fit_path_loss(samples, law), kind=kind)
+        return unaware_fields(fit_aware(samples, form, walls=False), samples, radius)

@@ -2,7 +2,8 @@
 
 It knows the plan's bounding box and nothing else of it. For each link the detector gives a chance
 of NLOS, and the link's bias and variance blend between the paper's two map-unaware models by that
-chance. A reading that neither state explains is downweighted. The filter starts from a global
+chance. A reading that neither state explains is downweighted. A calibrated anchor's correction
+field moves its mode, and the field's slope joins the Jacobian. The filter starts from a global
 search over the box, repeats that search every few seconds, and restarts where the search keeps
 finding a far better position than its own.
 """

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import UnawareModel
+from tracker.models.radio.field import FieldTables, field_tables
 from tracker.models.radio.link_model import Links, mode_gradient, predict
 from tracker.models.radio.nlos import NlosMixture
 from tracker.models.radio.observations import Observations
@@ -58,14 +60,12 @@ class InnovationDetector:
 
 
 class UnawareLinks(Links[UnawareModel]):
-    """One sensor's links as the EKF sees them."""
+    """One sensor's links as the EKF and the MLE see them."""
 
     def log_likelihood(self, points: Floats, heard: Observations, variance: float) -> Floats:
         """(n,): how well (n, 2) points explain readings, if each has that `variance` on an axis."""
-        legs, residual, noise = self._compare(points, heard)
-        gradient = mode_gradient(self.model, legs)
+        residual, noise, gradient, mixture = self._compare(points, heard)
         noise += variance * np.einsum("amn,amn->mn", gradient, gradient)
-        mixture = NlosMixture(self.model, legs.distance)
         found = mixture.without_clock_offset(residual, 1 / noise, heard.round, _CLOCKS_SEARCHED)
         return found[1].sum(axis=0)
 
@@ -77,22 +77,46 @@ class UnawareLinks(Links[UnawareModel]):
         `belief` is (2, 3): the covariance, and then the position. So is `total`: the information
         matrix, and then the information vector of the innovation.
         """
-        legs, residual, noise = self._compare(belief[None, :, 2], heard)
-        gradient, anchors = mode_gradient(self.model, legs), heard.anchor.tolist()
+        residual, noise, gradient, mixture = self._compare(belief[None, :, 2], heard)
         noise, spread = _variances(noise, self.variances, heard.anchor, gradient, belief)
-        mixture, precision = NlosMixture(self.model, legs.distance), 1 / (noise + spread)
+        precision = 1 / (noise + spread)
         if heard.round[-1] >= 0:
             residual = mixture.without_clock_offset(residual, precision, heard.round)[0]
-        names, log_odds = [self.names[n] for n in anchors], mixture.log_odds(residual, precision)
+        names = [self.names[number] for number in heard.anchor.tolist()]
+        log_odds = mixture.log_odds(residual, precision)
         chances = detector.detect(time, heard.sensor, names, log_odds[:, 0])
         links = residual, noise, spread, mixture.bias_mean, mixture.bias_sd, gradient
         return _add_information(total, *links, chances, heard.weight, heard.round).tolist()
 
-    def _compare(self, points: Floats, heard: Observations) -> tuple[Legs, Floats, Floats]:
-        """(m, n): the legs to (n, 2) points, the residuals there, and the variances if LOS."""
+    def expected(
+        self, anchor: Ints, points: Floats, legs: Legs
+    ) -> tuple[Floats, Floats, Floats, NlosMixture]:
+        """The modes, the variances if LOS, the modes' gradients, and the noise model.
+
+        They are for (m, p) anchors at (p, n, 2) points, and have the shape of those `legs`. A
+        correction field moves the mode and its gradient, and scales the whole mixture.
+        """
+        model, shape = self.model, legs.distance.shape
+        offset = self.offsets.take(anchor).reshape(*shape[:-1], 1)
+        gradient, gain = mode_gradient(model, legs), 1.0
+        if self._fields is not None:
+            local = self._fields.at(anchor, points).reshape(4, *shape)
+            gain, offset = local[0], offset + local[1]
+            gradient[:2] += local[2:]
+        mode, noise, _ = predict(model, legs, None, offset, gain)
+        return mode, noise, gradient, NlosMixture(model, legs.distance, gain)
+
+    @cached_property
+    def _fields(self) -> FieldTables | None:
+        return field_tables(self.model, self.site.anchors)
+
+    def _compare(
+        self, points: Floats, heard: Observations
+    ) -> tuple[Floats, Floats, Floats, NlosMixture]:
+        """As `expected` at (n, 2) points, with the (m, n) residuals in the place of the modes."""
         legs = self.legs(heard.anchor, points)
-        mode, noise, _ = predict(self.model, legs, None, self.offsets.take(heard.anchor)[:, None])
-        return legs, self.model.observe(heard.value)[:, None] - mode, noise
+        mode, noise, gradient, mixture = self.expected(heard.anchor[:, None], points[None], legs)
+        return self.model.observe(heard.value)[:, None] - mode, noise, gradient, mixture
 
 
 @kernel

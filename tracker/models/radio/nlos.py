@@ -43,9 +43,11 @@ def form_code(model: UnawareModel, form: BiasForm | None) -> int:
     return BIAS_FORMS.index(form)
 
 
-def bias_moments(model: UnawareModel, distance: Floats) -> tuple[Floats, Floats]:
-    """The mean and the deviation of the NLOS bias."""
-    growth = np.maximum(distance, NEAREST) ** model.bias_exponent
+def bias_moments(
+    model: UnawareModel, distance: Floats, gain: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """The mean and the deviation of the NLOS bias. A correction field may bring a `gain`."""
+    growth = gain * np.maximum(distance, NEAREST) ** model.bias_exponent
     mean = model.bias_mean * growth
     return mean, mean if model.bias == "exponential" else model.bias_sd * growth
 
@@ -53,9 +55,9 @@ def bias_moments(model: UnawareModel, distance: Floats) -> tuple[Floats, Floats]
 class NlosMixture:
     """The `NoiseModel` of links of these lengths, each of which may be LOS or NLOS."""
 
-    def __init__(self, model: UnawareModel, distance: Floats):
+    def __init__(self, model: UnawareModel, distance: Floats, gain: Floats | float = 1.0):
         self._share, self._form, self._distance = model.nlos_share, form_code(model, None), distance
-        self.bias_mean, self.bias_sd = self._bias = bias_moments(model, distance)
+        self.bias_mean, self.bias_sd = self._bias = bias_moments(model, distance, gain)
 
     def log_density(self, residual: Floats, precision: Floats) -> Floats:
         """See `NoiseModel`."""

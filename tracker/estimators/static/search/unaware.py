@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from tracker.estimators.kalman.links import UnawareLinks
 from tracker.estimators.static.search.batch import batches_of
 from tracker.estimators.static.search.beam import SearchOptions, Squares, cover
 from tracker.models.kinds.law import Legs
 from tracker.models.parameters import UnawareModel
 from tracker.models.radio import nlos
-from tracker.models.radio.link_model import Links, mode_gradient, predict
 from tracker.models.radio.observations import Observations
 from tracker.models.readings import Sensor
 from tracker.models.recording import AnchorLayout
@@ -40,7 +40,7 @@ class UnawareSurface:
         form: nlos.BiasForm | None = None,
     ):
         self._batches, self._form = batches_of(cases, layout.anchors, models), form
-        self._links = [Links(layout, models[batch.sensor]) for batch in self._batches]
+        self._links = [UnawareLinks(layout, models[batch.sensor]) for batch in self._batches]
         self._chances = np.split(chances.T, np.cumsum([len(b.round) for b in self._batches]))
         self._bounds = left, bottom, right, top = layout.bounds
         area = (right - left) * (top - bottom)
@@ -86,16 +86,15 @@ class UnawareSurface:
             model, anchor = links.model, batch.anchor[:, case, None]
             east, north, rise = links.places.T[:, anchor]
             legs = Legs.of(x - east, y - north, -rise)
-            mode, noise, _ = predict(model, legs, None, links.offsets[anchor])
+            mode, noise, (by_x, by_y, _), mixture = links.expected(anchor[..., 0], points, legs)
             form = nlos.form_code(model, self._form)
             if variance:
-                by_x, by_y, _ = mode_gradient(model, legs)
                 noise = noise + variance * (by_x * by_x + by_y * by_y)
                 # The softened form has no noise to add to, but only a soft edge of its own.
                 if self._form == "softened" and variance > (model.bias_mean / 10) ** 2:
                     form = nlos.form_code(model, "exact")
             residual = batch.observed[:, case, None] - mode
-            bias = nlos.bias_moments(model, legs.distance)
+            bias = mixture.bias_mean, mixture.bias_sd
             found = nlos.paper_log_densities(
                 residual, np.sqrt(noise), *bias, chances.take(case, axis=1), form, batch.round
             )
