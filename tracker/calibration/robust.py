@@ -90,7 +90,7 @@ def calibrate(
     else:
         unchecked = min(_UNCHECKED_COVARIANCE.get(sensor, 8.0) for sensor in training.sensors)
         scales = [unchecked, 2 * unchecked, unchecked]
-        model, warnings = fitters.final(aware.PLAIN, unaware.Hyperparameters())
+        model, warnings = fitters.final(aware.PLAIN, unaware.PLAIN)
     settings = replace(
         model.filter, covariance_scale=scales[0], smoother_covariance_scale=scales[1]
     )

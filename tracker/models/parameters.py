@@ -56,7 +56,8 @@ class AnchorCorrection:
     offset_sd: Positive | None = None
     """How unsure that is, should learning go on."""
     bias: CorrectionField | None = None
-    """Added to the mean, in units of the wall model's scale."""
+    """Added to the mean, in units of the wall model's scale. For a map-unaware model it is in the
+    unit of the observation."""
     log_scale: CorrectionField | None = None
     """Added to the logarithm of the scale."""
 
