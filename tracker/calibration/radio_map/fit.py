@@ -1,7 +1,9 @@
 """A survey from training scans."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from tracker.calibration.radio_map.walkable import fit_walkable, stray_distance
 from tracker.maps.building import floors_of
 from tracker.maps.plan import FloorPlan
 from tracker.models.radio.grid import Grid
-from tracker.models.radio_map.survey import SparseRows, Survey
+from tracker.models.radio_map.survey import Survey
 from tracker.numeric import Bools, Floats
 
 _CELLS_PER_LENGTH, _MOST_CELLS = 6, 60_000
@@ -20,6 +22,9 @@ _REACH = 2.0
 """Kernel lengths from the nearest scan beyond which a map is not kept, to keep the file small."""
 _WALKABLE_CELL, _MOST_WALKABLE_CELLS = 0.25, 400_000
 """Metres: fine enough to show a doorway. The most cells bound the size."""
+
+SurveyFor: TypeAlias = Callable[[float], Survey]
+"""The survey whose fingerprints are gathered over a window of so many seconds."""
 
 
 class MapHyperparameters(NamedTuple):
@@ -54,7 +59,7 @@ class SurveyFitter:
             squares += float((expected * (expected - 2 * observed)).sum(dtype=float))
         return math.sqrt(squares / max(heights.nnz, 1))
 
-    def surveys(self, settings: MapHyperparameters) -> tuple[Survey, Survey]:
+    def surveys(self, settings: MapHyperparameters) -> tuple[SurveyFor, SurveyFor]:
         """One without the held-back scans, for trials, and one of all the scans."""
         scans, (places, known) = self._scans, self._places(settings)
         held, partial = known & self._held, self._regression(settings, ~self._held)
@@ -63,19 +68,15 @@ class SurveyFitter:
         grid = Grid.over(self._bounds, settings.length / _CELLS_PER_LENGTH, _MOST_CELLS)
         fine = Grid.over(self._bounds, _WALKABLE_CELL, _MOST_WALKABLE_CELLS)
 
-        def survey(regression: Regression, rows: Bools) -> Survey:
-            heard = scans.readings[rows]
-            return Survey(
-                transmitters=scans.transmitters,
-                floors=scans.floors,
-                grid=grid,
-                strengths=regression.on_grid(grid, _REACH * settings.length),
-                chances=chances,
-                fingerprints=SparseRows(heard.indptr, heard.indices, heard.data),
-                places=places[rows],
-                walkable_grid=fine,
-                walkable=fit_walkable(self._plans, fine, scans.walked(rows), stray),
-            )
+        def survey(regression: Regression, rows: Bools) -> SurveyFor:
+            strengths = regression.on_grid(grid, _REACH * settings.length)
+            walkable = fit_walkable(self._plans, fine, scans.walked(rows), stray)
+            return cache(
+                lambda window: Survey(
+                    scans.transmitters, scans.floors, grid, strengths, chances,
+                    *scans.fingerprints(rows, window), fine, walkable,
+                )
+            )  # fmt: skip
 
         return survey(partial, known & ~held), survey(self._regression(settings, known), known)
 

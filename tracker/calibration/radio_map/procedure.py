@@ -15,7 +15,7 @@ import numpy as np
 from tracker.calibration.choices import Choice, SearchAxis, choose
 from tracker.calibration.heldback import Trial
 from tracker.calibration.motion import fit_motion
-from tracker.calibration.radio_map.fit import MapHyperparameters, SurveyFitter
+from tracker.calibration.radio_map.fit import MapHyperparameters, SurveyFitter, SurveyFor
 from tracker.calibration.radio_map.regression import zero_of
 from tracker.calibration.radio_map.scans import TrainingScans, is_cached
 from tracker.calibration.robust import Calibration, Progress
@@ -36,6 +36,9 @@ _TRIAL_PARTICLES = 400
 """Fewer than usual, since a trial only ranks candidates."""
 _WORST_PERCENTILE = 97
 """Larger errors count as this one, so that one lost walk does not decide all."""
+_CLEAR_GAIN = 0.03
+"""The share of the error that a change to `knn` must save. The held-back walks are few, and choices
+that gained less there did harm on other walks."""
 
 
 class _Hyperparameters(NamedTuple):
@@ -43,8 +46,8 @@ class _Hyperparameters(NamedTuple):
 
     weight: float = 0.8
     speed: float = 1.5
-    neighbours: int = 5
-    similarity: Literal["cosine", "sorensen"] = "sorensen"
+    neighbours: int = 7
+    similarity: Literal["cosine", "sorensen"] = "cosine"
     threshold: float = 0.0
     exponent: float = 1.5
     window: float = 2.5
@@ -55,13 +58,14 @@ class _Hyperparameters(NamedTuple):
 
 
 _SCAN_WEIGHTS = (0.2, 0.32, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0)
+_WINDOWS, _LONGEST_WINDOW = (0.5, 1.5, 2.5, 5.0, 15.0), 20.0
+"""Scans, and seconds. A longer window matches the survey's routes, which others do not follow."""
 _AXES = {
     "knn": (
-        SearchAxis("window", "window", (0.5, 1.5, 2.5, 5.0, 15.0), " scans", 0.003),
-        SearchAxis("similarity", "similarity", ("cosine", "sorensen"), "", 0.003),
-        SearchAxis("exponent", "exponent", (0.5, 1.0, 1.5, 2.0, 2.7), "", 0.003),
-        SearchAxis("threshold", "threshold", (-20.0, -10.0, 0.0, 5.0, 10.0), " dB", 0.003),
-        SearchAxis("neighbours", "neighbours", (1, 3, 5, 9, 15, 25, 40), "", 0.003),
+        SearchAxis("similarity", "similarity", ("cosine", "sorensen"), "", _CLEAR_GAIN),
+        SearchAxis("exponent", "exponent", (0.5, 1.0, 1.5, 2.0, 2.7), "", _CLEAR_GAIN),
+        SearchAxis("threshold", "threshold", (-20.0, -10.0, 0.0, 5.0, 10.0), " dB", _CLEAR_GAIN),
+        SearchAxis("neighbours", "neighbours", (1, 3, 7, 15, 25, 40), "", _CLEAR_GAIN),
     ),
     "pf": (
         SearchAxis("weight", "weight of a scan", _SCAN_WEIGHTS, margin=0.03),
@@ -108,7 +112,10 @@ def calibrate_radio_map(
     )
     tuner, settings = _Tuner(scans, walks, start, tried, seed), _Hyperparameters()
     stepped = all(recording.steps for recording in surveyed)
-    for name, every in _AXES.items():
+    longest = max(_LONGEST_WINDOW / scans.interval, settings.window)
+    windows = [window for window in _WINDOWS if window <= longest]
+    window = SearchAxis("window", "window", windows, " scans", _CLEAR_GAIN)
+    for name, every in (_AXES | {"knn": (window, *_AXES["knn"])}).items():
         settings, choices[name] = choose(
             settings,
             [axis for axis in every if not (stepped and "speed" in axis.field)],
@@ -119,7 +126,7 @@ def calibrate_radio_map(
             settings = settings._replace(knn_sd=_deviation(tuner.trial(name, settings)))
     notes = [
         f"{len(scans.transmitters):,} transmitters were mapped from {known.sum():,} scans.",
-        *_notes(len(recordings), surveyed, survey, start),
+        *_notes(len(recordings), surveyed, survey(settings.window * scans.interval), start),
     ]
     return Calibration(tuner.final(settings, survey), surveyed, choices, notes, [])
 
@@ -128,7 +135,12 @@ class _Tuner:
     """Makes the model for some settings, and tries it on the held-back walks."""
 
     def __init__(
-        self, scans: TrainingScans, walks: list[Recording], start: Model, survey: Survey, seed: int
+        self,
+        scans: TrainingScans,
+        walks: list[Recording],
+        start: Model,
+        survey: SurveyFor,
+        seed: int,
     ):
         self._start, self._survey, self._seed = start, survey, seed
         self._walks = [(walk, list(walk.epochs())) for walk in walks]
@@ -142,7 +154,7 @@ class _Tuner:
         trial = self.trial(name, settings)
         return trial.capped_error(float(np.percentile(trial.metres, _WORST_PERCENTILE)))
 
-    def final(self, settings: _Hyperparameters, survey: Survey) -> Model:
+    def final(self, settings: _Hyperparameters, survey: SurveyFor) -> Model:
         """The model on another survey, with covariances that the trials bear out.
 
         They are never narrowed, since walks of the survey's own days flatter the maps.
@@ -161,18 +173,18 @@ class _Tuner:
         unaware = replace(model.unaware, covariance_scale=kalman.covariance_scale(95, least=1))
         return replace(model, filter=own, unaware=unaware)
 
-    def _model(self, s: _Hyperparameters, survey: Survey) -> Model:
+    def _model(self, s: _Hyperparameters, survey: SurveyFor) -> Model:
         start, motion = self._start, self._motion
         assert start.radio_map is not None
         knn = KnnModel(
             neighbours=s.neighbours, similarity=s.similarity, threshold=self._zero + s.threshold,
-            exponent=s.exponent, window=s.window * self._interval,
+            exponent=s.exponent, window=s.window * self._interval, gathered=True,
             sd=s.knn_sd, ekf_sd=s.ekf_sd * s.knn_sd,
         )  # fmt: skip
         blind = replace(motion, speed=motion.speed * s.ekf_speed)
         return replace(
             start,
-            radio_map=replace(start.radio_map, survey=survey, weight=s.weight, knn=knn),
+            radio_map=replace(start.radio_map, survey=survey(knn.window), weight=s.weight, knn=knn),
             motion=replace(motion, speed=motion.speed * s.speed),
             filter=replace(
                 start.filter,

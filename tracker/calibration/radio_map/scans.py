@@ -9,7 +9,8 @@ from scipy import sparse
 
 from tracker.maps.building import floors_of
 from tracker.models.radio_map.parameters import RadioMapModel
-from tracker.models.radio_map.scans import FreshReadings, scan_of
+from tracker.models.radio_map.scans import FreshReadings, Scan, ScanWindow, scan_of
+from tracker.models.radio_map.survey import SparseRows
 from tracker.models.readings import KINDS, Log, group_into_epochs
 from tracker.models.recording import Recording, Trajectory
 from tracker.numeric import Bools, Floats, Ints
@@ -42,12 +43,14 @@ class TrainingScans:
     recording: Ints
     time: Floats
     """(n,) seconds at which the readings say that they were made."""
+    arrivals: Sequence[tuple[Scan, float]]
+    """Each scan with its ages, and the time at which it came."""
 
     @classmethod
     def of(cls, recordings: Sequence[Recording], model: RadioMapModel) -> "TrainingScans":
         """The fresh readings of every transmitter that is not an anchor."""
         numbers: dict[str, int] = {}
-        rows = []
+        rows, arrivals = [], []
         for index, recording in enumerate(recordings):
             log, fresh = _powers(recording.log), FreshReadings(model.oldest, model.cached)
             for name in (log.anchor_ids[code] for code in np.unique(log.anchor)):
@@ -59,6 +62,7 @@ class TrainingScans:
                 if len(heard):
                     powers = scan.values[first].clip(max=-1)
                     rows.append((heard, powers, index, epoch.time - np.median(scan.ages)))
+                    arrivals.append((Scan(heard, powers, scan.ages[first]), epoch.time))
         columns, values, recording_of, time = zip(*rows, strict=True) if rows else [[[]]] * 4
         starts = np.r_[0, np.cumsum([len(each) for each in columns])]
         readings = sparse.csr_array(
@@ -68,7 +72,7 @@ class TrainingScans:
         floors = (name or "" for r in recordings for name, _, _ in floors_of(r.site.plan))
         return cls(
             recordings, tuple(numbers), tuple(dict.fromkeys(floors)), readings,
-            np.array(recording_of), np.array(time),
+            np.array(recording_of), np.array(time), arrivals,
         )  # fmt: skip
 
     def __len__(self) -> int:
@@ -86,6 +90,26 @@ class TrainingScans:
             own = (self.recording == index) & (self.time >= truth.time[0] - self.interval)
             found[own] = self._on_path(truth, (self.time[own] - latency).clip(min=truth.time[0]))
         return found
+
+    def fingerprints(self, rows: Bools, seconds: float) -> tuple[SparseRows, Floats]:
+        """Some scans, gathered over a window as `knn` gathers a phone's, and their (m, 3) places.
+
+        A scan's place is where it arrived, or where it was made if the truth ends in between.
+        """
+        numbers, found = np.flatnonzero(rows), []
+        breaks = (np.diff(numbers) > 1) | (np.diff(self.recording[numbers]) != 0)
+        for run in np.split(numbers, np.flatnonzero(breaks) + 1):
+            window = ScanWindow(len(self.transmitters), seconds)
+            found += [window.advance(*self.arrivals[number]) for number in run]
+        columns, values, _ = zip(*found, strict=True)
+        starts = np.r_[0, np.cumsum([len(each) for each in columns])]
+        table = SparseRows(starts, np.concatenate(columns), np.concatenate(values, dtype="f4"))
+        return table, self._arrival_places[rows]
+
+    @cached_property
+    def _arrival_places(self) -> Floats:
+        places = replace(self, time=np.array([time for _, time in self.arrivals])).places(0.0)
+        return np.where(np.isnan(places[:, :1]), self.places(0.0), places)
 
     def walked(self, rows: Bools) -> Floats:
         """(m, 3): the true paths, finely traced, within one interval before the chosen scans."""

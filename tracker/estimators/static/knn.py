@@ -5,7 +5,6 @@ compared by cosine or by Sørensen's coefficient, the neighbours vote on the flo
 are averaged with weights that are inverse to their distance.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import sparse
 
 from tracker.estimators.base import Estimate, elapsed
 from tracker.models.radio_map.parameters import RadioMapModel
-from tracker.models.radio_map.scans import FreshReadings, scan_of
+from tracker.models.radio_map.scans import FreshReadings, ScanWindow, scan_of
 from tracker.models.radio_map.survey import SparseRows, Survey
 from tracker.models.readings import Epoch
 from tracker.numeric import Floats, Ints, kernel
@@ -71,16 +70,15 @@ class NearestNeighbours:
     """Locates one phone from the readings that it made within the model's `window`."""
 
     def __init__(self, fingerprints: Fingerprints):
-        self._fingerprints, self._window = fingerprints, fingerprints.model.knn.window
-        self._fresh = FreshReadings(self._window, fingerprints.model.cached)
-        self._made = np.full(len(fingerprints.numbers), -math.inf)
-        self._values = np.zeros(len(fingerprints.numbers))
+        self._fingerprints, model = fingerprints, fingerprints.model
+        self._fresh = FreshReadings(model.knn.window, model.cached)
+        self._window = ScanWindow(len(fingerprints.numbers), model.knn.window)
         self._last: Estimate | None = None
         self._time: float | None = None
         self.taken_at: float | None = None
         """The time of the last fix."""
         self.age = 0.0
-        """The mean age in seconds of the readings in the last fix."""
+        """Seconds by which the last fix trails the phone."""
 
     def fix(self, epoch: Epoch) -> Estimate | None:
         """Take in an epoch. Gives a new fix if it brings new readings."""
@@ -90,11 +88,10 @@ class NearestNeighbours:
         scan = scan_of(self._fresh.among(powers, epoch.time), self._fingerprints.numbers)
         if not len(scan.values):
             return None
-        self._made[scan.transmitters] = epoch.time - scan.ages
-        self._values[scan.transmitters] = scan.values
-        recent = np.flatnonzero(self._made >= epoch.time - self._window)
-        self.age = epoch.time - float(self._made[recent].mean()) if len(recent) else 0.0
-        return self._fingerprints.locate(epoch.time, recent, self._values[recent])
+        recent, values, ages = self._window.advance(scan, epoch.time)
+        if not self._fingerprints.model.knn.gathered:
+            self.age = float(ages.mean())
+        return self._fingerprints.locate(epoch.time, recent, values)
 
     def update(self, epoch: Epoch) -> Estimate:
         """Take in an epoch, and estimate the position at its time."""

@@ -23,6 +23,9 @@ class KnnModel:
     exponent: Annotated[float, Field(gt=0, le=8)] = 1.0
     window: Annotated[float, Field(ge=0)] = 5.0
     """Seconds for which a reading stays in the fingerprint, from when it was made."""
+    gathered: bool = False
+    """Whether the training scans were gathered over that window too, and placed at its end. A fix
+    then tells where the phone is. Otherwise it tells where the readings were made."""
     sd: Annotated[float, Field(gt=0)] = 5.0
     """Metres of error on each axis."""
     ekf_sd: Annotated[float, Field(gt=0)] = 5.0

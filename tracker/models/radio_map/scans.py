@@ -55,6 +55,23 @@ class FreshReadings:
         return fresh
 
 
+class ScanWindow:
+    """Gathers one phone's scans into a fingerprint: the latest reading of each transmitter."""
+
+    def __init__(self, transmitters: int, seconds: float):
+        self._seconds = seconds
+        self._made, self._values = np.full(transmitters, -math.inf), np.zeros(transmitters)
+
+    def advance(self, scan: Scan, time: float) -> Scan:
+        """Take in the scan that came at `time`. Gives it with the window's other readings."""
+        self._made[scan.transmitters] = time - scan.ages
+        self._values[scan.transmitters] = scan.values
+        within = self._made >= time - self._seconds
+        within[scan.transmitters] = True
+        recent = np.flatnonzero(within)
+        return Scan(recent, self._values[recent], time - self._made[recent])
+
+
 def scan_of(readings: Iterable[Reading], numbers: Mapping[str, int]) -> Scan:
     """The readings of the transmitters that have `numbers`. Others are new, and tell nothing."""
     rows = [(numbers[r.anchor], r.value, r.age or 0.0) for r in readings if r.anchor in numbers]
