@@ -24,6 +24,7 @@ from tracker.maps.plan import FloorPlan
 from tracker.models.parameters import AwareModel, Model
 from tracker.models.radio.link_model import log_noise_of
 from tracker.models.radio.losses import Pieces, SitePieces
+from tracker.models.radio.obstruction import worth_of
 from tracker.models.recording import LONGEST_TRUTH_GAP, Recording, Site, Trajectory
 from tracker.numeric import Floats, Ints
 
@@ -97,7 +98,7 @@ def audit_plan(
     values = np.array([*pieces.shared(fit.block("loss"), fit.loss_information), crossings])
     for name in sites:
         own = values[:, pieces.columns[name]]
-        drawn = _drawn(name, plans[name], pieces.floors[name], own, fit.model)
+        drawn = drawn_walls(name, plans[name], pieces.floors[name], own, fit.model)
         gone = _not_there(drawn, plans[name], tracks[name], fit.model.per_wall)
         for number in gone:
             drawn[number] = replace(drawn[number], finding="not_there")
@@ -137,7 +138,7 @@ def _fit_pieces(
     return solver.fit(problem, steps=_STEPS), pieces, samples.weight @ amounts
 
 
-def _drawn(
+def drawn_walls(
     floor: str, plan: FloorPlan, pieces: Pieces, values: Floats, model: AwareModel
 ) -> list[AuditedWall]:
     """The plan's walls by piece and material. `values` is (3, pieces): loss, sd and crossings."""
@@ -158,7 +159,8 @@ def _drawn(
     both = np.c_[
         pieces.number(layer, middle), pieces.number(np.where(solid, ALONG_X, layer), middle)
     ]
-    factor = np.array([model.materials.get(w.material or "", 1.0) for w in plan.walls])[wall]
+    worth = [worth_of(w, model) * model.materials.get(w.material or "", 1.0) for w in plan.walls]
+    factor = np.array(worth)[wall]
     share = (values[2, both] + 1e-9) / (values[2, both] + 1e-9).sum(axis=1, keepdims=True)
     loss, sd, crossings = (values[:, both] * share).sum(axis=2)
     alike: dict[tuple[int, float, bool], list[int]] = {}

@@ -14,7 +14,8 @@ from weakref import WeakKeyDictionary, proxy
 import numpy as np
 
 from tracker.maps.building import Storey
-from tracker.maps.plan import FloorPlan, wall_builds, weigh_walls
+from tracker.maps.features import Wall
+from tracker.maps.plan import Build, FloorPlan, wall_builds, weigh_walls
 from tracker.models.parameters import AwareModel, LossMap
 from tracker.models.radio.grid import ArrayCache, Grid
 from tracker.models.radio.losses import Pieces
@@ -98,6 +99,15 @@ def materials_of(plan: FloorPlan) -> list[str]:
     return sorted(named | {SLAB} if isinstance(plan, Storey) else named)
 
 
+def worth_of(wall: Build | Wall, model: AwareModel) -> float:
+    """The plain walls that a wall is worth, by its thickness and permittivity."""
+    if model.plain_wall is None:
+        return 1.0
+    thickness, permittivity = model.plain_wall
+    worth = (wall.thickness or thickness) / thickness
+    return worth * math.sqrt(((wall.permittivity or permittivity) - 1) / (permittivity - 1))
+
+
 def table_grid(plan: FloorPlan, blur: float, most: int = _MOST_CELLS) -> Grid:
     """The grid, of about `most` cells or fewer, for counts blurred over `blur` metres."""
     cell = min(max(blur / 2, _FINEST_CELL), _COARSEST_CELL)
@@ -163,12 +173,7 @@ def _exact(plan: FloorPlan, anchor: Anchor, model: AwareModel, points: Floats) -
     materials, builds = materials_of(plan), wall_builds(plan)
     weights = np.zeros((len(builds), 1 + len(materials)))
     for row, build in enumerate(builds):
-        worth = 1.0
-        if model.plain_wall is not None:
-            thickness, permittivity = model.plain_wall
-            worth = (build.thickness or thickness) / thickness
-            worth *= math.sqrt(((build.permittivity or permittivity) - 1) / (permittivity - 1))
-        weights[row, [None, *materials].index(build.material)] = worth
+        weights[row, [None, *materials].index(build.material)] = worth_of(build, model)
     counts, loads = weigh_walls(plan, points, (anchor.x, anchor.y), weights)
     walls = counts.astype(float)
     return Obstruction(walls, np.minimum(walls, 1), np.zeros(len(walls)), loads.T, materials)
