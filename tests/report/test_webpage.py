@@ -13,6 +13,7 @@ from tracker.estimators.catalogue import ESTIMATORS
 from tracker.evaluation.replay import MOST_FRAMES, SHOWN_PARTICLES
 from tracker.maps.features import Room
 from tracker.maps.plan import FloorPlan
+from tracker.models.parameters import FloorLosses, LossMap
 from tracker.models.recording import Trajectory
 from tracker.report.webpage import write_report
 from tracker.simulation.demo import WORLD, office_site
@@ -208,3 +209,58 @@ def test_the_player_follows_the_floor(show, compare_on):
         assert page.inner_text('[data-run="pf"] small').startswith(floor)
         x, _ = page.evaluate(CENTRE_OF_COLOUR, ["#stage", BLUE])
         assert 0 < x < page.evaluate("document.querySelector('#stage').width")
+
+
+def with_losses(comparison, floor, rows):
+    """The comparison with a model that was calibrated to have these pieces along y."""
+    losses = LossMap(piece_sd=1.0, floors={floor: FloorLosses(along_y=rows)})
+    model = comparison.scenario.model
+    model = replace(model, range=replace(model.range, losses=losses))
+    runs = [replace(run, learned=None) for run in comparison.runs]
+    return replace(comparison, scenario=replace(comparison.scenario, model=model), runs=runs)
+
+
+def colour_at(page, point, corner=(-0.9, -0.9), size=(31.8, 21.8)):
+    """Of the walls' canvas, whose middle is that of the view."""
+    return page.evaluate(
+        """([[x, y], [left, bottom], [wide, deep]]) => {
+          const canvas = document.querySelector("#walls canvas"), { width, height } = canvas;
+          const scale = Math.min(width / wide, height / deep);
+          const u = width / 2 + scale * (x - left - wide / 2);
+          const v = height / 2 - scale * (y - bottom - deep / 2);
+          return [...canvas.getContext("2d").getImageData(u, v, 1, 1).data].slice(0, 3);
+        }""",
+        [point, corner, size],
+    )
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_walls_take_the_colour_of_their_loss_or_stay_grey(show, comparison, width):
+    rows = (4, 1.7, 2.0, 0.1), (8, 1.7, -1.0, 0.1), (16, 1.7, 9.0, 0.9)
+    page = show(with_losses(comparison, "", rows), width)
+    heaviest, lightest, grey = [0x3F, 0x12, 0x63], [0xFD, 0xEA, 0xA0], [0xC3, 0xC8, 0xCF]
+    for x, colour in ((4, heaviest), (8, lightest), (16, grey)):
+        assert colour_at(page, (x, 1.7)) == pytest.approx(colour, abs=12)
+    # The preset's wall of 0.25 m adds 0.5 m, and these partitions are 0.12 m thick.
+    assert f"{2.0 + 0.5 * 0.12 / 0.25:.1f} m" in page.inner_text("#walls .footnote")
+    assert "in the model uwb" in page.inner_text("#walls .lead")
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_only_a_model_with_losses_has_a_view_of_the_walls(show, comparison):
+    calibrated = with_losses(comparison, "", ((4, 1.7, 2.0, 0.1),))
+    fixed = replace(comparison, runs=calibrated.runs)
+    assert show(fixed).locator("#walls").count() == 0
+    taught = [replace(comparison.runs[0], learned=calibrated.scenario.model)]
+    lead = show(replace(comparison, runs=taught)).inner_text("#walls .lead")
+    assert "learned from this log by the particle filter" in lead
+
+
+def test_a_floors_losses_are_drawn_on_that_floor(show, compare_on):
+    whole = compare_on(simulate_walk(house(), WORLD, Radio(rate=1), seconds=3), ["pf"])
+    rows = tuple((x, y, 1.0, 0.1) for x in range(15) for y in range(15))
+    centres = []
+    for floor in house().plan.names[:2]:
+        page = show(with_losses(whole, floor, rows))
+        centres.append(page.evaluate(CENTRE_OF_COLOUR, ["#walls canvas", [0x3F, 0x12, 0x63]]))
+    assert np.hypot(*np.subtract(*centres)) > 200

@@ -63,9 +63,14 @@ class Comparison:
     def residuals(self) -> list[Residuals]:
         """The readings' residuals along the truth, or else along the guide's track."""
         along = None if self.scored else self.guide.track
+        return residuals_of(self.recording, self.aware_model, along)
+
+    @property
+    def aware_model(self) -> Model:
+        """The model as the map-aware estimators left it."""
         taught = self.taught
-        model = taught.learned if taught and REGISTRY[taught.estimator].map_aware else None
-        return residuals_of(self.recording, model or self.scenario.model, along)
+        learned = taught.learned if taught and REGISTRY[taught.estimator].map_aware else None
+        return learned or self.scenario.model
 
     @property
     def taught(self) -> Replay | None:

@@ -11,6 +11,7 @@ from tracker.models.readings import KINDS
 from tracker.report.comparison import Comparison
 from tracker.report.errors import Errors, cell_side
 from tracker.report.frames import TRAIL_SECONDS, Frames
+from tracker.report.losses import losses_payload
 from tracker.report.plan_payload import PlanFrame, packed
 from tracker.report.residuals import CLEAR, MODELLED
 from tracker.report.style import CLEAR_GREY, HEAT, LOOKS, OUTLINES, gap_of
@@ -62,6 +63,7 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
         "ceilings": {"time": errors.ceiling(99.5), "spread": errors.ceiling(95)},
         "closeUp": min(max(4.0, 3 * errors.ceiling(75)), view.size.max() / 3),
         "heat": {"colours": HEAT, "top": errors.ceiling(90), "side": side},
+        "losses": losses_payload(comparison, view),
         "expectations": [CLEAR, MODELLED],
         "boxColours": [CLEAR_GREY, LOOKS["pf"].colour],
         "residuals": [

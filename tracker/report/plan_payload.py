@@ -50,6 +50,24 @@ class PlanFrame:
         """(..., 2) positions in 16 bits, as multiples of `step`."""
         return packed(((points - self.corner) / self.step).round().clip(0, 65535), "u2")
 
+    def simplified(self, layers: list[np.ndarray]) -> list[np.ndarray]:
+        """Arrays of simple shapes, with few enough corners in all to fit in a page."""
+        tolerance = 5 * self.step
+        while shapely.get_num_coordinates(np.concatenate(layers)).sum() > _MOST_CORNERS:
+            simpler = (shapely.simplify(own, tolerance, preserve_topology=False) for own in layers)
+            layers = [simple_parts(own[shapely.length(own) > tolerance])[0] for own in simpler]
+            tolerance *= 1.5
+        return layers
+
+    def paths(self, lines: np.ndarray) -> dict[str, Any]:
+        """Simple lines, as `pathOf` in plan.js reads them."""
+        sizes, corners = shapely.get_num_coordinates(lines), shapely.get_coordinates(lines)
+        return {"sizes": packed(sizes, "u4"), "at": self.coarse(corners)}
+
+    def areas(self, polygons: np.ndarray) -> dict[str, Any]:
+        """The same for polygons, whose holes run the other way round."""
+        return self.paths(shapely.get_rings(shapely.orient_polygons(polygons)))
+
 
 def _anchor_points(site: Site) -> Floats:
     return np.reshape([(anchor.x, anchor.y) for anchor in site.anchors.values()], (-1, 2))
@@ -68,24 +86,13 @@ def _plan(plan: FloorPlan, view: PlanFrame) -> dict[str, Any]:
     # Neighbours share an edge, and two rows of dashes would fill each other's gaps.
     dashed = shapely.line_merge(shapely.union_all(permeable, grid_size=0.01))
     groups = [plan.support], solids, plan.obstacles, [dashed], *by_thickness.values()
-    layers = [simple_parts(shapes)[0] for shapes in groups]
-    tolerance = 5 * view.step
-    while shapely.get_num_coordinates(np.concatenate(layers)).sum() > _MOST_CORNERS:
-        simpler = (shapely.simplify(part, tolerance, preserve_topology=False) for part in layers)
-        layers = [simple_parts(part[shapely.length(part) > tolerance])[0] for part in simpler]
-        tolerance *= 1.5
-
-    def paths(lines: np.ndarray) -> dict[str, Any]:
-        sizes, corners = shapely.get_num_coordinates(lines), shapely.get_coordinates(lines)
-        return {"sizes": packed(sizes, "u4"), "at": view.coarse(corners)}
-
-    areas = (paths(shapely.get_rings(shapely.orient_polygons(part))) for part in layers[:3])
+    layers = view.simplified([simple_parts(shapes)[0] for shapes in groups])
     styles = [{"thickness": 0.0, "permeable": True}, *({"thickness": t} for t in by_thickness)]
     rooms = plan.rooms if len(plan.rooms) <= _MOST_LABELS else ()
     middles = shapely.get_coordinates([room.geometry.point_on_surface() for room in rooms])
     return {
-        **dict(zip(("floor", "solids", "obstacles"), areas, strict=True)),
-        "lines": [style | paths(part) for style, part in zip(styles, layers[3:], strict=True)],
+        **dict(zip(("floor", "solids", "obstacles"), map(view.areas, layers[:3]), strict=True)),
+        "lines": [style | view.paths(part) for style, part in zip(styles, layers[3:], strict=True)],
         "rooms": {"names": [room.name for room in rooms], "at": view.fine(middles)},
     }
 

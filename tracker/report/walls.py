@@ -1,7 +1,7 @@
 """The audit of a plan: each wall in the colour of its loss, and the findings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
@@ -20,7 +20,7 @@ from tracker.report.style import HEAT, LOOKS, MUTED, TRUTH
 
 _SHADES = LinearSegmentedColormap.from_list("loss", HEAT, 32)
 """Walls of one shade are drawn as one artist, so few shades keep a large plan quick."""
-_UNCROSSED, _FINDING, _WALK = "#c3c8cf", LOOKS["pf"].colour, "#9fd6c4"
+UNCROSSED, _FINDING, _WALK = "#c3c8cf", LOOKS["pf"].colour, "#9fd6c4"
 _WORDS = {"not_on_plan": "not on the plan", "not_there": "not there"}
 _MOST_LABELS = 12
 """On one floor. More would hide the plan, so the other findings are only ringed."""
@@ -33,8 +33,7 @@ def draw_walls(audit: Audit, recordings: Sequence[Recording]) -> Figure:
     columns = math.ceil(math.sqrt(len(outlines)))
     rows, tallness = math.ceil(len(outlines) / columns), min(depth / width, 1.0)
     figure = Figure((11, 1 + rows * (9.5 / columns * tallness + 0.5)), layout="constrained")
-    top = max([0.1, *(wall.loss for wall in audit.walls if wall.crossed)])
-    scale = ScalarMappable(Normalize(0, top), _SHADES)
+    scale = loss_scale(audit.walls)
     for place, (name, site) in enumerate(audit.sites.items(), start=1):
         ax = figure.add_subplot(rows, columns, place)
         draw_plan(ax, site.plan, {n: a for n, a in site.anchors.items() if not a.slabs})
@@ -62,15 +61,29 @@ def draw_walls(audit: Audit, recordings: Sequence[Recording]) -> Figure:
     return figure
 
 
-def _paint(ax: Axes, walls: Sequence[AuditedWall], scale: ScalarMappable) -> None:
+def loss_scale(walls: Sequence[AuditedWall]) -> ScalarMappable:
+    """From no loss to the greatest of a wall that links have crossed."""
+    top = max([0.1, *(wall.loss for wall in walls if wall.crossed)])
+    return ScalarMappable(Normalize(0, top), _SHADES)
+
+
+def by_colour(
+    walls: Sequence[AuditedWall], scale: ScalarMappable
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each colour with its lines and its solids. Grey comes first, so that it lies beneath."""
     parts, source = simple_parts(wall.geometry for wall in walls)
     shades = scale.to_rgba(np.array([wall.loss for wall in walls]))
-    named = [to_hex(s) if w.crossed else _UNCROSSED for w, s in zip(walls, shades, strict=True)]
+    named = [to_hex(s) if w.crossed else UNCROSSED for w, s in zip(walls, shades, strict=True)]
     colours, solid = np.array(named)[source], shapely.get_dimensions(parts) == 2
-    for colour in np.unique(colours).tolist():
-        own, layer = colours == colour, 1 if colour == _UNCROSSED else 2
-        fill_areas(ax, parts[own & solid], colour, layer)
+    for colour in sorted(set(named), key=lambda colour: (colour != UNCROSSED, colour)):
+        yield colour, parts[(colours == colour) & ~solid], parts[(colours == colour) & solid]
+
+
+def _paint(ax: Axes, walls: Sequence[AuditedWall], scale: ScalarMappable) -> None:
+    for colour, thin, solids in by_colour(walls, scale):
+        layer = 1 if colour == UNCROSSED else 2
+        fill_areas(ax, solids, colour, layer)
         # A solid gets a thin edge too, or a wall of one pixel would not show.
-        for shapes, width in ((parts[own & ~solid], 3.0), (shapely.get_rings(parts[own]), 0.8)):
+        for shapes, width in ((thin, 3.0), (shapely.get_rings(solids), 0.8)):
             lines = [shapely.get_coordinates(shape) for shape in shapes]
             ax.add_collection(LineCollection(lines, colors=colour, lw=width, zorder=layer), False)

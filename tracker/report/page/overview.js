@@ -1,4 +1,4 @@
-// A small plan for each estimator: its whole track, and its error square by square.
+// A small plan for each estimator: its whole track, and its error square by square. And the walls' losses.
 
 const aspect = clamp(data.size[0] / data.size[1], 0.6, 4);
 document.body.style.setProperty("--aspect", aspect);
@@ -33,6 +33,37 @@ function drawHeat(view, { cells }) {
   view.walls();
 }
 
+function drawLosses(view) {
+  view.walls();
+  if (view.width > 450) view.rooms();
+  const thickest = Math.max(...data.plan.lines.map((lines) => lines.thickness));
+  for (const { colour, lines, solids } of data.losses.shades) {
+    const lineWidth = Math.max(clamp(view.scale / 4, 1.5, 5) / view.scale, Math.min(thickest, 0.3));
+    view.inMetres({ fillStyle: colour, strokeStyle: colour, lineWidth }, (pen) => {
+      pen.stroke(pathOf(lines));
+      // A solid gets a thin edge too, or a wall of one pixel would not show.
+      pen.lineWidth = 1 / view.scale;
+      pen.fill(pathOf(solids));
+      pen.stroke(pathOf(solids));
+    });
+  }
+}
+
+/** The whole plan, with whatever `draw` puts between its floor and its anchors. */
+function showPlan(canvas, draw) {
+  whenSized(canvas, () => {
+    const view = new PlanView(canvas);
+    view.floor();
+    draw(view);
+    view.anchors(view.width > 450);
+    for (const { name, centre, size } of data.floors ?? []) {
+      const [x, y] = view.pixel([centre[0] - size[0] / 2, centre[1] + size[1] / 2]);
+      view.text(name, [x + 2, y + 7], { weight: 700, halo: true });
+    }
+    if (view.width > 450) view.scaleBar();
+  });
+}
+
 /** As many plans in a row as stay legible, and rows that are equally full. */
 function plansAcross(width) {
   const count = data.runs.length;
@@ -49,17 +80,6 @@ for (const [id, draw] of [["tracks", drawTrack], ["heat", drawHeat]]) {
     enlarge.parentElement.hidden = across === 1;
   };
   whenSized(grid, enlarge.onchange);
-  all(`#${id} canvas`).forEach((canvas, index) =>
-    whenSized(canvas, () => {
-      const view = new PlanView(canvas);
-      view.floor();
-      draw(view, data.runs[index]);
-      view.anchors(view.width > 450);
-      for (const { name, centre, size } of data.floors ?? []) {
-        const [x, y] = view.pixel([centre[0] - size[0] / 2, centre[1] + size[1] / 2]);
-        view.text(name, [x + 2, y + 7], { weight: 700, halo: true });
-      }
-      if (view.width > 450) view.scaleBar();
-    }),
-  );
+  all(`#${id} canvas`).forEach((canvas, index) => showPlan(canvas, (view) => draw(view, data.runs[index])));
 }
+if (data.losses) showPlan(one("#walls canvas"), drawLosses);
