@@ -58,6 +58,13 @@ def simulate(
         typer.Option(metavar="SHARE", help="Of all readings.  [default: 0.01; 0 in a survey]"),
     ] = None,
     seed: Seed = 0,
+    wall_spread: Annotated[
+        float,
+        typer.Option(metavar="SD", help="Of the logarithm of each wall's loss. Try 0.8."),
+    ] = 0.0,
+    wall_seed: Annotated[
+        int, typer.Option(metavar="N", help="Draws the walls' losses, whatever --seed is.")
+    ] = 0,
 ) -> None:
     """Write a scenario of a simulated walk or survey on any plan."""
     from dataclasses import replace
@@ -85,6 +92,8 @@ def simulate(
         rate,
         flaws.dropouts if dropouts is None else dropouts,
         flaws.outliers if outliers is None else outliers,
+        wall_spread,
+        wall_seed,
     )
     if sites is None:
         seconds = _SECONDS if seconds is None else seconds

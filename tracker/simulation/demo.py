@@ -1,8 +1,8 @@
 """The demo: a walk with a UWB tag through a made-up office of 600 m².
 
 The scene is meant to be fair. Nearly everywhere, some anchors are in line of sight, which is what
-a map-unaware filter needs. The readings come from `FIRST_RUN`, which no estimator is given:
-all of them start from the `uwb` preset, as they would on a first recording.
+a map-unaware filter needs. The readings come from `FIRST_RUN` and from walls of unequal losses.
+No estimator is given either: all start from the `uwb` preset, as they would on a first recording.
 """
 
 from dataclasses import replace
@@ -37,11 +37,12 @@ AGENT_HEIGHT = 1.2
 _DELAYS = 0.55, 0.2, 0.8, 0.35, 0.05, 0.65, 0.3, 0.5
 FIRST_RUN = Model(
     range=replace(
-        _RANGING, per_wall=0.8,
+        _RANGING,
         anchors={n: AnchorCorrection(offset=d) for n, d in zip(ANCHORS, _DELAYS, strict=True)},
     )
 )  # fmt: skip
-"""The same kit out of its box, with antenna delays in metres, and between heavier walls."""
+"""The same kit out of its box, with antenna delays in metres."""
+_RADIO = Radio(dropouts=0.1, wall_spread=0.8)
 
 # Each room's corners, and the middle of each of its doors.
 _ROOMS = {
@@ -109,7 +110,7 @@ def write_demo(directory: str | Path, seed: int = 0) -> Path:
     directory = Path(directory)
     if (directory / SCENARIO_FILE).exists():
         return directory / SCENARIO_FILE
-    recording = simulate_walk(office_site(), FIRST_RUN, Radio(dropouts=0.1), seconds=120, seed=seed)
+    recording = simulate_walk(office_site(), FIRST_RUN, _RADIO, seconds=120, seed=seed)
     return write_scenario(
         directory, recording, name="Demo office", kind="range", model="uwb", drawing=office()
     )

@@ -22,6 +22,7 @@ from tracker.models.recording import Recording, Site, Trajectory
 from tracker.numeric import Bools, Floats
 from tracker.simulation.floors import walk_building
 from tracker.simulation.walks import STEP, WalkableFloor
+from tracker.simulation.walls import with_unequal_walls
 
 BIAS_LENGTH = 2.0
 """Metres of walking over which a link's bias loses all but 1/e of its correlation."""
@@ -47,6 +48,10 @@ class Radio:
     """The chance that a clear link gives no reading. Each wall adds the same chance again."""
     outliers: float = 0.01
     """The share of readings that are far too long, or far too weak."""
+    wall_spread: float = 0.0
+    """The deviation of the logarithm of each wall's own factor on its loss. The plan hides it."""
+    wall_seed: int = 0
+    """Draws those factors. It is not the walk's seed, so that many walks can share a building."""
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -56,6 +61,10 @@ class Radio:
         for name, share in (("dropouts", self.dropouts), ("outliers", self.outliers)):
             if not 0 <= share < 1:
                 raise InputError(f"The share of {name} must be from 0 to below 1, not {share}.")
+        if not 0 <= self.wall_spread <= 2:
+            raise InputError(f"The walls' spread must be from 0 to 2, not {self.wall_spread}.")
+        if self.wall_seed < 0:
+            raise InputError(f"The walls' seed must be 0 or more, not {self.wall_seed}.")
 
 
 def simulate_walk(
@@ -139,10 +148,11 @@ def _draw(
         raise InputError("There are no anchors to simulate.")
     shape = len(times), len(site.anchors)
     links = np.empty((5, *shape))
-    for floor, own in site.by_floor().items():
+    for number, (floor, own) in enumerate(site.by_floor().items()):
         rows = np.broadcast_to(np.array(floors) == floor, len(times)) | (floor is None)
         if rows.any():
-            links[:, rows] = np.stack([_link(own, model, n, points[rows]) for n in own.anchors], -1)
+            built = _as_built(own, model, radio, number)
+            links[:, rows] = np.stack([_link(*built, n, points[rows]) for n in own.anchors], -1)
     walls, distance, mean, scale, bias_share = links
 
     lasting = _drifting(np.exp(-np.diff(times) / model.correlation_time), shape, rng)
@@ -161,6 +171,15 @@ def _draw(
     if len(log) == 0:
         raise InputError("No anchor was ever heard. Check the anchors' positions and max_range.")
     return log
+
+
+def _as_built(site: Site, model: AwareModel, radio: Radio, floor: int) -> tuple[Site, AwareModel]:
+    """One floor as the radio meets it."""
+    if not radio.wall_spread:
+        return site, model
+    rng = np.random.default_rng([radio.wall_seed, floor, 2])
+    plan, model = with_unequal_walls(site.plan, model, radio.wall_spread, rng)
+    return replace(site, plan=plan), model
 
 
 def _link(site: Site, model: AwareModel, name: str, points: Floats) -> Floats:
