@@ -25,7 +25,7 @@ class Hyperparameters(NamedTuple):
 
     law: Law = "log"
     bias: _Bias = "exponential"
-    field: float | None = 4.0
+    field: float | None = 8.0
     latency: float = 0.0
     tempering: float = 1.0
     speed: float = 1.0
@@ -37,7 +37,9 @@ PLAIN = Hyperparameters(field=None)
 """For when no trial can be made."""
 
 AXES = (
-    SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m"),
+    # A small radius makes local minima that hold an EKF on a long run, which a short stretch hides.
+    # So the search starts wide, and must gain more to move.
+    SearchAxis("field", "correction field", (None, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), " m", 0.03),
     SearchAxis("bias", "NLOS bias", ("exponential", "gaussian")),
     SearchAxis("law", "RSS law", ("log", "linear")),
     # Before the speed, since more speed would make up for a latency.
