@@ -15,7 +15,7 @@ from tracker.report.walls import UNCROSSED, by_colour, loss_scale
 
 _INFORMED = 0.7
 """A model holds no links, so a piece counts as crossed if its deviation is below this share of the
-prior's. In simulation that held for 95% or more of the crossed ones, and for their neighbours."""
+prior's. In simulation that held for over 90% of the crossed ones, and many of their neighbours."""
 
 
 def losses_payload(comparison: Comparison, view: PlanFrame) -> dict[str, Any] | None:
