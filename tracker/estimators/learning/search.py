@@ -44,6 +44,7 @@ _SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
 _SPREADS, _LOG_SPREAD_SD = np.geomspace(0.02, 3, 16), 1.5
 """Factors on the anchors' prior deviation, and their own log-normal prior."""
 DISC = 4
+DISC2 = 4
 
 
 def _spiral() -> tuple[Floats, Floats]:
@@ -225,7 +226,12 @@ class KeyframeSearch:
         covariance = (away * fit.chance[..., None]).swapaxes(1, 2) @ away + grain
         places = Places(mean + fit.moves, covariance)
         return Solution(
-            fit, places, weights, spread if width or amend else _likeliest_spread(fit, spread)
+            fit,
+            places,
+            weights,
+            spread
+            if width or amend
+            else _likeliest_spread(fit, spread, DISC if self.geometry.tables else DISC2),
         )
 
     def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
@@ -269,11 +275,11 @@ class KeyframeSearch:
         return values
 
 
-def _likeliest_spread(fit: Fit[AwareModel], spread: float) -> float:
+def _likeliest_spread(fit: Fit[AwareModel], spread: float, discount: float) -> float:
     """The posterior mean of its logarithm. Anchors that agree then get no offsets from the walls."""
     logs = np.log(_SPREADS)
     odds = (
-        fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, DISC)
+        fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, discount)
         - (logs / _LOG_SPREAD_SD) ** 2 / 2
     )
     return math.exp(np.average(logs, weights=np.exp(odds - odds.max())))

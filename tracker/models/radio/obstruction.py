@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary, proxy
 import numpy as np
 
 from tracker.maps.building import Storey
+from tracker.maps.features import Wall
 from tracker.maps.plan import Build, FloorPlan, wall_builds, weigh_walls
 from tracker.models.materials import PLAIN_LOSS, material_named
 from tracker.models.parameters import AwareModel, LossMap
@@ -107,7 +108,7 @@ def materials_of(plan: FloorPlan) -> list[str]:
     return sorted(named | {SLAB} if isinstance(plan, Storey) else named)
 
 
-def worth_of(build: Build, model: AwareModel) -> float:
+def worth_of(build: Build | Wall, model: AwareModel) -> float:
     """A wall's worth in plain walls, before its material's factor."""
     usual = material_named(build.material) if model.typical_materials else None
     if model.plain_wall is None:

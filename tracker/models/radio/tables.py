@@ -108,7 +108,7 @@ class LinkTables:
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the bias, the load, and the two parts of the scale."""
         site, model, grid = self.site, self.model, self.grid
-        anchor, known = self.found[name], model.correction(name, site.anchors[name])
+        known = model.correction(name, anchor := self.found[name])
         distance = anchor.distance(grid.centres(), site.agent_height).astype(np.float32)
         walls = obstruction_on_grid(site.plan, anchor, model, grid)
         (bias, variance), load = walls.effect(model), walls.load(model)
