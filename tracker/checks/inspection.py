@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from tracker.checks.faults import diagnose, fault_warnings
 from tracker.checks.floors import building_facts
 from tracker.checks.warnings import plan_warnings, site_warnings, warnings_for
 from tracker.formats.load_report import counted
@@ -69,8 +70,9 @@ def inspect(path: Path, map_keys: Mapping[str, object] | None = None) -> Inspect
         if each.truth is not None
         for floor, truth in each.truth.stays()
     )
+    warnings = warnings_for(found) + fault_warnings(diagnose(found), site.anchors)
     return Inspection(
-        name, site.plan, facts, found.notes, warnings_for(found), found.inputs,
+        name, site.plan, facts, found.notes, warnings, found.inputs,
         _drawn(site), truths, tuple(_readings(found)),
     )  # fmt: skip
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from tracker.checks.faults import layout_warnings
 from tracker.checks.floors import building_warnings
 from tracker.checks.level import excess_loss
 from tracker.checks.offsets import LEARNED, offset_warnings, shift_warnings
@@ -51,7 +52,10 @@ _FACTORS = {
 def warnings_for(scenario: Scenario) -> list[str]:
     """What looks wrong in a scenario, each with its mend."""
     site, recordings = scenario.site, scenario.recordings
+    timed = all(recording.log.kinds == ("tdoa",) for recording in recordings.values())
     found = [*scenario.warnings, *site_warnings(site), *_silent_anchors(scenario)]
+    if site.anchors and not (scenario.unplaced or scenario.model.mapped):
+        found += layout_warnings(site, timed)
     placed = {tag: _of_placed_anchors(recording) for tag, recording in recordings.items()}
     placed = {tag: recording for tag, recording in placed.items() if len(recording.log)}
     found += _level_warnings(replace(scenario, recordings=placed)) if placed else []
@@ -188,7 +192,7 @@ def _recording_warnings(recording: Recording) -> Iterator[str]:
     yield from astray
     sample = log.select(np.random.default_rng(0).choice(len(log), min(len(log), _SAMPLE), False))
     by_kind = {kind: sample.select(sample.kind == KINDS.index(kind)) for kind in sample.kinds}
-    yield from _value_warnings(by_kind, recording.site, None if astray else truth)
+    yield from unit_warnings(by_kind, recording.site, None if astray else truth)
 
 
 def _rate_warnings(log: Log) -> Iterator[str]:
@@ -239,9 +243,7 @@ def _truth_warnings(truth: Trajectory, plan: FloorPlan) -> Iterator[str]:
             yield f"The truth moves at {_rounded(speed)} m/s. Check its `time_unit`."
 
 
-def _value_warnings(
-    logs: Mapping[Kind, Log], site: Site, truth: Trajectory | None
-) -> Iterator[str]:
+def unit_warnings(logs: Mapping[Kind, Log], site: Site, truth: Trajectory | None) -> Iterator[str]:
     if "range" in logs:
         yield from _range_warnings(logs["range"], site, truth)
     if "rss" in logs and not -130 < (usual := np.median(logs["rss"].value)) < 0:

@@ -21,10 +21,10 @@ def check(
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a warning.")] = False,
     level: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For a plan by itself: its floor.")
+        str | None, typer.Option(metavar="NAME", help="For a plan by itself: its floor or page.")
     ] = None,
     resolution: Annotated[
-        float | None, typer.Option(metavar="METRES", help="Likewise: the size of a pixel.")
+        float | None, typer.Option(metavar="METRES", help="Likewise: the size of a pixel or point.")
     ] = None,
     unit: Annotated[
         str | None, typer.Option(metavar="NAME", help="Likewise: m, cm, mm, ft or in.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator
 from tracker.estimators.catalogue import Estimators
+from tracker.estimators.learning.learner import Findings
 from tracker.estimators.localiser import Localiser
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import Accuracy, accuracy
@@ -38,6 +39,7 @@ class Replay:
     """(frames, SHOWN_PARTICLES, 2): particles of equal weight at each of `frames_of` the track."""
     learned: Model | None = None
     """The model as the estimator left it, if it learned."""
+    findings: Findings = field(default_factory=Findings)
 
 
 def frames_of(epochs: int) -> Ints:
@@ -71,9 +73,12 @@ def replay(
     track = Track.of(_reported(estimates, len(epochs), progress))
     seconds = thread_time() - started - (recorder.seconds if recorder else 0.0)
     pictures = np.array(recorder.pictures) if recorder else None
+    if learner is not None:
+        learner.conclude()
     learned = learner.model() if learner and learner.sensors else None
     score = accuracy([(track, recording)])
-    return Replay(name, track, score, seconds / len(epochs), pictures, learned)
+    findings = learner.findings() if learner else Findings()
+    return Replay(name, track, score, seconds / len(epochs), pictures, learned, findings)
 
 
 @dataclass

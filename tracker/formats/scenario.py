@@ -1,6 +1,6 @@
 """Scenario files: a plan, its anchors, logs, truth and model, named in one place."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -35,6 +35,7 @@ from tracker.formats.plans.kinds import kind_of
 from tracker.formats.plans.projection import Projection
 from tracker.formats.text import suffix_of
 from tracker.maps.plan import FloorPlan
+from tracker.models.materials import MATERIALS, material_named
 from tracker.models.odometry import Odometry
 from tracker.models.parameters import Model
 from tracker.models.presets import DEFAULT_PRESET, PRESETS, combine
@@ -243,6 +244,8 @@ def _setup(
     projection: Projection | None, report: LoadReport,
 ) -> Setup:  # fmt: skip
     chosen, model_name = read_models(path, spec, model, report)
+    for remark in _plan_remarks(site.plan, chosen):
+        report.note(path, remark)
     return Setup(
         name=spec.name or path.stem,
         path=path,
@@ -259,6 +262,23 @@ def _setup(
         odometry=spec.odometry,
         imu=spec.imu,
     )
+
+
+def _plan_remarks(plan: FloorPlan, model: Model) -> Iterator[str]:
+    """What the tracker will assume of the plan."""
+    named = {wall.material for wall in plan.walls if wall.material}
+    for part in model.links.values():
+        named -= part.materials.keys() if part.typical_materials else named.copy()
+    if model.links and (unknown := sorted(n for n in named if not material_named(n))):
+        yield (
+            f"the model does not know the {listed('material', unknown)}, so such a wall counts as "
+            f"a plain one. It knows {', '.join(MATERIALS)}. `tracker calibrate` fits any."
+        )
+    if plan.outdoors:
+        yield (
+            f"{sum(area.area for area in plan.outdoors):,.0f} m2 of the map's free space lies "
+            "outside its outer walls. A tag is followed there, but is seldom looked for there."
+        )
 
 
 def read_site(path: Path, spec: ScenarioSpec, report: LoadReport) -> tuple[Site, Projection | None]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import monotonic
 
-from tracker.checks.warnings import _value_warnings
+from tracker.checks.warnings import unit_warnings
 from tracker.estimators.base import Estimate
 from tracker.formats.load_report import counted, listed
 from tracker.formats.logs.events import Event
@@ -114,7 +114,7 @@ class Diagnosis(Listener):
         log = Log.of(site.anchors, [Epoch(0.0, placed)])
         logs = {kind: log.select(log.kind == KINDS.index(kind)) for kind in log.kinds}
         enough = {kind: own for kind, own in logs.items() if len(own) >= _SAMPLE[0]}
-        return list(_value_warnings(enough, site, None))
+        return list(unit_warnings(enough, site, None))
 
     def _on_warning(self, reason: str, text: str) -> None:
         kind, now = _PARTICULARS.sub("", reason), self._busy.seconds

@@ -24,6 +24,7 @@ from tracker.live.roster import Roster
 from tracker.live.state import SavedState, StateFile
 from tracker.live.status import LiveStatus
 from tracker.live.stdin import lines_and_pauses
+from tracker.live.suspects import Suspects
 
 
 @dataclass(frozen=True)
@@ -100,15 +101,18 @@ def run_service(
     listened = (lambda: follower.elapsed) if live.real_time else None
     roster = (saved or SavedState(basis="")).roster(options.away, listened)
     reader = LineReader(setup, tally.warn, options.rate)
-    listeners: list[Listener] = [roster, _Printer(options)]
+    suspects = Suspects(setup.site.anchors, lambda: follower.learner, remark)
+    listeners: list[Listener] = [roster, _Printer(options), suspects]
     with ExitStack() as stack:
         if options.serve is not None:
-            status = LiveStatus(setup, options.mqtt, follower, roster, tally)
+            status = LiveStatus(setup, options.mqtt, follower, roster, tally, suspects=suspects)
             _serve(options.serve, options.page, status, stack, remark)
             listeners += status.listeners
         if options.mqtt is not None:
             chosen = options.mqtt.announce or ([] if setup.tag is None else [setup.tag])
-            publishers, subscriber = _connect(options.mqtt, roster, chosen, live, tally, stack)
+            publishers, subscriber = _connect(
+                options.mqtt, roster, suspects, chosen, live, tally, stack
+            )
             listeners += publishers
             source = source or subscriber
         if options.record is not None:
@@ -122,6 +126,7 @@ def run_service(
         try:
             loop = Loop(reader, follower, roster.rooms, listeners, tally)
             ended = loop.run(source or _standard_input(setup, remark))
+            suspects.look()
         except BrokenPipeError:  # As after `| head`.
             return
     if ended and not tally.estimates and (tally.warnings or tally.messages > 1):
@@ -142,8 +147,8 @@ def _serve(address: str, page: str, status: LiveStatus, stack: ExitStack, remark
 
 
 def _connect(
-    options: MqttOptions, roster: Roster, chosen: Sequence[str], live: LiveOptions, tally: Tally,
-    stack: ExitStack,
+    options: MqttOptions, roster: Roster, suspects: Suspects, chosen: Sequence[str],
+    live: LiveOptions, tally: Tally, stack: ExitStack,
 ) -> tuple[list[Listener], Source | None]:  # fmt: skip
     from tracker.live.mqtt.connection import BrokerConnection
     from tracker.live.mqtt.home_assistant import HomeAssistant
@@ -152,6 +157,7 @@ def _connect(
 
     connection = stack.enter_context(closing(BrokerConnection(options, tally)))
     listeners: list[Listener] = [Publisher(connection, options)]
+    suspects.publish = partial(connection.deliver, connection.anchors_topic)
     if options.home_assistant:
         listeners += [HomeAssistant(connection, options.prefix, roster, chosen, live.forget, tally)]
     if not options.subscribe:

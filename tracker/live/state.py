@@ -4,13 +4,12 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from hashlib import sha256
 from pathlib import Path
 from threading import Thread
 from time import monotonic
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import BaseModel, ConfigDict
 
 from tracker.errors import InputError
 from tracker.formats.results.output import (
@@ -20,6 +19,7 @@ from tracker.formats.results.output import (
     require_not_input,
 )
 from tracker.formats.scenario import Setup
+from tracker.live.basis import bases_of
 from tracker.live.follower import Follower
 from tracker.live.loop import Listener, Remark
 from tracker.live.messages import RoomEvent
@@ -52,7 +52,8 @@ class SavedState(BaseModel):
         aside = path.with_name(f"{path.name}.old")
         remove_leftovers(path)
         remove_leftovers(aside)
-        fresh = cls(basis=_basis_of(setup))
+        bases = bases_of(setup)
+        fresh = cls(basis=bases[0])
         try:
             content = path.read_bytes() if path.exists() else b""
             saved = cls.model_validate(json.loads(content)) if content else fresh
@@ -62,9 +63,9 @@ class SavedState(BaseModel):
             raise InputError(
                 f"{path} is not a state file that this version wrote. Delete it, or name another."
             ) from None
-        if saved.basis == fresh.basis:
+        if saved.basis in bases:
             remark("note", [f"going on from the state in {path}."] * bool(content))
-            return saved
+            return saved.model_copy(update={"basis": fresh.basis})
         if saved.model is not None:
             sentence = "the model or the anchors have changed, so learning starts again."
             try:
@@ -159,9 +160,3 @@ def _write(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-
-
-def _basis_of(setup: Setup) -> str:
-    model = TypeAdapter(Model).dump_json(setup.model, exclude_defaults=True)
-    places = sorted((name, a.x, a.y) for name, a in setup.site.anchors.items())
-    return sha256(model + repr(places).encode()).hexdigest()[:16]

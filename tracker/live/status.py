@@ -13,6 +13,7 @@ from tracker.live.messages import STREAM_VERSION
 from tracker.live.mqtt.options import MqttOptions
 from tracker.live.roster import RESIDENT, Roster, Sighting
 from tracker.live.routes import Routes
+from tracker.live.suspects import Suspects
 
 _OF_ESTIMATE = "time", "var_x", "var_y", "cov_xy", "heading", "room_probability"
 
@@ -22,9 +23,9 @@ class LiveStatus:
 
     def __init__(
         self, setup: Setup, mqtt: MqttOptions | None, follower: Follower, roster: Roster,
-        tally: Tally, clock: Callable[[], float] = monotonic,
+        tally: Tally, clock: Callable[[], float] = monotonic, suspects: Suspects | None = None,
     ):  # fmt: skip
-        self._roster, self._tally = roster, tally
+        self._roster, self._tally, self._suspects = roster, tally, suspects
         self._anchors = AnchorHealth(setup.site.anchors, lambda: follower.learner, clock)
         self._diagnosis, self.routes = Diagnosis(setup, mqtt, tally, clock), Routes()
         self.listeners = self._anchors, self._diagnosis, self.routes
@@ -38,7 +39,9 @@ class LiveStatus:
             "anchors": self._anchors.snapshot(),
             "connected": tally.connected,
             "live": self._diagnosis.is_live and tally.connected is not False,
-            "problems": self._diagnosis.problems(),
+            "problems": self._diagnosis.problems()
+            + (self._suspects.sentences if self._suspects else []),
+            "suspect_anchors": sorted(self._suspects.findings.faults) if self._suspects else [],
             "messages": tally.messages,
             "dropped": tally.dropped,
             "unsent": tally.unsent,

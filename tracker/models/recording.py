@@ -16,6 +16,8 @@ from tracker.numeric import Floats
 
 LONGEST_TRUTH_GAP = 2.0
 """Seconds across which the truth is interpolated, or three of its usual steps if that is more."""
+_IN_A_ROW = 0.3
+"""Metres from a line, within which an anchor's ranges cannot tell one side from the other."""
 STEP_EPOCH = 0.3
 """Seconds without readings after which a step is an epoch of its own."""
 
@@ -78,6 +80,15 @@ def anchor_places(site: Site | AnchorLayout) -> Floats:
     """(anchors, 3): each anchor's x and y, and its metres above the agent."""
     places = [(a.x, a.y, a.rise(site.agent_height)) for a in site.anchors.values()]
     return np.array(places, dtype=float).reshape(-1, 3)
+
+
+def line_through(places: Floats) -> tuple[Floats, Floats] | None:
+    """A (2,) point and the (2,) unit normal, if two or more (n, 2) anchors stand in a row."""
+    if len(places) < 2:
+        return None
+    away = places - (centre := places.mean(axis=0))
+    normal = np.linalg.eigh(away.T @ away)[1][:, 0]
+    return (centre, normal) if np.abs(away @ normal).max() < _IN_A_ROW else None
 
 
 @dataclass(frozen=True)

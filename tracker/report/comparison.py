@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tracker import __version__
+from tracker.checks.faults import fault_warnings, held_findings
 from tracker.estimators.catalogue import REGISTRY
+from tracker.estimators.learning.learner import Findings
 from tracker.estimators.track import Track
 from tracker.evaluation.metrics import SETTLING, scores_marks, time_to_first_fix
 from tracker.evaluation.replay import Replay
@@ -79,6 +81,16 @@ class Comparison:
         return min(runs, key=lambda run: REGISTRY[run.estimator].rank, default=None)
 
     @property
+    def findings(self) -> Findings:
+        """Those of the best run that learned, or else the faults that the model holds."""
+        return self.taught.findings if self.taught else held_findings(self.scenario)
+
+    @property
+    def fault_warnings(self) -> list[str]:
+        """The findings, in sentences."""
+        return fault_warnings(self.findings, self.scenario.site.anchors)
+
+    @property
     def learned(self) -> Model | None:
         """All that the runs learned, as one model."""
         model = self.taught.learned if self.taught else None
@@ -141,6 +153,7 @@ class Comparison:
             "time_to_first_fix": fix and round(fix, 6),
             "seconds_per_epoch": run.seconds_per_epoch,
             "learned": run.learned is not None,
+            "suspect_anchors": sorted(self.findings.faults),
         }
 
 

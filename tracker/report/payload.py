@@ -41,6 +41,10 @@ def payload_of(comparison: Comparison, frames: Frames, errors: Errors) -> dict[s
         **view.description(),
         **view.level(sheet.site),
         **({"floors": floors} if floors else {}),
+        "suspects": [
+            (sheet.suspect(*own) - view.corner).tolist()
+            for own in comparison.findings.faults.items()
+        ],
         "time": packed(frames.time, "f8"),
         "gap": gap_of(frames.time),
         "trail": TRAIL_SECONDS,

@@ -86,6 +86,7 @@ class Pool:
             "time_to_first_fix": None,
             "seconds_per_epoch": run.seconds_per_epoch,
             "tags": len(self.parts),
+            "suspect_anchors": sorted({n for part in self.parts for n in part.findings.faults}),
         }
 
     def _totals(self) -> tuple[int, int, float]:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from tracker.estimators.track import Track
 from tracker.maps.building import Building, floors_of
 from tracker.maps.plan import FloorPlan
+from tracker.models.parameters import Fault
 from tracker.models.recording import Recording, Site
 from tracker.numeric import Floats
 from tracker.report.style import TRUTH
@@ -44,6 +45,12 @@ class Sheet:
             return points
         hidden = np.full(2, np.nan)
         return points + np.reshape([self.offsets.get(floor, hidden) for floor in floors], (-1, 2))
+
+    def suspect(self, name: str, fault: Fault) -> Floats:
+        """(2, 2): an anchor's stated place, and where it seems to hang."""
+        stated, other = self.site.anchors[name], self.site.anchors[fault.other or name]
+        own = self.place(np.array([fault.place]), [stated.floor])[0] if fault.place else None
+        return np.array([(stated.x, stated.y), (other.x, other.y) if own is None else own])
 
     def track(self, track: Track) -> Floats:
         """(n, 2): a track's positions."""

@@ -45,6 +45,7 @@ def run(job: ReplayRequest) -> None:
 
     with progress_bar() as bar:
         done = {tags.folders[each.tag].name: each for each in tags.run_all(bar)}
+    remark("warning", dict.fromkeys(said for each in done.values() for said in each.fault_warnings))
     for each in () if tags.brief else done.values():
         _print(each, columns_of(each.runs), scenario, each.learning + "\n")
     pool = Pool(list(done.values())) if pooled else None

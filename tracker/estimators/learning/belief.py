@@ -1,6 +1,7 @@
 """What is known of one sensor's links: the prior, its refits, and what is still uncertain."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -26,8 +27,12 @@ _STEPS, _LAST_STEPS = 2, 8
 """The solver's steps in a refit, and at the end of a log."""
 _LAST_WALL_REFITS = 4
 """At the end of a log. Each counts the pieces on the links again."""
-_WIDE_ERRORS = 4.0
-"""Errors also last across whole rooms, so the covariance counts the keyframes this much less."""
+_NEXT_KEYFRAME, _DECAYED, _PRIOR_PAIRS = 2.5, 1.4, 60
+"""Seconds within which a keyframe is the next; the factor by which a correlation has usually fallen
+by then; and the pairs of readings that the model's own `correlation` counts for."""
+_UNMODELLED_WALLS = 5.0
+"""With no plan, the errors that last are mostly the walls', which the scale of the noise hides.
+This factor makes the EKF's ellipse hold on simulated floors."""
 _ROOM = 2.0
 """Metres to within which the walls and the support alone hold a fix."""
 
@@ -87,6 +92,8 @@ class LinkBelief:
     """The model as its estimator takes it."""
     lasting: float
     """The share of a link's error that lasts, so that no filter averages it out."""
+    disagreeing: bool = False
+    """Whether the readings fit no hypothesis of the fault detector."""
 
     @property
     def fitted(self) -> bool:
@@ -113,7 +120,8 @@ class LinkBelief:
         scalars = [self.prior.scalars.index(name) for name in by_mode]
         chosen = np.concatenate([scalars, len(self.prior.scalars) + anchor])
         covariance = response @ self._covariance_of(chosen) @ response.T
-        return covariance + (gain * self.lasting * variance) @ gain.T
+        lasting = self.lasting * (1 if self.geometry.tables else _UNMODELLED_WALLS)
+        return covariance + (gain * lasting * variance) @ gain.T
 
     def noise_share(self, share: float) -> float:
         """That of a usual link's variance, beside a `share` of the variance of its mode."""
@@ -184,11 +192,15 @@ class SensorLearner:
         )
         return True
 
+    def conclude(self) -> None:
+        """Look for faults in the last keyframes of a log."""
+        if self.detector.worthwhile:
+            self._examine()
+
     def finish(self) -> None:
         """Fit thoroughly to all the keyframes."""
         if self.store.keyframes:
-            if len(self.detector.window) >= 10:
-                self._examine()
+            self.conclude()
             self._refit(_LAST_STEPS, True, _LAST_WALL_REFITS)
 
     def _examine(self) -> bool:
@@ -198,7 +210,9 @@ class SensorLearner:
         """
         detector, stated, before = self.detector, self._stated, self.detector.faults
         if not detector.examine(self.belief.values, self._spread, self.store.keyframes):
-            return False
+            flipped = self.belief.disagreeing != detector.disagreeing
+            self.belief = replace(self.belief, disagreeing=detector.disagreeing)
+            return flipped
         causes = [
             {n: (own.cause, own.other) for n, own in f.items()} for f in (before, detector.faults)
         ]
@@ -241,7 +255,7 @@ class SensorLearner:
 
     def _believe(self, found: Solution) -> LinkBelief:
         fit, before = found.fit, self._geometry.model
-        covariance = fit.covariance(_WIDE_ERRORS)
+        covariance = fit.covariance(self._geometry.discount)
         variances = _mode_variances(fit, covariance)
         anchors, offsets = dict(before.anchors), fit.block("anchor_offset").tolist()
         for number, (name, anchor) in enumerate(self._geometry.anchors.items()):
@@ -251,27 +265,15 @@ class SensorLearner:
                 anchors[name] = replace(known, **own)
         floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
         losses = self._walls.losses if self._walls else before.losses
-        lasting = _correlation(fit, self._stated.model.correlation)
-        model = replace(
-            fit.model,
-            anchors=anchors,
-            outlier_density=floor,
-            losses=losses,
-            correlation=min(lasting, self._stated.model.correlation),
-        )
+        stated = self._stated.model.correlation
+        lasting = _lasting_share(fit, self.store.keyframes, stated)
+        model = replace(fit.model, anchors=anchors, outlier_density=floor, losses=losses)
+        model = replace(model, correlation=min(lasting, stated))
         learned = model if self._mixture is None else self._mixture.refit(model, fit)
-        prior = fit.problem.prior
         return LinkBelief(
-            self._geometry,
-            prior,
-            fit.values,
-            fit.active,
-            covariance,
-            variances,
-            model,
-            learned,
-            lasting,
-        )
+            self._geometry, fit.problem.prior, fit.values, fit.active, covariance, variances, model,
+            learned, lasting, self.detector.disagreeing,
+        )  # fmt: skip
 
 
 def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:
@@ -289,20 +291,18 @@ def _mode_variances(fit: Fit[AwareModel], covariance: Floats) -> Floats:
     return variances
 
 
-GAIN = 1.4
+def _lasting_share(fit: Fit[AwareModel], keyframes: Sequence[Keyframe], prior: float) -> float:
+    """The correlation of a link's residuals in one tag's successive keyframes.
 
-
-def _correlation(fit: Fit[AwareModel], prior: float) -> float:
-    """How much of a link's error is still there in its next keyframe, drawn towards the prior."""
-    rows, chance = fit.problem.observations, fit.chance[fit.problem.nodes.frame]
-    error = np.tanh((chance * fit.residual * np.sqrt(fit.precision)).sum(axis=1) / 2)
-    order = np.lexsort((rows.time, rows.anchor))
+    Each keyframe has its own position, so unlike a filter's residuals these are free to disagree.
+    """
+    rows, frame, numbers = fit.problem.observations, fit.problem.nodes.frame, dict[int, int]()
+    tag = np.array([numbers.setdefault(id(own.offset), len(numbers)) for own in keyframes])
+    link = tag[frame] * (rows.anchor.max() + 1) + rows.anchor
+    order = np.lexsort((rows.time, link))
     order = order[rows.round[order] != SILENT]
-    error, gap = error[order] - error[order].mean(), np.diff(rows.time[order])
-    pairs = (np.diff(rows.anchor[order]) == 0) & (gap > 0) & (gap < 2.5)
-    found = (error[1:] * error[:-1])[pairs].sum() / (error @ error / len(error) + 1e-9)
-    return (
-        float(np.clip((GAIN * found + 60 * prior) / (pairs.sum() + 60), 0.1, 0.85))
-        if GAIN
-        else prior
-    )
+    error = (fit.chance[frame] * fit.residual * np.sqrt(fit.precision)).sum(axis=1)[order]
+    error = np.tanh(error / 2) - np.tanh(error / 2).mean()  # So that outliers do not decide.
+    pairs = (np.diff(link[order]) == 0) & (np.diff(rows.time[order]) < _NEXT_KEYFRAME)
+    total = _DECAYED * (error[1:] * error[:-1])[pairs].sum() / (np.mean(error**2) + 1e-9)
+    return float(np.clip((total + _PRIOR_PAIRS * prior) / (pairs.sum() + _PRIOR_PAIRS), 0.1, 0.85))

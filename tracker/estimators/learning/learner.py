@@ -15,13 +15,13 @@ import numpy as np
 
 from tracker.estimators.base import Estimate, OnlineEstimator, Start
 from tracker.estimators.learning.belief import LinkBelief, SensorLearner, uncertainty_of
-from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow
+from tracker.estimators.learning.keyframes import Keyframe, KeyframeWindow, TagOffset
 from tracker.estimators.learning.search import LinkGeometry
 from tracker.estimators.learning.speed import SpeedLearner
 from tracker.estimators.learning.tags import TagLearner
 from tracker.estimators.learning.unaware import stand_in
 from tracker.models.odometry import Movement
-from tracker.models.parameters import Model, Motion, Propagation
+from tracker.models.parameters import Fault, Model, Motion, Propagation
 from tracker.models.radio.likelihood import BuildingLinks, Likelihood, Variances
 from tracker.models.radio.observations import Observations
 from tracker.models.radio.tables import LinkTables, TabledLinks
@@ -45,6 +45,15 @@ class Retunable(OnlineEstimator, Protocol):
 
     def retune(self, model: Model, variances: Variances) -> None:
         """Go on under `model`, with variances added to the links of anchors that are unsure."""
+
+
+class Findings(NamedTuple):
+    """What a learner holds to be wrong with the installation."""
+
+    faults: Mapping[str, Fault] = {}
+    """By anchor."""
+    disagreeing: bool = False
+    """Whether the readings contradict each other, with no one anchor to blame."""
 
 
 class Learner:
@@ -96,6 +105,18 @@ class Learner:
             learner.finish()
         self.version += 1
 
+    def conclude(self) -> None:
+        """Look for faults in the last keyframes of a log."""
+        for learner in self.sensors.values():
+            learner.conclude()
+        self.version += 1
+
+    def findings(self) -> Findings:
+        """Those of all the sensors."""
+        beliefs = [learner.belief for learner in list(self.sensors.values())]
+        faults = {n: own for b in beliefs for n, own in b.model.faults(b.geometry.anchors).items()}
+        return Findings(faults, any(belief.disagreeing for belief in beliefs))
+
     def current(
         self, motion: Motion, offsets: Mapping[Sensor, float] | None = None
     ) -> tuple[Model, Variances]:
@@ -142,6 +163,8 @@ class LearningEstimator:
     def __init__(self, estimator: Retunable, learner: Learner):
         self.estimator, self.learner = estimator, learner
         self._noise_share = 1.0
+        self._reference = TagOffset()
+        """Stays 0. It still tells this tag's keyframes from those of others."""
         self._tags: dict[Sensor, TagLearner | None] = {}
         """None for the first tag of a sensor, which the others are measured against."""
         self._teachable = sum(part.learn for part in learner.parts.values())
@@ -196,7 +219,7 @@ class LearningEstimator:
         if tag is not None and tag.add(keyframe, self.learner.sensors[sensor].belief):
             self._version = -1
         if not self._speed.resting and (tag is None or tag.settled):
-            own = keyframe._replace(offset=tag.offset) if tag else keyframe
+            own = keyframe._replace(offset=tag.offset if tag else self._reference)
             self.learner.add(sensor, own, self._speed.moving)
         belief, seen = self.learner.sensors[sensor].belief, self._seen[sensor]
         if belief is seen.belief and math.dist(keyframe.position, seen.position) < _NEAR:

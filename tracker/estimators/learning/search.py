@@ -43,8 +43,8 @@ _SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
 """Vague links say nothing of these, so a search holds them."""
 _SPREADS, _LOG_SPREAD_SD = np.geomspace(0.02, 3, 16), 1.5
 """Factors on the anchors' prior deviation, and their own log-normal prior."""
-DISC = 4
-DISC2 = 4
+_WIDE_ERRORS, _WIDE_ERRORS_WITHOUT_WALLS = 4.0, 10.0
+"""Errors also last across rooms. So for how sure a fit is, keyframes count this much less."""
 
 
 def _spiral() -> tuple[Floats, Floats]:
@@ -66,17 +66,19 @@ class LinkGeometry:
         self, floors: Mapping[str | None, Site | AnchorLayout], model: AwareModel,
         tables: Sequence[LinkTables] = (),
     ):  # fmt: skip
-        self.model, self.tables, self.sites = model, tables, list(floors.values())
-        self._stated = floors
+        self.model, self.tables, self._stated = model, tables, floors
         self.floors = {name: number for number, name in enumerate(floors)}
-        self.anchors = self.sites[0].anchors
-        self.sites = [replace(site, anchors=model.as_found(site.anchors)) for site in self.sites]
+        self.anchors = next(iter(floors.values())).anchors
+        self.sites = [
+            replace(site, anchors=model.as_found(site.anchors)) for site in floors.values()
+        ]
         """With the anchors where they seem to hang."""
         self.places = np.array([anchor_places(site) for site in self.sites])
         """(floors, anchors, 3)."""
         boxes = [(site.plan if isinstance(site, Site) else site).bounds for site in self.sites]
         self._low, self._high = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
         self.lattice = Grid.over((*self._low, *self._high), 0.1, _LATTICE_CELLS)
+        self.discount = _WIDE_ERRORS if tables else _WIDE_ERRORS_WITHOUT_WALLS
         self._has_gain = any(known.log_scale for known in model.anchors.values())
 
     def nodes(self, anchor: Ints, frame: Ints, floor: Ints, points: Floats) -> Nodes:
@@ -147,6 +149,8 @@ class KeyframeSearch:
             rows.value[:] = self._model.reading(self._model.observe(rows.value) - own)
         self._floor = np.array([keyframe.floor for keyframe in keyframes])
         self._ignored = geometry.model.ignored(geometry.anchors)[rows.anchor, None]
+        widest = (prior.sd[prior.columns[name]].max() for name in ("offset", "anchor_offset"))
+        self._vague = math.hypot(*widest)
         # A law in metres changes by so much between the lattice's nodes. Decibels hardly do.
         self.grain = (geometry.model.law.radial or (0, 0))[0] * geometry.lattice.cell / 2
 
@@ -159,26 +163,26 @@ class KeyframeSearch:
                 yield site, names[key % len(names)], np.flatnonzero(link == key)
 
     def swapped(self, one: int, other: int) -> "KeyframeSearch":
+        """With the ids of two anchors exchanged in the keyframes."""
         twin, numbers = copy(self), np.arange(len(self.geometry.anchors))
         numbers[[one, other]] = other, one
         twin._rows = replace(self._rows, anchor=numbers[self._rows.anchor])
         return twin
 
     def rough(self) -> Solution:
-        prior = self.prior
-        vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
-        return self.step(self._levelled(), 1.0, None, math.hypot(vague, self.grain), True)
+        """The first step of a search: the prior, with vague links, over the whole floor."""
+        return self.step(self._levelled(), 1.0, None, math.hypot(self._vague, self.grain), True)
 
     def solved(self) -> Solution:
+        """A search, taken to its end."""
         fresh = self.search()
         return self.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
 
     def search(self) -> Solution:
         """Fit from the prior, with no idea of the positions, sharpening the links by steps."""
-        prior, values, places = self.prior, self._levelled(), None
-        vague = math.hypot(*(prior.sd[prior.columns[n]].max() for n in ("offset", "anchor_offset")))
+        values, places = self._levelled(), None
         for level in range(_LEVELS):
-            width = math.hypot(vague * 0.5**level, self.grain * 0.4 ** max(level - 2, 0))
+            width = math.hypot(self._vague * 0.5**level, self.grain * 0.4 ** max(level - 2, 0))
             found = self.step(values, 1.0, places, width, level < _COARSE_LEVELS)
             values, places = found.fit.values, found.places
         return found
@@ -198,8 +202,7 @@ class KeyframeSearch:
         ours = sample.refine(
             held.fit.values, held.spread, Places(*(p[rows] for p in held.places)), 2
         )
-        fresh = sample.search()
-        fresh = sample.refine(fresh.fit.values, fresh.spread, fresh.places, 3)
+        fresh = sample.solved()
         if ours.shortfall(fresh) < 1:
             return held
         located = self.step(fresh.fit.values, fresh.spread, held.places, self.grain, True)
@@ -229,9 +232,7 @@ class KeyframeSearch:
             fit,
             places,
             weights,
-            spread
-            if width or amend
-            else _likeliest_spread(fit, spread, DISC if self.geometry.tables else DISC2),
+            spread if width or amend else _likeliest_spread(fit, spread, self.geometry.discount),
         )
 
     def _points(self, around: Places | None) -> tuple[Floats, Floats, Floats]:
@@ -276,7 +277,7 @@ class KeyframeSearch:
 
 
 def _likeliest_spread(fit: Fit[AwareModel], spread: float, discount: float) -> float:
-    """The posterior mean of its logarithm. Anchors that agree then get no offsets from the walls."""
+    """By the posterior mean of its logarithm. So anchors that agree get no offsets from walls."""
     logs = np.log(_SPREADS)
     odds = (
         fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, discount)

@@ -24,6 +24,7 @@ import numpy as np
 from tracker.errors import InputError
 from tracker.estimators.base import Estimate, Start, elapsed
 from tracker.estimators.particle.cloud import Cloud, Run, binned
+from tracker.estimators.particle.mirror import MirrorGuard
 from tracker.estimators.particle.plugins import PluggedMeasurement
 from tracker.estimators.particle.silence import Silence
 from tracker.estimators.particle.summary import Summariser
@@ -92,6 +93,8 @@ class ParticleFilter:
     _placed: bool
     """Whether the cloud stands at a given start, which holds at the next epoch."""
     _summariser: Summariser
+    _silence: Silence | None
+    _mirror: MirrorGuard | None
     factors: Sequence[Any]
     """Those that the last epoch's readings made."""
 
@@ -151,6 +154,8 @@ class ParticleFilter:
             cloud = self._weighed(cloud, self._motion.sensed_at(state), factors)
         if cloud and self._silence and isinstance(self.likelihood, Likelihood):
             cloud = self._silence.reweighted(cloud, factors, self.likelihood)
+        if self._mirror:
+            self._mirror.hear(factors)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
@@ -168,9 +173,10 @@ class ParticleFilter:
         """See `OnlineEstimator`. A heading serves if odometry begins within seconds."""
         positions = self._anywhere if start is None else self._around(start)
         self._builder = self.likelihood.new_builder()
-        self._silence = (
-            Silence(self.likelihood.site) if isinstance(self.likelihood, Likelihood) else None
-        )
+        self._silence = self._mirror = None
+        if isinstance(self.likelihood, Likelihood) and (site := self.likelihood.site).anchors:
+            self._silence = Silence(site)
+            self._mirror = None if isinstance(site.plan, Building) else MirrorGuard(site)
         self._time, self.factors = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:
@@ -267,7 +273,8 @@ class ParticleFilter:
     def _renew_recovery(self) -> None:
         """Merge the recovery particles into the belief, and add new ones."""
         rng, count, anywhere = self._rng, self._recovery_count, self._anywhere
-        belief = self.cloud.resampled(self._needed(len(self.cloud)), rng)
+        cloud = self._mirror.balanced(self.cloud) if self._mirror else self.cloud
+        belief = cloud.resampled(self._needed(len(cloud)), rng)
         near = belief.positions.take(rng.integers(len(belief), size=_BORN_NEAR * count), 0)
         near += _SLIP * normal_noise(near.size, rng).reshape(-1, 2)
         near = near.compress(self._plan.contains(near), 0)

@@ -65,6 +65,7 @@ class BrokerConnection:
         self._signed_in = self._greeted = False
         self._received = self._backlog = 0
         self._own = f"{options.prefix}/events/", f"{options.prefix}/rooms/", f"{DISCOVERY_PREFIX}/"
+        self.anchors_topic = f"{options.prefix}/anchors"
         self._held: deque[tuple[str, str, bool]] = deque()
 
         client = self._client = Client(
@@ -218,7 +219,7 @@ class BrokerConnection:
     def _arrived(self, client: Client, _: Any, message: MQTTMessage) -> None:
         topic = message.topic
         own = (
-            topic == self.status_topic
+            topic in (self.status_topic, self.anchors_topic)
             or topic.startswith(self._own)
             or is_estimate(message.payload)
         )

@@ -101,10 +101,10 @@ function showAnchors(statuses, answered) {
       const size = Math.abs(value).toFixed(digits);
       return (Number(size) ? (value < 0 ? "−" : "+") : "") + size + unit;
     });
-    const cells = [anchor, answered ? `${rate.toFixed(1)} Hz` : "–", ago(age), learned.join(", ") || "–"];
+    const cells = [anchor + (map.suspects.has(anchor) ? " (suspect)" : ""), answered ? `${rate.toFixed(1)} Hz` : "–", ago(age), learned.join(", ") || "–"];
     cells.forEach((text, index) => write(anchorRows.get(anchor).children[index], text));
     if (age === null || silent) map.silent.add(anchor);
-    anchorRows.get(anchor).classList.toggle("silent", map.silent.has(anchor));
+    anchorRows.get(anchor).classList.toggle("silent", map.silent.has(anchor) || map.suspects.has(anchor));
   }
   const silent = statuses.filter((each) => each.silent).map((each) => each.anchor);
   const more = silent.length > MOST_SILENT_NAMED ? ` and ${silent.length - MOST_SILENT_NAMED} more` : "";
@@ -143,6 +143,7 @@ function showLink(status, answered) {
 function show({ status }, answered) {
   showTags(status.tags);
   showVisits();
+  map.suspects = new Set(status.suspect_anchors);
   showAnchors(status.anchors, answered);
   const present = status.tags.filter((tag) => tag.status !== "away").length;
   const heard = `${status.anchors.length - map.silent.size} of ${counted(status.anchors.length, "anchor")} heard`;

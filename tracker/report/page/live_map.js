@@ -10,7 +10,7 @@ const [SLIP, REACH] = [6, 16];
 
 const canvas = one("#map");
 const middle = data.size.map((side) => side / 2);
-const map = { level: data.floors[0], centre: middle, zoom: 1, backdrop: null, followed: null, route: null, silent: new Set(), drawn: [] };
+const map = { level: data.floors[0], centre: middle, zoom: 1, backdrop: null, followed: null, route: null, silent: new Set(), suspects: new Set(), drawn: [] };
 
 /** By name: each tag's status from the server, with its `point`, `colour`, `trail` and `row`. */
 const tags = new Map();
@@ -64,7 +64,7 @@ function drawMap() {
     if (tag !== followed) view.line(tag.trail.map(({ point }) => point), `${tag.colour}70`, 2);
   }
   const anchors = map.level.anchors.names.map((name, index) => ({ name, point: pointOf(map.level.anchors.at, index) }));
-  const colourOf = (anchor) => (map.silent.has(anchor.name) ? SILENT : INK);
+  const colourOf = (anchor) => (map.silent.has(anchor.name) || map.suspects.has(anchor.name) ? SILENT : INK);
   for (const anchor of anchors) view.mark(anchor.point, TRIANGLE, colourOf(anchor), isRoomy(view) ? 6.5 : 4);
   for (const tag of here) {
     const colour = tag.status === "away" ? AWAY : tag.colour;

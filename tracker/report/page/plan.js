@@ -22,6 +22,7 @@ function pathsOf(plan) {
 }
 
 const ELLIPSE_95 = Math.sqrt(5.9915);
+const SUSPECT = "#b8430b";
 const TRIANGLE = "M0-1.15 1.1.85H-1.1Z";
 const CROSS = "M-.17-1H.17V-.17H1V.17H.17V1H-.17V.17H-1V-.17H-.17Z";
 
@@ -104,10 +105,26 @@ class PlanView {
 
   anchors(named, colourOf = () => INK) {
     const { names, at } = this.level.anchors;
+    for (const [stated, found] of this.level.suspects ?? []) this.suspect(stated, found);
     names.forEach((name, index) => {
       const point = pointOf(at, index);
       this.mark(point, TRIANGLE, colourOf(name), named ? 6.5 : 4);
       if (named && names.length <= 60) this.label(name, point, colourOf(name));
+    });
+  }
+
+  /** A ring round an anchor, and a line to where it seems to hang. */
+  suspect(stated, found) {
+    const [from, to] = [this.pixel(stated), this.pixel(found)];
+    this.using({ strokeStyle: SUSPECT, fillStyle: SUSPECT, lineWidth: 2 }, (pen) => {
+      pen.arc(...from, 10, 0, 2 * Math.PI);
+      pen.stroke();
+      pen.beginPath();
+      pen.arc(...to, 3, 0, 2 * Math.PI);
+      pen.fill();
+      pen.lineTo(...from);
+      pen.setLineDash([4, 3]);
+      pen.stroke();
     });
   }
 
