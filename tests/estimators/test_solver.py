@@ -19,8 +19,9 @@ from tracker.models.parameters import AnchorCorrection, AwareModel, Model, Unawa
 from tracker.models.presets import PRESETS
 from tracker.models.radio import link_model
 from tracker.models.radio.likelihood import Likelihood
+from tracker.models.radio.losses import LinearLosses
 from tracker.models.radio.noise import SkewStudent
-from tracker.models.radio.observations import Observations, weight_in_time, weights_by_place
+from tracker.models.radio.observations import SILENT, Observations, weight_in_time, weights_by_place
 from tracker.models.radio.obstruction import Obstruction
 from tracker.simulation.demo import office_site
 
@@ -69,13 +70,50 @@ def test_many_losses_are_a_ridge_regression(timed):
     prior = Prior.of({"stretch": Block(0, 0.1), "loss": Block(np.zeros(200), 0.5)})
     rows = replace(rows, value=legs.distance[:, 0] + excess)
     nodes = Nodes.known(legs, None, rows.round)
-    fit = solver.fit(Problem(AwareModel(noise=0.1), prior, rows, nodes, pieces=pieces))
+    fit = solver.fit(
+        Problem(AwareModel(noise=0.1), prior, rows, nodes, losses=LinearLosses(pieces))
+    )
 
     design = np.c_[legs.distance, pieces.toarray(), np.eye(100)[frame][:, : 100 * timed]] / 0.1
     normal = design.T @ design + np.diag(np.r_[prior.sd**-2, [0] * 100 * timed])
     assert fit.values == pytest.approx(
         np.linalg.solve(normal, design.T @ excess / 0.1)[:201], abs=0.01
     )
+
+
+def test_the_evidence_for_a_priors_width_is_the_gaussian_marginal():
+    rng, legs, rows = network(5, 8)
+    excess = rng.normal(0, 0.2, 5)[rows.anchor] + rng.normal(0.3, 0.1, len(rows))
+    prior = Prior.of({"offset": Block(0, 1), "anchor_offset": Block(np.zeros(5), 0.5)})
+    rows, factors = replace(rows, value=legs.distance[:, 0] + excess), np.array([0.01, 0.4, 3])
+    fit = solver.fit(
+        Problem(AwareModel(noise=0.1), prior, rows, Nodes.known(legs, None, rows.round))
+    )
+    same = rows.anchor == rows.anchor[:, None]
+    exact = [
+        stats.multivariate_normal.logpdf(excess, cov=1 + same * (0.5 * f) ** 2 + 0.01 * np.eye(40))
+        for f in factors
+    ]
+    found = fit.prior_evidence(prior.columns["anchor_offset"], factors, 1.0)
+    assert np.diff(found) == pytest.approx(np.diff(exact), rel=0.02)
+
+
+def test_silent_rows_undo_the_bias_of_a_threshold():
+    rng, legs, rows = network(4, 1500)
+    form = AwareModel(path_loss=PathLoss("log", -50, 2.5), noise=1, dof=30)
+    power = form.reading(form.line_of_sight(legs)[:, 0] + rng.normal(0, 5, len(rows)))
+    heard = (power > -76) & (rng.random(len(rows)) > 0.25)
+    rows = replace(rows, value=np.where(heard, power, -76), round=np.where(heard, -1, SILENT))
+    blocks = {"offset": Block(0, 9), "stretch": Block(0, 1), "log_noise": Block(1, 2)}
+
+    def fitted(kept, **more):
+        nodes = Nodes.known(Legs(*(part[kept] for part in legs)), None, rows.round[kept])
+        return solver.fit(Problem(form, Prior.of(blocks | more), rows.select(kept), nodes)).model
+
+    censored = fitted(slice(None), miss_log_odds=Block(0, 2))
+    assert fitted(heard).stretch < -0.25
+    assert (censored.stretch, censored.miss_rate) == pytest.approx((0, 0.25), abs=0.06)
+    assert censored.noise == pytest.approx(5, rel=0.08)
 
 
 def test_a_skewed_fit_is_scipys_optimum_and_keeps_its_bounds():

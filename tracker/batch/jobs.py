@@ -124,7 +124,7 @@ def survey(source: ScenarioSource) -> Contents:
 
 
 def run_job(job: Job) -> Row:
-    """The job's cells under `MEASURES`."""
+    """The job's cells under `MEASURES` and `LATER`."""
     if _DESK.source != job.source or _DESK.digest != job.digest:
         _DESK.load(job.source)
     if _DESK.digest != job.digest:
@@ -143,7 +143,8 @@ def run_job(job: Job) -> Row:
         "time_to_first_fix": time_to_first_fix(run.track),
         "ms_per_epoch": 1000 * run.seconds_per_epoch,
     }
-    return {k: round(v, 4) for k in MEASURES if (v := measures.get(k)) is not None}
+    row = {k: round(v, 4) for k in (*MEASURES, "misleading") if (v := measures.get(k)) is not None}
+    return row | {"suspect_anchors": "; ".join(sorted(run.findings.faults)) or None}
 
 
 def _digest(scenario: Scenario) -> str:

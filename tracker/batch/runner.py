@@ -10,7 +10,14 @@ from tracker.batch.jobs import Job, run_job
 from tracker.batch.sweep import Entry, Sweep, lay_out
 from tracker.errors import InputError
 from tracker.formats.load_report import counted
-from tracker.formats.results.batch_table import MEASURES, Row, label_of, read_results, write_results
+from tracker.formats.results.batch_table import (
+    LATER,
+    MEASURES,
+    Row,
+    label_of,
+    read_results,
+    write_results,
+)
 from tracker.formats.results.output import require_not_input
 from tracker.workers import run_jobs
 
@@ -71,7 +78,7 @@ def run_batch(
 
 
 def _success(measures: Row) -> Row:
-    return {"status": "ok", **{name: measures.get(name) for name in MEASURES}}
+    return {"status": "ok", **{name: measures.get(name) for name in MEASURES + LATER}}
 
 
 def _failure(error: Exception) -> Row:

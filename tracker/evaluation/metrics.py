@@ -12,6 +12,8 @@ from tracker.numeric import Floats, Ints
 
 SETTLING = 10.0
 """Seconds at the start of a track that are not scored, since the start is unknown."""
+_FAR_OFF = 2.0
+"""Metres: about the way to the next room."""
 _HELD_SECONDS = 3.0
 """How long after a track's end its last estimate still answers for a true position."""
 
@@ -32,6 +34,8 @@ class Accuracy:
     """The share in the true room, of the epochs that are truly in a named one."""
     right_floor: float | None = None
     """In a building, the share on the true floor. Errors are across the plan, on any floor."""
+    misleading: float = 0.0
+    """The share that say `tracking`, though over 2 m off and outside twice their 95% ellipse."""
 
     def as_dict(self) -> dict[str, float | None]:
         """The figures by name. Only a building has `right_floor`."""
@@ -73,7 +77,7 @@ def _scored(track: Track, recording: Recording, truth: Trajectory) -> tuple[Ints
 
 def accuracy(runs: Sequence[tuple[Track, Recording]]) -> Accuracy | None:
     """The accuracy of tracks, with their epochs pooled. None if no epoch has truth."""
-    errors, inside, rooms, floors = [], [], [], []
+    errors, inside, rooms, floors, misleading = [], [], [], [], 0
     for track, recording in runs:
         if (truth := recording.truth) is None or not len(track):
             continue
@@ -82,6 +86,8 @@ def accuracy(runs: Sequence[tuple[Track, Recording]]) -> Accuracy | None:
         metres, squared = track.errors_at(rows, points)
         errors += metres.tolist()
         inside += (squared <= ELLIPSE_95).tolist()
+        wrong = rows[(metres > _FAR_OFF) & (squared > 4 * ELLIPSE_95)].tolist()
+        misleading += sum(track.status[row] == "tracking" for row in wrong)
         found_floors = [track.floor[row] if track.floor else None for row in rows.tolist()]
         same_floor = [found == true for found, true in zip(found_floors, true_floors, strict=True)]
         floors += same_floor if truth.floor and track.floor else []
@@ -102,6 +108,7 @@ def accuracy(runs: Sequence[tuple[Track, Recording]]) -> Accuracy | None:
         coverage=float(np.mean(inside)),
         right_room=float(np.mean(rooms)) if rooms else None,
         right_floor=float(np.mean(floors)) if floors else None,
+        misleading=misleading / len(errors),
     )
 
 

@@ -65,7 +65,7 @@ class SavedState(BaseModel):
             ) from None
         if saved.basis in bases:
             remark("note", [f"going on from the state in {path}."] * bool(content))
-            return saved.model_copy(update={"basis": fresh.basis})
+            return saved
         if saved.model is not None:
             sentence = "the model or the anchors have changed, so learning starts again."
             try:

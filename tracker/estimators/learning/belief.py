@@ -208,22 +208,28 @@ class SensorLearner:
 
         A new fault has spoilt what was learned, so learning starts again from the latest keyframes.
         """
-        detector, stated, before = self.detector, self._stated, self.detector.faults
-        if not detector.examine(self.belief.values, self._spread, self.store.keyframes):
-            flipped = self.belief.disagreeing != detector.disagreeing
-            self.belief = replace(self.belief, disagreeing=detector.disagreeing)
-            return flipped
-        causes = [
-            {n: (own.cause, own.other) for n, own in f.items()} for f in (before, detector.faults)
-        ]
-        if afresh := causes[0] != causes[1]:
-            self._geometry, self.store = stated, KeyframeStore()
-            self._walls = WallLearner() if can_learn_walls(stated) else None
-            self._taken = self._next_refit = sum(map(self.store.offer, detector.window))
-        model = self._geometry.model.with_faults(detector.faults, stated.anchors)
+        detector, said = self.detector, self.belief.disagreeing
+        if detector.examine(self.belief.values, self._spread, self.store.keyframes):
+            self._geometry, self.store = self._stated, KeyframeStore()
+            self._walls = WallLearner() if can_learn_walls(self._stated) else None
+            self._taken = sum(map(self.store.offer, detector.window))
+            self._next_refit = self._taken + 1
+            self._take_up_faults(afresh=True)
+            return True
+        if any(fault.place for fault in detector.faults.values()):
+            search = KeyframeSearch(self._geometry, self._prior, self.store.keyframes)
+            if detector.relocate(
+                search, search.step(self.belief.values, self._spread, self.store.places)
+            ):
+                self._take_up_faults(afresh=False)
+                return True
+        self.belief = replace(self.belief, disagreeing=detector.disagreeing)
+        return said != detector.disagreeing
+
+    def _take_up_faults(self, afresh: bool) -> None:
+        model = self._geometry.model.with_faults(self.detector.faults, self._stated.anchors)
         self._geometry = self._geometry.under(model)
         self._refit(_STEPS, False, 0, afresh)
-        return True
 
     def _refit(self, steps: int, challenge: bool, wall_refits: int, afresh: bool = False) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""

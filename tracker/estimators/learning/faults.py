@@ -23,7 +23,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -40,7 +40,7 @@ from tracker.estimators.learning.hypotheses import (
     wild_evidence,
 )
 from tracker.estimators.learning.keyframes import Keyframe, tracked_places
-from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry
+from tracker.estimators.learning.search import KeyframeSearch, LinkGeometry, Solution
 from tracker.estimators.prior import Prior
 from tracker.models.parameters import Fault
 from tracker.numeric import Floats
@@ -53,8 +53,8 @@ _PENALTY, _STANDING_PENALTY = 20.0, -5.0
 """Nats, for a new fault and for one that stands. Unequal walls seldom gain the first."""
 _LEAST_MOVE, _LEAST_RSS_MOVE = 1.5, 5.0
 """Metres. Walls and reflections can mimic a smaller move."""
-_SAME_PLACE = 0.4
-"""Metres. A smaller correction of a found place is not worth new tables."""
+_SAME_PLACE = 0.15
+"""Metres. A smaller correction of a found place is not worth a new table."""
 _SUSPICIOUS, _SUSPICIOUS_SWAP = np.array([[-1.5], [1.9]]), 2.0
 """Nats at which each cheap test calls for a full fit. Sound anchors seldom reach them."""
 _MARGINS, _FORGOTTEN = (1.0, 0.5), 0.1
@@ -64,6 +64,8 @@ _SPOILT = 1.3
 """Nats of misfit, or times the expected scatter, past which more pairs are tried."""
 _FIRST_EXAMINATIONS = 3
 """These are thorough, since most faults are there from the start."""
+_CLOSE = 0.8
+"""The share of the best hypothesis's gain at which another is about as good."""
 _DISAGREEING = 3.5
 """Times the scatter that the prior expects."""
 
@@ -109,18 +111,43 @@ class FaultDetector:
         best = Hypothesis(
             before, search, search.refine(values, spread, tracked_places(self.window), 3)
         )
-        if rivals := list(self._rivals(best)):
-            spoilt = excess_scatter(best) > _SPOILT
-            found = search.challenge(best.found) if spoilt else best.found
-            # As many steps as its rivals have had.
-            best = best._replace(
-                found=search.refine(found.fit.values, found.spread, found.places, 6)
-            )
-            weights = best.found.weights
-            best = max([best, *rivals], key=lambda own: self._score(own, weights))
-        self.disagreeing = excess_scatter(best) > _DISAGREEING
+        rivals, undecided = list(self._rivals(best)), False
+        if rivals:
+            best, undecided = self._verdict(best, rivals)
+        self.disagreeing = undecided or excess_scatter(best) > _DISAGREEING
         self.faults = self._dated(best, [k for k in older if k.time < self.window[0].time])
         return self.faults != before
+
+    def relocate(self, search: KeyframeSearch, found: Solution) -> bool:
+        """Fit each found place to all of the learner's keyframes. Returns whether one has moved."""
+        before, self.faults = self.faults, dict(self.faults)
+        for name, fault in before.items():
+            if fault.place:
+                fit = freed(search, found, anchor := self._names.index(name), 4).fit
+                step = [fit.block(block)[anchor] for block in ("anchor_x", "anchor_y")]
+                place = np.add(fault.place, step).round(2).tolist()
+                if math.dist(place, self._geometry.places[0, anchor, :2]) < _LEAST_MOVE / 2:
+                    del self.faults[name]
+                elif math.hypot(*step) > _SAME_PLACE:
+                    self.faults[name] = replace(fault, place=tuple(place))
+        return self.faults != before
+
+    def _verdict(self, held: Hypothesis, rivals: list[Hypothesis]) -> tuple[Hypothesis, bool]:
+        """The best, unless one that blames other anchors is about as good. That gives True."""
+        search, found = held.search, held.found
+        found = search.challenge(found) if excess_scatter(held) > _SPOILT else found
+        # It gets as many steps as its rivals have had.
+        held = held._replace(found=search.refine(found.fit.values, found.spread, found.places, 6))
+        least = self._score(held, weights := held.found.weights)
+        gains = np.array([self._score(own, weights) - least for own in rivals])
+        if gains.max() <= 0:
+            return held, False
+        best = rivals[gains.argmax()]
+        blamed = best.faults.keys() - held.faults.keys()
+        close = compress(rivals, gains > _CLOSE * gains.max())
+        others = (own.faults.keys() - held.faults.keys() for own in close)
+        undecided = bool(blamed) and any(own and not own & blamed for own in others)
+        return held if undecided else best, undecided
 
     def _rivals(self, held: Hypothesis) -> Iterator[Hypothesis]:
         faults, names = held.faults, self._names
@@ -132,11 +159,11 @@ class FaultDetector:
         for name in sorted(frozen_anchors(self.window, names) - faults.keys()):
             yield self._fitted({**faults, name: Fault("frozen")}, held)
         if self._count < _FIRST_EXAMINATIONS or excess_scatter(held) > _SPOILT:
-            yield from self._likeliest_swap(held)
+            yield from self._likeliest_swaps(held)
 
         tests = position_scores(held), mean_misfits(held.found)
         self._bars += (_SUSPICIOUS - self._bars) * _FORGOTTEN
-        suspects = {names.index(n) for n, own in faults.items() if own.place}
+        suspects = set()
         for test, least, margin in zip(tests, self._bars, _MARGINS, strict=True):
             if test[worst := int(test.argmax())] > least[worst]:
                 suspects.add(worst)
@@ -145,7 +172,7 @@ class FaultDetector:
         for anchor in sorted(suspects):
             yield from self._blaming(anchor, held)
 
-    def _likeliest_swap(self, held: Hypothesis) -> Iterator[Hypothesis]:
+    def _likeliest_swaps(self, held: Hypothesis) -> Iterator[Hypothesis]:
         """A fault that spoils the fit can make sound anchors look the worst, so more are tried."""
         some = list(self.window)[:: math.ceil(len(self.window) / _FEWEST)]
         search = KeyframeSearch(held.search.geometry, self._prior, some)
@@ -153,8 +180,9 @@ class FaultDetector:
         spoilt = max(misfits.max(), excess_scatter(held)) > _SPOILT
         pairs = list(combinations(np.argsort(-misfits)[: 7 if spoilt else 3].tolist(), 2))
         gains = [rough.shortfall(search.swapped(*pair).rough()) for pair in pairs]
-        if max(gains) > _SUSPICIOUS_SWAP:
-            yield self._swapped(held.faults, *pairs[np.argmax(gains)])
+        for rank in np.argsort(gains)[-2:]:
+            if gains[rank] > max(_SUSPICIOUS_SWAP, max(gains) / 2):
+                yield self._swapped(held.faults, *pairs[rank])
 
     def _blaming(self, anchor: int, held: Hypothesis) -> Iterator[Hypothesis]:
         """The anchor is left out. Then it is put where the others' fixes say that it hangs."""
@@ -219,10 +247,7 @@ class FaultDetector:
         """A misplaced anchor has moved if the keyframes before the window fit its stated place."""
         faults, values = dict(best.faults), best.found.fit.values[: len(self._prior.sd)]
         for name, fault in best.faults.items():
-            if fault.place and (was := self.faults.get(name)) and was.place:
-                near = math.dist(was.place, fault.place) < _SAME_PLACE
-                faults[name] = was if near else replace(was, place=fault.place)
-            elif fault.place and len(older) >= _FEWEST:
+            if fault.place and fault != self.faults.get(name) and len(older) >= _FEWEST:
                 here, there = (
                     self._search(own, older).refine(
                         values, best.found.spread, tracked_places(older), 3

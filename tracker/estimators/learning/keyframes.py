@@ -107,16 +107,18 @@ class KeyframeWindow:
                 clock = median_high(shifts) if shifts else 0.0
                 links = {anchor: value + clock for anchor, value in values.items()} | links
         rows = [(anchor, z, timed - 1, 1.0) for anchor, z in links.items() if abs(z) < _LARGEST]
-        if len(rows) < _FEWEST_LINKS + timed:
-            return None
         places = self._places[self._floors[at.floor]]
-        if self._model.sensor == "rss":
+        if self._model.sensor == "rss" and rows:
             rows += [
                 (anchor, 0.0, SILENT, 1.0) for anchor in range(len(places)) if anchor not in links
             ]
+        if len(rows) < _FEWEST_LINKS + timed:
+            return None
         if len(rows) > _MOST_LINKS:  # By distance, since a choice by value would bias the fit.
             apart = ((places - (at.x, at.y, 0)) ** 2).sum(axis=1).tolist()
             rows = sorted(rows, key=lambda row: apart[row[0]])[:_MOST_LINKS]
+            if all(number == SILENT for _, _, number, _ in rows):
+                return None
         heard, variance = (
             Observations.of(self._model.sensor, at.time, rows),
             (at.var_x + at.var_y) / 2,

@@ -41,8 +41,9 @@ _SEARCHED, _LEVELS, _COARSE_LEVELS = 40, 6, 3
 few look over the whole floor."""
 _SHAPE = ("log_noise", "noise_exponent", "log_wall_sd", "log_skew", "tails")
 """Vague links say nothing of these, so a search holds them."""
-_SPREADS, _LOG_SPREAD_SD = np.geomspace(0.02, 3, 16), 1.5
-"""Factors on the anchors' prior deviation, and their own log-normal prior."""
+_SPREADS, _LOG_SPREAD_SD, _LOG_CLOCK_SPREAD_SD = np.geomspace(0.02, 3, 16), 0.6, 1.5
+"""Factors on the anchors' prior deviation, and their own log-normal prior. That of TDOA is wide,
+since its clocks may agree to centimetres or differ by metres."""
 _WIDE_ERRORS, _WIDE_ERRORS_WITHOUT_WALLS = 4.0, 10.0
 """Errors also last across rooms. So for how sure a fit is, keyframes count this much less."""
 
@@ -278,9 +279,9 @@ class KeyframeSearch:
 
 def _likeliest_spread(fit: Fit[AwareModel], spread: float, discount: float) -> float:
     """By the posterior mean of its logarithm. So anchors that agree get no offsets from walls."""
-    logs = np.log(_SPREADS)
-    odds = (
-        fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, discount)
-        - (logs / _LOG_SPREAD_SD) ** 2 / 2
+    logs, timed = np.log(_SPREADS), fit.problem.observations.round.max() >= 0
+    odds = fit.prior_evidence(
+        fit.problem.prior.columns["anchor_offset"], _SPREADS / spread, discount
     )
+    odds -= (logs / (_LOG_CLOCK_SPREAD_SD if timed else _LOG_SPREAD_SD)) ** 2 / 2
     return math.exp(np.average(logs, weights=np.exp(odds - odds.max())))

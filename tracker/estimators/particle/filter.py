@@ -154,8 +154,8 @@ class ParticleFilter:
             cloud = self._weighed(cloud, self._motion.sensed_at(state), factors)
         if cloud and self._silence and isinstance(self.likelihood, Likelihood):
             cloud = self._silence.reweighted(cloud, factors, self.likelihood)
-        if self._mirror:
-            self._mirror.hear(factors)
+        if cloud and self._mirror:
+            cloud = self._mirror.hear(cloud, factors)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
@@ -176,7 +176,7 @@ class ParticleFilter:
         self._silence = self._mirror = None
         if isinstance(self.likelihood, Likelihood) and (site := self.likelihood.site).anchors:
             self._silence = Silence(site)
-            self._mirror = None if isinstance(site.plan, Building) else MirrorGuard(site)
+            self._mirror = None if isinstance(site.plan, Building) else MirrorGuard(site, not start)
         self._time, self.factors = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:

@@ -26,6 +26,8 @@ MEASURES = (
     "time_to_first_fix", "ms_per_epoch",
 )  # fmt: skip
 _RESULTS = ("status", *MEASURES, "simulated", "error", "fingerprint", "version")
+LATER = ("misleading", "suspect_anchors")
+"""Results in the last columns, which a table of an earlier release lacks."""
 _VERSION = 1
 
 
@@ -44,13 +46,13 @@ def label_of(row: Row) -> frozenset[tuple[str, Cell]]:
     return frozenset(
         (column, as_cell(str(cell).lstrip("'")))
         for column, cell in row.items()
-        if column not in _RESULTS and cell is not None
+        if column not in _RESULTS + LATER and cell is not None
     )
 
 
 def write_results(path: Path, parameters: Sequence[str], rows: Iterable[Row]) -> None:
     """Replace the table, whole or not at all."""
-    header = (*LABELS, *parameters, *_RESULTS)
+    header = (*LABELS, *parameters, *_RESULTS, *LATER)
     stamped = (row | {"version": _VERSION} for row in rows)
     write_table(path, header, ([row.get(column) for column in header] for row in stamped))
 
@@ -71,6 +73,7 @@ def read_results(path: Path) -> list[Row]:
     if not {"fingerprint", "version"} <= set(header) or any(len(c) != len(header) for c in lines):
         raise foreign
     rows: list[Row] = []
+    numbers = *MEASURES, "misleading"
     for cells in lines:
         named = dict(zip(header, cells, strict=True))
         if named["version"] != str(_VERSION):
@@ -78,7 +81,7 @@ def read_results(path: Path) -> list[Row]:
                 f"{path}: version {named['version']} is unknown. This release reads version "
                 f"{_VERSION}: upgrade mapaware-tracker, or choose another output."
             )
-        rows.append({k: as_cell(v) if k in MEASURES else v or None for k, v in named.items()})
+        rows.append({k: as_cell(v) if k in numbers else v or None for k, v in named.items()})
     if not {*LABELS, *_RESULTS} <= set(header):
         raise foreign
     return rows
