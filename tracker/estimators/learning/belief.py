@@ -271,10 +271,8 @@ class SensorLearner:
                 anchors[name] = replace(known, **own)
         floor = max(before.outlier_density, uncertainty_of(before).outlier_density)
         losses = self._walls.losses if self._walls else before.losses
-        stated = self._stated.model.correlation
-        lasting = _lasting_share(fit, self.store.keyframes, stated)
+        lasting = _lasting_share(fit, self.store.keyframes, before.correlation)
         model = replace(fit.model, anchors=anchors, outlier_density=floor, losses=losses)
-        model = replace(model, correlation=min(lasting, stated))
         learned = model if self._mixture is None else self._mixture.refit(model, fit)
         return LinkBelief(
             self._geometry, fit.problem.prior, fit.values, fit.active, covariance, variances, model,

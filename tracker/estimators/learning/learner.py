@@ -136,7 +136,7 @@ class Learner:
         return self._with(parts, self.motion, 1 + float(np.median(self.widenings or [0])))
 
     def _with(self, parts: Sequence[Propagation], motion: Motion, scale: float) -> Model:
-        """A lasting error reaches the smoother from both sides, so it counts twice there."""
+        """Smoothing cuts the variance to about a third, but not the part that `scale` adds."""
         lasting = _BIAS_LENGTH / max(self.motion.speed, 0.01)
         parts = [replace(p, correlation_time=max(p.correlation_time, lasting)) for p in parts]
         prior = self._prior.with_links(parts)
@@ -144,7 +144,7 @@ class Learner:
             baseline = replace(prior.unaware, motion=motion, covariance_scale=scale)
             return replace(prior, unaware=baseline)
         settings = replace(
-            prior.filter, covariance_scale=scale, smoother_covariance_scale=2 * scale - 1
+            prior.filter, covariance_scale=scale, smoother_covariance_scale=3 * scale - 2
         )
         return replace(prior, motion=motion, filter=settings)
 

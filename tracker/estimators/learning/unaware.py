@@ -74,6 +74,4 @@ class MixtureLearner:
         problem = Problem(form, self._prior, lone, Nodes.known(legs, None, lone.round))
         mixture = solver.fit(problem, self._values, _STEPS)
         self._values, offset = mixture.values, found.offset + mixture.model.offset
-        return replace(
-            mixture.model, offset=offset, anchors=found.anchors, correlation=found.correlation
-        )
+        return replace(mixture.model, offset=offset, anchors=found.anchors)
