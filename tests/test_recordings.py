@@ -1,8 +1,10 @@
 """Accuracy on the public recordings: calibrated on a training log, scored on others."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import trials
 
@@ -12,6 +14,8 @@ from tracker.calibration.choices import choose
 from tracker.calibration.training import Training
 from tracker.calibration.tuning import Fitters, Tuner
 from tracker.calibration.unsurveyed import with_learned_truth
+from tracker.checks.faults import DISAGREEING
+from tracker.checks.inspection import inspect
 from tracker.estimators.catalogue import Estimators
 from tracker.formats.config.model_file import load_model
 from tracker.formats.scenario import load_scenario
@@ -105,3 +109,26 @@ def test_ble_flat(public_scenarios):
     assert pf.median <= 0.9
     assert smoother.median <= 0.65  # One seed gives 0.57 ± 0.02, and the filter 0.77.
     assert max(ekf.median, mapbe.median) <= 2.5
+
+
+@pytest.mark.parametrize(("kit", "places"), [("wifi", "324516"), ("ble", "34251"), ("uwb", "")])
+def test_the_wrong_ids_of_a_real_hall_are_found(kit, places, data_dir, tmp_path):
+    """The nth id of the log is truly that of `places`, as a fit to the truth shows."""
+    anchors, points = (
+        pd.read_csv(data_dir / "hymn" / f"{n}.csv") for n in ("anchors", f"{kit}-points")
+    )
+    anchors[anchors.id.str.startswith(kit.upper())].to_csv(tmp_path / "anchors.csv", index=False)
+    truth = [(t, p.x, p.y) for p in points.itertuples() for t in np.arange(p.start, p.end, 0.5)]
+    pd.DataFrame(sorted(truth), columns=["time", "x", "y"]).to_csv(
+        tmp_path / "truth.csv", index=False
+    )
+    (tmp_path / "plan.csv").write_text("x,y\n-18,-12\n10,-12\n10,45\n-18,45\n")
+    (tmp_path / "hall.yaml").write_text(
+        "map: {file: plan.csv}\nanchors: {file: anchors.csv}\ntruth: {file: truth.csv}\n"
+        f"measurements: [{{file: '{data_dir}/hymn/{kit}-log.csv.gz', kind: range}}]\n"
+        f"agent: {{height: 3.3}}\nmodel: {'uwb' if kit == 'uwb' else 'wifi-rtt'}\n"
+    )
+    said = " ".join(inspect(tmp_path / "hall.yaml").warnings)
+    named = re.findall(r"_0(\d) fit the position of \w+_0(\d)", said)
+    assert named == [(str(n), own) for n, own in enumerate(places, 1) if str(n) != own]
+    assert (DISAGREEING in said) == bool(places)  # That finding uses no truth.

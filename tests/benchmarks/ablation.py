@@ -21,19 +21,21 @@ class Variant(NamedTuple):
     support: bool
     walls: bool
     field: bool
+    pieces: bool = False
 
 
 VARIANTS = {
     "no map": Variant(False, False, False),
     "support only": Variant(True, False, False),
-    "wall counts only": Variant(False, True, False),
     "support and wall counts": Variant(True, True, False),
+    "support and each piece": Variant(True, True, False, True),
     "correction field only": Variant(False, False, True),
+    "all of them": Variant(True, True, True, True),
 }
 
 
 def ablated(variant: Variant, training: Recording, start: Model, test_site: Site) -> Estimators:
-    """The variant's estimators for the test site."""
+    """The variant's estimators for the test site. It is tuned without pieces, as `calibrate` is."""
     fitter = AwareFitter(data := Training([training], start))
 
     @cache
@@ -58,10 +60,8 @@ def ablated(variant: Variant, training: Recording, start: Model, test_site: Site
     settled |= set() if variant.field else {"field"}
     settled |= set() if variant.walls else {"blur"}
     questions = [question for question in data.relevant(AXES) if question.field not in settled]
-    hyper = (
-        Hyperparameters(walls=variant.walls)
-        if variant.field
-        else Hyperparameters(walls=variant.walls, field=None)
+    hyper = Hyperparameters(walls=variant.walls, field=4.0 if variant.field else None)
+    model = fitter.model(
+        choose(hyper, questions, error_of, lambda share: None)[0]._replace(pieces=variant.pieces)
     )
-    model = fitter.model(choose(hyper, questions, error_of, lambda share: None)[0])
     return Estimators(moved_in(False), model, likelihood=Likelihood(test_site, model))

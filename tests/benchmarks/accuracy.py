@@ -12,12 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import trials
-from ablation import VARIANTS, ablated
 from shapely import box
 from speed_tools import table
 from trials import over_seeds
 
-from tracker.calibration.paper import calibrate_paper
 from tracker.calibration.robust import calibrate
 from tracker.estimators.catalogue import ESTIMATORS, LEARNING, Estimators
 from tracker.estimators.track import Track
@@ -156,16 +154,6 @@ def tdoa() -> None:
     table(["Intel office as TDOA", *HEADER], rows(model, tests, ("pf", "smoother", "ekf", "mapbe")))
 
 
-def ablation() -> None:
-    for place in WALLED:
-        start, training, tests = split(place)
-        lines = rows(calibrate_paper([training]).model, tests, ("pf",), "the paper's Gaussian")
-        for label, variant in VARIANTS.items():
-            fitted = ablated(variant, training, start, tests[0].site)
-            lines.append(row(label, [fitted] * len(tests), "pf", tests))
-        table([place, *HEADER[:3]], [line[:4] for line in lines])
-
-
 def robustness() -> None:
     model, tests = calibrated("Intel office"), split("Intel office")[2]
     seconds = np.concatenate([trials.recovery_times(test, model, 50) for test in tests])
@@ -201,8 +189,7 @@ def robustness() -> None:
 
 
 SECTIONS = {
-    f.__name__: f
-    for f in (first_run, kits, estimators, odometry, unsurveyed, tdoa, ablation, robustness)
+    f.__name__: f for f in (first_run, kits, estimators, odometry, unsurveyed, tdoa, robustness)
 }
 
 if __name__ == "__main__":

@@ -75,18 +75,20 @@ def real():
         timed(name, scenario.site, list(scenario.recordings.values()))
 
 
-def large():
+def large_walk(seconds):
     """100 by 100 rooms of 4 m, with two wall segments each, and 200 anchors along one corridor."""
     corners = [(x, y) for x in range(0, 400, 4) for y in range(0, 400, 4)]
     ends = [[(x, y), (x + a, y + b)] for x, y in corners for a, b in ((2.5, 0), (0, 2.5))]
     plan = FloorPlan(shapely.linestrings(ends), outline=shapely.box(0, 0, 400, 400))
     places = np.random.default_rng(0).uniform((0, 185), (400, 215), (200, 2)).tolist()
     site = Site(plan, {f"K{n}": Anchor(x, y, max_range=25) for n, (x, y) in enumerate(places)})
+    track = Trajectory(t := np.arange(0, seconds, 0.5), np.c_[1 + t * 0.49, 199.3 + 0 * t])
+    return simulate_along(track, site, PRESETS["uwb"], Radio("range", 2), np.random.default_rng(0))
+
+
+def large():
     for seconds in (200, 800):
-        track = Trajectory(t := np.arange(0, seconds, 0.5), np.c_[1 + t * 0.49, 199.3 + 0 * t])
-        recording = simulate_along(
-            track, site, PRESETS["uwb"], Radio("range", 2), np.random.default_rng(0)
-        )
+        site = (recording := large_walk(seconds)).site
         timed("20,000 segments", site, [recording])
         tracemalloc.start()
         audit_plan(site, [recording], Model())

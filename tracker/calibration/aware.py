@@ -25,7 +25,7 @@ class Hyperparameters(NamedTuple):
 
     law: Law = "log"
     walls: bool = True
-    pieces: bool = False
+    pieces: bool = True
     silence: bool = True
     blur: float = 0.6
     field: float | None = 4.0
@@ -36,7 +36,7 @@ class Hyperparameters(NamedTuple):
     blocked_weight: float = 0.1
 
 
-PLAIN = Hyperparameters(field=None)
+PLAIN = Hyperparameters(field=None, pieces=False)
 """For when no trial can be made."""
 
 AXES = (
@@ -48,11 +48,10 @@ AXES = (
     SearchAxis("dof", "degrees of freedom", (0.5, 1.0, 2.5, 6.0), "×"),
     SearchAxis("speed", "speed", SPEED_FACTORS, "×"),
     SearchAxis("blur", "blur", (0.075, 0.15, 0.3, 0.6, 1.2), " m"),
-    # Walls also serve the rooms that training never reached, which no trial can show.
-    SearchAxis("walls", "wall counts", (True, False), margin=0.03),
     SearchAxis("blocked_weight", "blocked weight", (0.01, 0.1, 0.5)),
-    # Last, since they take the longest to fit. They too serve the rooms that no trial can show.
-    SearchAxis("pieces", "a loss for each piece of wall", (False, True), margin=0.0),
+    # These also serve the rooms that training never reached, which no trial can show.
+    SearchAxis("pieces", "a loss for each piece of wall", (True, False), margin=0.05),
+    SearchAxis("walls", "wall counts", (True, False), margin=0.1),
 )
 
 

@@ -37,8 +37,8 @@ _SCATTER = 0.4
 """A first guess. It is fitted too."""
 _LONGEST_STEP, _HEAVIEST = 0.7, 7.0
 """Limits on `log w`: in one step, so that the Jacobians hold, and in all, to keep it finite."""
-_STEPS = 20
-"""Of the solver. A heavy piece has to grow to tens of times the usual one."""
+_STEPS, _ITERATIONS = 12, 12
+"""Of the solver, and of its conjugate gradients. The Jacobians change, so a rough step will do."""
 
 
 class _LogNormalLosses(NamedTuple):
@@ -54,7 +54,7 @@ class _LogNormalLosses(NamedTuple):
         bias, variance = self.amounts @ (size - self.pieces.prior_sd), self.amounts @ squares
         by_variance = self._jacobian(2 * squares, 2 * variance)
         return LossEffect(
-            bias, self._jacobian(size, 0 * bias), variance, by_variance, _LONGEST_STEP
+            bias, self._jacobian(size, 0 * bias), variance, by_variance, _LONGEST_STEP, _ITERATIONS
         )
 
     def loss_map(self, values: Floats, information: Floats, spread: float) -> LossMap:

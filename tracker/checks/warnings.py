@@ -303,9 +303,13 @@ def _swapped_anchors(log: Log, distances: Floats) -> Iterator[str]:
     """`distances` is (anchors, n): from each anchor to the truth at each reading."""
     for own in np.flatnonzero(np.bincount(log.anchor) >= 20):
         rows = log.anchor == own
-        misfit = np.median(np.abs(log.value[rows] - distances[:, rows]), axis=1)
-        if misfit[own] > 3 * misfit.min() + 0.5:
-            name, other = log.anchor_ids[own], log.anchor_ids[misfit.argmin()]
+        excess = log.value[rows] - distances[:, rows]
+        misfit = np.median(np.abs(excess), axis=1)
+        # A kit with delays of metres shows a swap only in the scatter about them.
+        scatter = np.median(np.abs(excess - np.median(excess, axis=1, keepdims=True)), axis=1)
+        best = misfit.argmin()
+        if misfit[own] > 3 * misfit[best] + 0.5 or scatter[own] > 2 * scatter[best] + 0.5:
+            name, other = log.anchor_ids[own], log.anchor_ids[best]
             yield (
                 f"The ranges of anchor {name} fit the position of {other} far better than its own. "
                 "Check whether ids are swapped."

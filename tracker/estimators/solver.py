@@ -41,8 +41,6 @@ _CONVERGED = 0.02
 """Nats. The fit ends once a step promises less."""
 _MOST_DENSE = 48
 """Parameters. With more, the Jacobian is a sparse matrix."""
-_MOST_ITERATIONS = 40
-"""Of conjugate gradients in one step. The next step makes up for what they leave."""
 _SCALE_INFORMATION = 1.2
 """About that of a reading on the logarithm of its scale, for tails as heavy as real ones."""
 _PINNED = 1.0
@@ -402,7 +400,7 @@ class _NormalEquations(Generic[Link]):
             return solved
 
         system, guide = (LinearOperator((len(slope),) * 2, f, dtype=float) for f in (times, alone))
-        return cg(system, slope * moving, change, rtol=1e-6, maxiter=_MOST_ITERATIONS, M=guide)[0]
+        return cg(system, slope * moving, change, rtol=1e-6, maxiter=pieces.iterations, M=guide)[0]
 
 
 def _design(entries: Floats, slot: Ints, blocks: int, size: int) -> Any:

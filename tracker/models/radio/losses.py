@@ -171,6 +171,8 @@ class LossEffect(NamedTuple):
     by_variance: Any = None
     longest_step: float = math.inf
     """How far a value may move before the Jacobians no longer hold."""
+    iterations: int = 40
+    """Of conjugate gradients in one step. The next step makes up for what they leave."""
 
 
 class Losses(Protocol):
