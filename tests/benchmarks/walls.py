@@ -49,7 +49,11 @@ def stripes(width, shift=0):
     return lambda points: (points[:, 0] + shift) // width % 2 == 0
 
 
-HALVES = {"Intel office": stripes(12, 45), "BLE flat": stripes(2), "UWB flat": stripes(2)}
+def west(points):
+    return points[:, 0] < 3.7
+
+
+HALVES = {"Intel office": stripes(12, 45), "BLE flat": west, "UWB flat": west}
 """Whether a point is in the half of the floor that is surveyed."""
 
 

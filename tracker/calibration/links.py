@@ -166,6 +166,8 @@ def _fitted(
     """The fit, with as much spread among the anchors' offsets as the evidence bears out."""
     nodes = Nodes.known(samples.legs, walls, samples.round)
     fit = solver.fit(Problem(form, Prior.of(blocks), samples, nodes))
+    if walls is None:  # The offsets then have to stand in for the walls too.
+        return fit
     # Where most anchors agree, one that is heard only through heavy walls must not seem to differ.
     evidence, own = (
         fit.prior_evidence(fit.problem.prior.columns["anchor_offset"], _SPREADS, _WIDE_ERRORS),

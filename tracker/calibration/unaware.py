@@ -25,7 +25,7 @@ class Hyperparameters(NamedTuple):
 
     law: Law = "log"
     bias: _Bias = "exponential"
-    field: float | None = 8.0
+    field: float | None = 16.0
     latency: float = 0.0
     tempering: float = 1.0
     speed: float = 1.0
