@@ -2,7 +2,8 @@
 
 Anchors often hang in a row along an outer wall. The track's mirror image outdoors then fits the
 ranges too, and meets no wall that could stop it. So the filter seldom starts there or recovers to
-there, and the learner seldom puts a keyframe there. A particle that drives out pays nothing.
+there, and the learner seldom puts a keyframe there. A particle that drives out loses weight,
+which matters only while a place indoors fits about as well.
 """
 
 from weakref import WeakKeyDictionary
@@ -16,6 +17,8 @@ from tracker.numeric import Floats
 
 LOG_ODDS = -5.0
 """Of a place outdoors against one indoors, where nothing else is known."""
+RATE = 1.5
+"""Nats a second against a particle outdoors. Links with no walls are sharp, which favours it."""
 _CELL, _MOST_CELLS = 0.25, 250_000
 _RASTERS: WeakKeyDictionary[FloorPlan, tuple[Grid, Floats]] = WeakKeyDictionary()
 
