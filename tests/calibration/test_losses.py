@@ -9,8 +9,10 @@ from shapely import box
 
 import tracker
 from tracker.calibration.links import fit_aware, fit_path_loss
+from tracker.calibration.losses import _LogNormalLosses
 from tracker.calibration.samples import samples_of
-from tracker.models.parameters import AwareModel
+from tracker.models.parameters import AwareModel, LossMap
+from tracker.models.radio.losses import SitePieces
 from tracker.models.readings import sensor_of
 
 FORM = AwareModel(noise=1.0, per_wall=0.3, blur=0.15)
@@ -39,6 +41,18 @@ def test_they_predict_places_that_were_never_walked(kind, share):
             row.append(np.abs(error).mean())
         errors.append(row[0] / row[1])
     assert np.mean(errors) < share
+
+
+def test_the_log_normal_losses_have_their_derivatives():
+    samples = samples_of([floors.unequal_floor(0, seconds=10)[0]], "range")
+    pieces = SitePieces([samples.sites[0].plan], LossMap(piece_sd=0.3, open_sd=0.01))
+    losses = _LogNormalLosses(pieces, pieces.amounts(samples.links(), samples.point, 0.15))
+    values, way = np.random.default_rng(0).normal(0, 0.5, (2, len(pieces.prior_sd) + 1))
+    here, ahead, behind = (losses.at(values + step * way) for step in (0, 1e-3, -1e-3))
+    assert here.by_mode @ way == pytest.approx((ahead.bias - behind.bias) / 2e-3, abs=1e-3)
+    assert here.by_variance @ way == pytest.approx(
+        (ahead.variance - behind.variance) / 2e-3, rel=1e-3, abs=1e-3
+    )
 
 
 def test_logs_of_two_buildings_get_none():

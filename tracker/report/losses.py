@@ -15,7 +15,7 @@ from tracker.report.walls import UNCROSSED, by_colour, loss_scale
 
 _INFORMED = 0.7
 """A model holds no links, so a piece counts as crossed if its deviation is below this share of the
-prior's. In simulation that held for over 90% of the crossed ones, and many of their neighbours."""
+prior's. That also holds for many of their neighbours."""
 
 
 def losses_payload(comparison: Comparison, view: PlanFrame) -> dict[str, Any] | None:
@@ -29,7 +29,9 @@ def losses_payload(comparison: Comparison, view: PlanFrame) -> dict[str, Any] | 
     for name, offset in sheet.offsets.items():
         plan = sites[name].plan
         pieces = Pieces(plan, model.losses)
-        values = np.array([pieces.loss, pieces.sd, pieces.sd < _INFORMED * pieces.prior_sd])
+        heavier = np.maximum(1 + pieces.loss / max(model.per_wall, 1e-3), 1)  # It scatters more.
+        crossed = pieces.sd < _INFORMED * heavier * pieces.prior_sd
+        values = np.array([pieces.loss, pieces.sd, crossed])
         own = drawn_walls(floor_name(plan), plan, pieces, values, model) if plan.walls else []
         walls += [replace(wall, geometry=translate(wall.geometry, *offset)) for wall in own]
     if not walls:

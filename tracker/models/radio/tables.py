@@ -65,6 +65,8 @@ class LinkTables:
         self.words = np.empty((count, grid.columns * grid.rows), np.uint64)
         """(anchors, cells). Memory is taken up only as rows are filled."""
         self._family: WeakValueDictionary[Hashable, LinkTables] = WeakValueDictionary()
+        self._source: LinkTables | None = None
+        """Tables of the same shape, with some anchors elsewhere. The others' are copied."""
         self._units = np.zeros((count, 5), np.float32)
 
     def under(self, model: AwareModel) -> "LinkTables":
@@ -75,13 +77,19 @@ class LinkTables:
             tables = self._family[key] = LinkTables(self.site, model)
             tables._family = self._family
             if model.losses is self._losses:
-                tables._take_from(self)
+                tables.model, tables._source = self.model, self._source or self
         return tables
 
     def units(self, anchor: int) -> Floats:
         """Build an anchor's table if need be. (5,): its first number's zero, and the four steps."""
-        if not self._units[anchor, 1]:
-            layers = self._layers(self.names[anchor])
+        if self._units[anchor, 1]:
+            return self._units[anchor]
+        name, source = self.names[anchor], self._source
+        if source and source.found[name] == self.found[name]:
+            units = source.units(anchor)
+            self.words[anchor], self._units[anchor] = source.words[anchor], units
+        else:
+            layers = self._layers(name)
             zero = layers[0].min()
             layers[0] -= zero
             steps = np.maximum(layers.max(axis=1), 1e-9) / _TOP
@@ -97,13 +105,6 @@ class LinkTables:
             self.units(number)
         cells = self.grid.locate(points.reshape(-1, 2)).reshape(len(points), -1)
         _unpack(layers, rows, self.words, self._units, anchor, frame, cells)
-
-    def _take_from(self, other: "LinkTables") -> None:
-        """Be shaped as the other is, and copy its tables of the anchors that hang alike."""
-        self.model = other.model
-        for number, name in enumerate(self.names):
-            if other._units[number, 1] and other.found[name] == self.found[name]:
-                self.words[number], self._units[number] = other.words[number], other._units[number]
 
     def _layers(self, name: str) -> Floats:
         """(4, cells): the fixed part of the bias, the load, and the two parts of the scale."""
