@@ -51,6 +51,8 @@ _APART, _WAIT = 0.8, 3.0
 """A keyframe joins the window this many metres from the last, or else this many seconds later."""
 _PENALTY, _STANDING_PENALTY = 20.0, -5.0
 """Nats, for a new fault and for one that stands. Unequal walls seldom gain the first."""
+_PENALTY_WITHOUT_WALLS = 50.0
+"""For the EKF, to which every wall looks like a fault."""
 _LEAST_MOVE, _LEAST_RSS_MOVE = 1.5, 5.0
 """Metres. Walls and reflections can mimic a smaller move."""
 _SAME_PLACE = 0.15
@@ -236,10 +238,11 @@ class FaultDetector:
 
     def _score(self, own: Hypothesis, weights: Floats) -> float:
         score = own.bonus + own.found.fit.log_prior + weights @ own.found.fit.log_evidence
+        penalty = _PENALTY if self._geometry.tables else _PENALTY_WITHOUT_WALLS
         for name, fault in own.faults.items():
             was = self.faults.get(name)
             standing = was and (was.ignored, was.other) == (fault.ignored, fault.other)
-            score -= (_STANDING_PENALTY if standing else _PENALTY) / (2 if fault.other else 1)
+            score -= (_STANDING_PENALTY if standing else penalty) / (2 if fault.other else 1)
             score += wild_evidence(own, self._names.index(name), weights) if fault.ignored else 0
         return float(score)
 
