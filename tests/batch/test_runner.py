@@ -198,7 +198,7 @@ def test_no_other_file_is_written_over(name, message):
 
 def test_a_later_version_is_refused():
     run()
-    OUT.write_text(OUT.read_text().replace(",1\n", ",2\n"))
+    OUT.write_text(OUT.read_text().replace(",1,0.0,\n", ",2,0.0,\n"))
     with pytest.raises(InputError, match="version 2 is unknown"):
         run()
 

@@ -236,7 +236,7 @@ def colour_at(page, point, corner=(-0.9, -0.9), size=(31.8, 21.8)):
 
 @pytest.mark.parametrize("width", [1280, 360])
 def test_walls_take_the_colour_of_their_loss_or_stay_grey(show, comparison, width):
-    rows = (4, 1.7, 2.0, 0.1), (8, 1.7, -1.0, 0.1), (16, 1.7, 9.0, 0.9)
+    rows = (4, 1.7, 2.0, 0.1), (8, 1.7, -1.0, 0.1), (16, 1.7, 9.0, 17.0)
     page = show(with_losses(comparison, "", rows), width)
     heaviest, lightest, grey = [0x3F, 0x12, 0x63], [0xFD, 0xEA, 0xA0], [0xC3, 0xC8, 0xCF]
     for x, colour in ((4, heaviest), (8, lightest), (16, grey)):

@@ -73,10 +73,12 @@ _DISAGREEING = 3.5
 
 
 class FaultDetector:
-    """Examines one sensor's latest keyframes now and then. `geometry` is the site as stated."""
+    """Examines one sensor's latest keyframes now and then."""
 
     def __init__(self, geometry: LinkGeometry, prior: Prior):
-        self._geometry, self._prior, self._names = geometry, prior, list(geometry.anchors)
+        self._geometry = geometry.under(geometry.model.with_faults({}, geometry.anchors))
+        """The site as it is stated, even if the model comes with faults."""
+        self._prior, self._names = prior, list(geometry.anchors)
         self.faults: Faults = geometry.model.faults(geometry.anchors)
         self.disagreeing = False
         """Whether the readings fit no hypothesis."""

@@ -13,7 +13,7 @@ from tracker.estimators import solver
 from tracker.estimators.prior import Block, Prior
 from tracker.estimators.solver import Fit, Nodes, Problem
 from tracker.models.kinds.law import Legs
-from tracker.models.parameters import AnchorCorrection, AwareModel, Propagation, UnawareModel
+from tracker.models.parameters import AwareModel, Propagation, UnawareModel
 from tracker.models.radio.link_model import log_noise_of
 from tracker.models.radio.observations import SILENT
 from tracker.numeric import Floats
@@ -22,8 +22,6 @@ _STEPS = 2
 """Of the solver. Each refit goes on from the last one."""
 _FARTHEST = 4
 """Prior deviations by which a parameter may move."""
-_WALLS_IN_OFFSET = 1.6
-"""The deviation of the walls' part of an anchor's offset, in units of the noise."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 """Its multiples spread evenly over 0 to 1, and serve as draws that need no seed."""
 
@@ -75,20 +73,4 @@ class MixtureLearner:
         problem = Problem(form, self._prior, lone, Nodes.known(legs, None, lone.round))
         mixture = solver.fit(problem, self._values, _STEPS)
         self._values, offset = mixture.values, found.offset + mixture.model.offset
-        return replace(mixture.model, offset=offset, anchors=self._shrunk(found))
-
-    def _shrunk(self, found: AwareModel) -> dict[str, AnchorCorrection]:
-        """The anchors' delays, less what their usual walls may explain (James and Stein).
-
-        With no plan, an offset takes up the walls that the walk has had between it and the anchor.
-        That misleads in the next room. For RSS, keeping the whole offset still does better.
-        """
-        known = self.model.anchors
-        before = np.array([known[n].offset if n in known else 0.0 for n in found.anchors])
-        change = np.array([own.offset for own in found.anchors.values()]) - before
-        if found.path_loss is not None or len(change) < 3:
-            return found.anchors
-        walls = _WALLS_IN_OFFSET * math.exp(log_noise_of(found))
-        taken = min(walls**2 / (change.var() + 1e-9), 1) * (change - change.mean())
-        pairs = zip(found.anchors.items(), taken.tolist(), strict=True)
-        return {name: replace(own, offset=own.offset - less) for (name, own), less in pairs}
+        return replace(mixture.model, offset=offset, anchors=found.anchors)

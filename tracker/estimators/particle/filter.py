@@ -143,6 +143,8 @@ class ParticleFilter:
 
     def reweight(self) -> bool:
         """Apply the factors. If no particle explains them, ignore them and return False."""
+        if self._mirror:
+            self.cloud = self._mirror.hear(self.cloud, self.factors)
         cloud: Cloud | None = self.cloud
         factors, state = self.factors, self.cloud.state
         if cloud and self._walkable is not None:
@@ -158,8 +160,6 @@ class ParticleFilter:
             cloud = self._weighed(cloud, self._motion.sensed_at(state), factors)
         if cloud and self._silence and isinstance(self.likelihood, Likelihood):
             cloud = self._silence.reweighted(cloud, factors, self.likelihood)
-        if cloud and self._mirror:
-            cloud = self._mirror.hear(cloud, factors)
         self.cloud = cloud or self.cloud
         return cloud is not None
 
@@ -180,7 +180,8 @@ class ParticleFilter:
         self._silence = self._mirror = None
         if isinstance(self.likelihood, Likelihood) and (site := self.likelihood.site).anchors:
             self._silence = Silence(site)
-            self._mirror = None if isinstance(site.plan, Building) else MirrorGuard(site, not start)
+            if not (isinstance(site.plan, Building) or self.likelihood.radio_map):
+                self._mirror = MirrorGuard(site, not start)
         self._time, self.factors = None, []
         self._placed, self._motion = start is not None, self.motions[-1]
         for motion in self.motions:

@@ -5,8 +5,8 @@ weights then drifts by Monte Carlo error alone, until one dies out and the filte
 other for no reason. So the lighter side is drawn back towards half. That is slow, and any real
 evidence outweighs it: a wall, the support, or an anchor off the line.
 
-The first readings are so sharp that few particles survive them, perhaps all on one side. So over
-the first epochs, half of the particles are moved to their mirror images.
+The first readings are so sharp that few particles survive them, perhaps all on one side. So the
+particles meet them in pairs, each the mirror image of the other.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.estimators.particle.cloud import Cloud
+from tracker.models.outdoors import outdoors_at
 from tracker.models.radio.observations import Observations
 from tracker.models.recording import Site, anchor_places, line_through
 
-_FIRST_EPOCHS = 4
 _PULL = 3.0
 """The greatest factor on the lighter side's weight, each time."""
 
@@ -27,23 +27,26 @@ class MirrorGuard:
 
     def __init__(self, site: Site, unknown: bool):
         self._plan, self._places = site.plan, anchor_places(site)[:, :2]
-        self._heard, self._mirrorings = set[int](), _FIRST_EPOCHS * unknown
+        self._heard, self._unpaired = set[int](), unknown
 
     def hear(self, cloud: Cloud, factors: Sequence[Observations]) -> Cloud:
-        """Note an epoch's anchors. Gives the cloud, which may be mirrored in the first epochs."""
+        """Note an epoch's anchors, before they weigh the cloud. The first time, pair it up."""
         for heard in factors:
             self._heard.update(heard.anchor.tolist())
-        if not (self._mirrorings and factors) or len(self._heard) < 2:
+        if not (self._unpaired and factors):
             return cloud
-        line = line_through(self._places[sorted(self._heard)])
-        self._mirrorings = 0 if line is None else self._mirrorings - 1
+        self._unpaired = False
+        line = line_through(self._places) or line_through(self._places[sorted(self._heard)])
         if line is None:
             return cloud
-        positions = cloud.positions.copy()
-        half = positions[::2]
-        images = half - 2 * ((half - line[0]) @ line[1])[:, None] * line[1]
-        inside = self._plan.contains(images)
-        half[inside] = images[inside]
+        positions, plan = cloud.positions.copy(), self._plan
+        images = positions - 2 * ((positions - line[0]) @ line[1])[:, None] * line[1]
+        # Only where the prior is the same on both sides, so that the cloud still follows it.
+        even = plan.contains(images)
+        if plan.outdoors:
+            even &= outdoors_at(plan, images) == outdoors_at(plan, positions)
+        rows = np.flatnonzero(even)
+        positions[rows[1::2]] = images[rows[: len(rows) - 1 : 2]]
         return Cloud(cloud.state | {"position": positions}, cloud.weights)
 
     def balanced(self, cloud: Cloud) -> Cloud:
