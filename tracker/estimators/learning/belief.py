@@ -24,7 +24,8 @@ _REFIT_GROWTH, _SEARCH_GROWTH = 0.15, 1.2
 """The shares by which the keyframes grow between refits, and between fresh searches. Work that is
 spaced so costs a constant time for each keyframe."""
 _STEPS, _LAST_STEPS = 2, 8
-"""The solver's steps in a refit, and at the end of a log."""
+"""The solver's steps in a refit, and at the end of a log. A refit of TDOA gets one more,
+since clock offsets have metres to go."""
 _LAST_WALL_REFITS = 4
 """At the end of a log. Each counts the pieces on the links again."""
 _NEXT_KEYFRAME, _DECAYED, _PRIOR_PAIRS = 2.5, 1.4, 60
@@ -154,7 +155,7 @@ class SensorLearner:
 
     def __init__(self, geometry: LinkGeometry, timed: bool, unaware: UnawareModel | None = None):
         self._stated = self._geometry = geometry
-        self._prior = prior_of(geometry, timed)
+        self._prior, self._steps = prior_of(geometry, timed), _STEPS + timed
         prior, model = self._prior, geometry.model
         own, common = (prior.sd[prior.columns[name]] for name in ("anchor_offset", "offset"))
         variances = own**2 + common**2
@@ -188,7 +189,7 @@ class SensorLearner:
         if challenge := self._taken >= self._next_search:
             self._next_search = self._taken * (1 + _SEARCH_GROWTH)
         self._refit(
-            _STEPS, challenge, int(self._walls is not None and self._taken >= self._walls.due)
+            self._steps, challenge, int(self._walls is not None and self._taken >= self._walls.due)
         )
         return True
 
@@ -229,7 +230,7 @@ class SensorLearner:
     def _take_up_faults(self, afresh: bool) -> None:
         model = self._geometry.model.with_faults(self.detector.faults, self._stated.anchors)
         self._geometry = self._geometry.under(model)
-        self._refit(_STEPS, False, 0, afresh)
+        self._refit(self._steps, False, 0, afresh)
 
     def _refit(self, steps: int, challenge: bool, wall_refits: int, afresh: bool = False) -> None:
         """Go on from the last fit. With `challenge`, a fresh search competes with it."""
