@@ -266,10 +266,10 @@ def _setup(
 
 def _plan_remarks(plan: FloorPlan, model: Model) -> Iterator[str]:
     """What the tracker will assume of the plan."""
-    named = {wall.material for wall in plan.walls if wall.material}
-    for part in model.links.values():
-        named -= part.materials.keys() if part.typical_materials else named.copy()
-    if model.links and (unknown := sorted(n for n in named if not material_named(n))):
+    parts, named = model.links.values(), {wall.material for wall in plan.walls if wall.material}
+    named = named.difference(*(part.materials for part in parts))
+    unknown = sorted(name for name in named if not material_named(name))
+    if unknown and parts and all(part.typical_materials for part in parts):
         yield (
             f"the model does not know the {listed('material', unknown)}, so such a wall counts as "
             f"a plain one. It knows {', '.join(MATERIALS)}. `tracker calibrate` fits any."

@@ -17,7 +17,7 @@ from tracker.numeric import Floats
 
 LOG_ODDS = -5.0
 """Of a place outdoors against one indoors, where nothing else is known."""
-RATE = 1.5
+_RATE = 1.5
 """Nats a second against a particle outdoors. Links with no walls are sharp, which favours it."""
 _CELL, _MOST_CELLS = 0.25, 250_000
 _RASTERS: WeakKeyDictionary[FloorPlan, tuple[Grid, Floats]] = WeakKeyDictionary()
@@ -34,6 +34,11 @@ def outdoors_at(plan: FloorPlan, points: Floats) -> Floats:
         _RASTERS[plan] = grid, shapely.contains_xy(area, *grid.centres().T).astype(float)
     grid, outside = _RASTERS[plan]
     return outside[grid.locate(points)]
+
+
+def outdoor_log_weights(plan: FloorPlan, points: Floats, seconds: float) -> Floats:
+    """(n,) for having been at (n, 2) points over the last `seconds`. A gap counts once."""
+    return max(-_RATE * seconds, LOG_ODDS) * outdoors_at(plan, points)
 
 
 def start_points(plan: FloorPlan, count: int) -> Floats:

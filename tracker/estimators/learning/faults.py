@@ -192,10 +192,8 @@ class FaultDetector:
         """The anchor is left out. Then it is put where the others' fixes say that it hangs."""
         faults, name, stated = held.faults, self._names[anchor], self._geometry.places[0, :, :2]
         was = faults.get(name, Fault("wild"))
-        other, rest = (
-            was.other,
-            self._fitted({**faults, name: was if was.ignored else Fault("wild")}, held),
-        )
+        other, left_out = was.other, was if was.ignored else Fault("wild")
+        rest = self._fitted({**faults, name: left_out}, held)
         weights, handicap = held.found.weights, 0.0
         sound = rest._replace(faults={n: f for n, f in faults.items() if n != name})
         sound = sound._replace(bonus=shadowed_evidence(rest, anchor, weights))

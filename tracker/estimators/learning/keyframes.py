@@ -145,8 +145,7 @@ class KeyframeStore:
         self.places = Places(
             *(np.resize(p, (len(self.keyframes), *p.shape[1:])) for p in self.places)
         )
-        self.places.mean[slot] = keyframe.position
-        self.places.covariance[slot] = (keyframe.variance + _SPACING**2) * np.eye(2)
+        (self.places.mean[slot],), (self.places.covariance[slot],) = tracked_places([keyframe])
         self._floors[slot], self._born[slot] = keyframe.floor, self._clock
         return True
 

@@ -30,11 +30,11 @@ from tracker.estimators.particle.silence import Silence
 from tracker.estimators.particle.summary import Summariser
 from tracker.maps.building import Building, to_sheet
 from tracker.maps.plan import FloorPlan, crossing_moves, stopped_moves
-from tracker.models import outdoors
 from tracker.models.motion.base import Heading, ParticleMotion, State, normal_noise
 from tracker.models.motion.floor_changes import FloorChanges
 from tracker.models.motion.random_velocity import RandomVelocityMotion
 from tracker.models.odometry import Movement
+from tracker.models.outdoors import outdoor_log_weights
 from tracker.models.parameters import FilterSettings, Model
 from tracker.models.radio.likelihood import Likelihood, Variances
 from tracker.models.radio.observations import ObservationBuilder
@@ -150,8 +150,8 @@ class ParticleFilter:
         if cloud and self._walkable is not None:
             cloud = cloud.reweighted(self._walkable.log_weights(cloud.positions, self._seconds))
         if cloud and self._plan.outdoors:
-            penalty = max(-outdoors.RATE * self._seconds, outdoors.LOG_ODDS)
-            cloud = cloud.reweighted(penalty * outdoors.outdoors_at(self._plan, cloud.positions))
+            penalty = outdoor_log_weights(self._plan, cloud.positions, self._seconds)
+            cloud = cloud.reweighted(penalty)
         if cloud and factors and isinstance(scan := factors[-1], ScanFactor):
             then = self._motion.sensed_at(state, self._past * scan.age)
             cloud = cloud.reweighted(self.likelihood.log_likelihood(then, factors[-1:]))
